@@ -1,0 +1,106 @@
+"""The one place that holds numba's settings, and a cache of compiled code that cannot fail a run.
+
+numba's own cache raises when no folder is writable, crashes on a damaged index, and lets concurrent
+runs race for its numbered files. Here an entry is a single checksummed file named after what it holds.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, compiler, serialize
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, to run without the GIL."""
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT hands the function back
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """Mark a small helper that kernels call."""
+    return cast(Function, numba.njit(function, nogil=True, error_model="numpy", inline="always"))
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first usable place for compiled code, or None if there is none."""
+    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in (os.environ.get("NUMBA_CACHE_DIR"), home_cache):
+        if parent and os.path.isabs(parent):
+            with contextlib.suppress(OSError):
+                folder = Path(parent, "mtcli")
+                folder.mkdir(parents=True, exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return folder
+    with contextlib.suppress(OSError, AttributeError):
+        folder = Path(tempfile.gettempdir(), f"mtcli-cache-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        # Entries are executed, so a folder in a shared place must be ours alone.
+        status = folder.lstat()
+        if status.st_uid == os.getuid() and status.st_mode & 0o077 == 0:
+            return folder
+    return None
+
+
+@functools.cache
+def _source_digest(module_name: str) -> bytes:
+    """Digest of a module's source, and of the modules whose compiled helpers it imports."""
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    helpers = (value for value in vars(module).values() if isinstance(value, numba.core.dispatcher.Dispatcher))
+    for name in sorted({helper.py_func.__module__ for helper in helpers} - {module_name}):
+        digest.update(_source_digest(name))
+    return digest.digest()
+
+
+class _Cache(caching.NullCache):
+    """Whatever goes wrong in here, the kernel is simply compiled again."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _entry(self, signature: Any, codegen: Any) -> Path:
+        folder = cache_folder()
+        if folder is None:
+            raise FileNotFoundError
+        built_for = (str(signature), codegen.magic_tuple(), numba.__version__, sys.version)
+        digest = hashlib.sha256(_source_digest(self._function.__module__) + repr(built_for).encode())
+        return folder / f"{self._function.__name__}-{digest.hexdigest()[:32]}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            stored = self._entry(sig, target_context.codegen()).read_bytes()
+            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(payload).digest() == checksum:
+                # numba would first load its whole compiler, a third of a second; running needs only this.
+                numba.core.runtime.rtsys.initialize(target_context)
+                return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with contextlib.suppress(Exception):
+            if cres.library.has_dynamic_globals:
+                return
+            entry = self._entry(sig, cres.codegen)
+            payload = serialize.dumps(cres._reduce())
+            handle, name = tempfile.mkstemp(dir=entry.parent)
+            try:
+                with os.fdopen(handle, "wb") as file:
+                    file.write(hashlib.sha256(payload).digest() + payload)
+                os.replace(name, entry)
+            finally:
+                Path(name).unlink(missing_ok=True)
