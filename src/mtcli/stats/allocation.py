@@ -30,8 +30,9 @@ def _solve(majorants: Majorants, sizes: Ints | Floats, level: float, budget: flo
         raise ValueError("there must be one size for each bin")
     result = np.empty(len(sizes))
     scratch = np.empty((2, len(majorants.slopes) + 1))
-    _bisect(*majorants, np.ascontiguousarray(sizes, np.float64), level, budget, scratch, result)
-    return result
+    starts, lengths, slopes, end = majorants
+    _bisect(starts, lengths, slopes, np.ascontiguousarray(sizes, np.float64), level, budget, scratch, result)
+    return np.minimum(result, end)  # the lengths may add up to a rounding error more than τ
 
 
 @kernel
@@ -86,7 +87,6 @@ def _bisect(
     for g in range(len(sizes)):
         threshold = 0.0
         for s in range(starts[g], starts[g + 1]):
-            if slopes[s] < critical:
-                break
-            threshold += lengths[s] if slopes[s] > critical else fraction * lengths[s]
+            if slopes[s] >= critical:
+                threshold += lengths[s] if slopes[s] > critical else fraction * lengths[s]
         result[g] = threshold

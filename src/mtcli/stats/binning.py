@@ -11,50 +11,76 @@ import numpy as np
 
 from mtcli.arrays import Floats, Ints
 
-FEWEST_TESTS = 500  # with fewer, learned weights lose about as much as they gain
+FEWEST_TESTS = 300  # fewer tests hold too few discoveries to learn from
 MOST_BINS = 256
-MOST_GRID_BINS = 1500
 _TESTS_PER_BIN = 250
+_FEWEST_EQUAL_BINS = 3
 _MOST_EQUAL_BINS = 64
-_TESTS_PER_TAIL_BIN = 1000
 _TAIL_RATIO = math.sqrt(2)
+_WIDEST_TAIL_RATIO = 8.0
+# The outermost bins hold this share of the tests, within these limits.
+_TAIL_SHARE = 1 / 200
+_TAIL_TESTS = (80, 1000)
+# Under a cap, equal bins come first: this many, or half of the cap if that is more.
+_EQUAL_BINS_FIRST = 10
+
 _TESTS_PER_GRID_BIN = 25
-_ZERO = True
+_GRID_BINS = 2048
+# A numeric axis says little with fewer bins than this, so the grid may grow to the larger cap for it.
+_USEFUL_AXIS_BINS = 8
+_MOST_GRID_BINS = 8192
 
 
 def quantile_breaks(uppers: Floats, counts: Ints, bins: int) -> Floats:
     """Breaks for `bins` bins of equal counts, or for fewer where ties leave no choice."""
     total = int(counts.sum())
     bins = min(bins, total)
-    return _breaks_at(uppers, counts, np.arange(1, bins) * (total / max(bins, 1)))
+    return _breaks_at(uppers, counts, np.arange(1, bins, dtype=np.float64) * total / max(bins, 1))
 
 
 def automatic_breaks(uppers: Floats, counts: Ints, tests: int, most: int | None = None) -> Floats:
-    """Breaks for at most `most` bins: equal counts in the bulk, geometrically smaller in the tails."""
+    """Breaks for at most `most` bins: equal counts in the bulk, geometrically smaller ones at the extremes.
+
+    The extremes are both tails and, for a signed covariate such as a distance, both sides of zero.
+    `tests` is m, which exceeds the sum of `counts` when some tests lack the covariate.
+    """
     total = int(counts.sum())
     most = MOST_BINS if most is None else min(most, MOST_BINS)
-    if tests < FEWEST_TESTS or most < 2 or len(uppers) < 2:
+    if tests < FEWEST_TESTS or most < 2 or total < _FEWEST_EQUAL_BINS * _TAIL_TESTS[0]:
         return np.empty(0)
-    equal = max(1, min(total // _TESTS_PER_BIN, _MOST_EQUAL_BINS, most))
-    ratio = _TAIL_RATIO
-    while True:
-        size = total / equal
-        steps = int(math.log(max(size / _TESTS_PER_TAIL_BIN, 1), ratio))
-        tail = size / ratio ** np.arange(1, steps + 1)
-        ranks = [np.arange(1, equal) * size, tail, total - tail]
-        breaks = _breaks_at(uppers, counts, np.concatenate(ranks))
-        if len(breaks) < most:
-            return breaks
-        ratio *= 1.2
-        equal = max(1, equal * 9 // 10)
+    uncapped = min(max(total // _TESTS_PER_BIN, _FEWEST_EQUAL_BINS), _MOST_EQUAL_BINS)
+    equal = min(uncapped, most, max(_EQUAL_BINS_FIRST, most // 2))
+    size = total / equal
+    extremes = [(0, 1), (total, -1)]  # a rank, and the direction in which bins grow from it
+    zero = int(counts[uppers <= 0].sum())
+    if min(int(counts[uppers < 0].sum()), total - zero) > size:
+        extremes += [(zero, -1), (zero, 1)]
+
+    smallest = min(max(total * _TAIL_SHARE, _TAIL_TESTS[0]), _TAIL_TESTS[1])
+    wanted = int(math.log(max(size / smallest, 1), _TAIL_RATIO))
+    steps = min(wanted, (most - equal) // len(extremes))
+    # With fewer steps than wanted, each is longer, but the bins next to the bulk must not span too much.
+    ratio = min(_TAIL_RATIO ** (wanted / max(steps, 1)), _WIDEST_TAIL_RATIO)
+    equal = min(uncapped, most - steps * len(extremes))  # take back what the extremes left over
+    offsets = total / equal / ratio ** np.arange(1, steps + 1)
+    ranks = [np.arange(1, equal) * (total / equal)]
+    ranks += [rank + direction * offsets for rank, direction in extremes]
+    return _breaks_at(uppers, counts, np.concatenate(ranks))
 
 
 def axis_budgets(levels: Sequence[int | None], tests: int) -> list[int]:
-    """The most bins for each covariate: its number of levels, or if None an equal share of the grid."""
+    """The most bins for each covariate: its number of levels, or if that is None an equal share of the grid.
+
+    A numeric axis always gets 2, so very many levels or covariates can exceed the cap on the grid.
+    """
     numeric = sum(count is None for count in levels)
     fixed = math.prod(max(count, 1) for count in levels if count is not None)
-    room = min(MOST_GRID_BINS, tests // _TESTS_PER_GRID_BIN) / fixed
-    share = min(MOST_BINS, max(2, int(room ** (1 / max(numeric, 1)))))
+
+    def share_of(grid_bins: int) -> int:
+        room = min(grid_bins, tests // _TESTS_PER_GRID_BIN)
+        return max((bins for bins in range(2, MOST_BINS + 1) if fixed * bins**numeric <= room), default=2)
+
+    share = max(share_of(_GRID_BINS), min(share_of(_MOST_GRID_BINS), _USEFUL_AXIS_BINS))
     return [share if count is None else count for count in levels]
 
 

@@ -9,7 +9,7 @@ from mtcli.jit import kernel
 
 
 class Majorants(NamedTuple):
-    """Each bin's concave, piecewise linear F of (46), as segments that run from t = 0 to the last edge.
+    """Each bin's concave, piecewise linear F of (46), as segments that run from t = 0 to `end`.
 
     Bin g owns the segments starts[g]:starts[g + 1], whose slopes decrease.
     """
@@ -17,6 +17,7 @@ class Majorants(NamedTuple):
     starts: Ints
     lengths: Floats
     slopes: Floats
+    end: float
 
 
 def accumulate(counts: Ints | Floats, edges: int) -> Floats:
@@ -35,7 +36,7 @@ def majorants(cumulative: Floats, edges: Floats) -> Majorants:
     starts = np.empty(len(cumulative) + 1, np.int64)
     lengths, slopes = np.empty((2, len(cumulative) * len(edges)))
     _upper_hulls(np.ascontiguousarray(cumulative), np.ascontiguousarray(edges), starts, lengths, slopes)
-    return Majorants(starts, lengths[: starts[-1]], slopes[: starts[-1]])
+    return Majorants(starts, lengths[: starts[-1]], slopes[: starts[-1]], float(edges[-1]))
 
 
 @kernel
