@@ -53,9 +53,7 @@ def test_bisection_reaches_the_optimum_of_the_linear_program(method, seed):
 
     t = thresholds(fitted, sizes, procedure)
 
-    found = sum(
-        sizes[g] * min(a + b * t[g] for a, b in zip(*lines(fitted, g), strict=True)) for g in range(7)
-    )
+    found = sum(sizes[g] * min(a + b * t[g] for a, b in zip(*lines(fitted, g), strict=True)) for g in range(7))
     assert found == pytest.approx(optimum_by_linprog(fitted, sizes, procedure), rel=1e-6, abs=1e-9)
     assert t.min() >= 0 and t.max() <= procedure.tau
     assert t[0] == t[1] == t[2]

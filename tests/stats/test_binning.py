@@ -53,7 +53,5 @@ def test_bins_shrink_toward_the_tails_and_zero(signed):
 @pytest.mark.parametrize("tests", [10**4, 10**10])
 def test_budgets_keep_levels_and_cap_the_grid(levels, tests):
     budgets = axis_budgets(levels, tests)
-    assert all(
-        most >= 2 if count is None else most == count for most, count in zip(budgets, levels, strict=True)
-    )
+    assert all(most >= 2 if count is None else most == count for most, count in zip(budgets, levels, strict=True))
     assert math.prod(budgets) <= min(8192, tests / 25)

@@ -24,9 +24,7 @@ def tally(folds, seed=0, informative=True):
     bins = rng.integers(BINS, size=TESTS)
     is_alt = rng.random(TESTS) < (0.4 * (bins / BINS) ** 3 if informative else 0.1)
     counts = np.zeros((folds, BINS, GRID.cells), np.int64)
-    np.add.at(
-        counts, (rng.integers(folds, size=TESTS), bins, GRID.cell_of(ndtr(-rng.normal(2.5 * is_alt)))), 1
-    )
+    np.add.at(counts, (rng.integers(folds, size=TESTS), bins, GRID.cell_of(ndtr(-rng.normal(2.5 * is_alt)))), 1)
     return counts
 
 

@@ -19,9 +19,7 @@ def pooling_matrix(axis, width):
     return matrix
 
 
-@pytest.mark.parametrize(
-    "widths", [(0, 0, 0), (0.5, 2, 1), (30, 0, 0.1), (math.inf, 0.5, 0), (1, math.inf, 3)]
-)
+@pytest.mark.parametrize("widths", [(0, 0, 0), (0.5, 2, 1), (30, 0, 0.1), (math.inf, 0.5, 0), (1, math.inf, 3)])
 def test_a_grid_matches_the_direct_sum(widths):
     axes = (Axis(9, 8), Axis(3, 0), Axis(4, 4))
     counts = np.random.default_rng(0).poisson(5, (2, 108, 6)).astype(float)

@@ -35,9 +35,7 @@ def test_weights_gain_nothing_on_uniform_p_values():
     cumulative = accumulate(np.tile(np.r_[np.diff(edges, prepend=0), 0] * 1e6, (1, 3, 1)), len(edges))
     weights = np.array([[2.5, 0.0, 0.5]])
     found = tuning.held_out_discoveries(cumulative, edges, weights, 0.01)
-    np.testing.assert_allclose(
-        found, weights * tuning.held_out_discoveries(cumulative, edges, weights**0, 0.01)
-    )
+    np.testing.assert_allclose(found, weights * tuning.held_out_discoveries(cumulative, edges, weights**0, 0.01))
 
 
 def test_shares_follow_the_scores():

@@ -68,7 +68,7 @@ def automatic_breaks(uppers: Floats, counts: Ints, tests: int, most: int | None 
     return _breaks_at(uppers, counts, np.concatenate(ranks))
 
 
-def axis_budgets(levels: Sequence[int | None], tests: int) -> list[int]:
+def axis_budgets(levels: Sequence[int | None], tests: int, most: int = _MOST_GRID_BINS) -> list[int]:
     """The most bins for each covariate: its number of levels, or if that is None an equal share of the grid.
 
     A numeric axis always gets 2, so very many levels or covariates can exceed the cap on the grid.
@@ -77,7 +77,7 @@ def axis_budgets(levels: Sequence[int | None], tests: int) -> list[int]:
     fixed = math.prod(max(count, 1) for count in levels if count is not None)
 
     def share_of(grid_bins: int) -> int:
-        room = min(grid_bins, tests // _TESTS_PER_GRID_BIN)
+        room = min(grid_bins, most, tests // _TESTS_PER_GRID_BIN)
         return max((bins for bins in range(2, MOST_BINS + 1) if fixed * bins**numeric <= room), default=2)
 
     share = max(share_of(_GRID_BINS), min(share_of(_MOST_GRID_BINS), _USEFUL_AXIS_BINS))

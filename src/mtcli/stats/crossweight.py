@@ -47,15 +47,11 @@ def cross_weights(
         if sizes[fold].sum() in (0, sizes.sum()):
             return Fit(np.ones(bins))
         rng = np.random.default_rng([seed % 2**64, fold])
-        fit = learner(
-            Training(cycle[fold + 1 : fold + folds], grid, axes, procedure, rng), sizes[fold].copy()
-        )
+        fit = learner(Training(cycle[fold + 1 : fold + folds], grid, axes, procedure, rng), sizes[fold].copy())
         return Fit(normalise(fit.weights, sizes[fold]), fit.tuning)
 
     fits = list(map_folds(fit_fold, range(folds)))
-    return CrossWeights(
-        np.array([fit.weights for fit in fits]).reshape(folds, bins), [fit.tuning for fit in fits]
-    )
+    return CrossWeights(np.array([fit.weights for fit in fits]).reshape(folds, bins), [fit.tuning for fit in fits])
 
 
 def normalise(weights: Floats, sizes: Ints | Floats) -> Floats:

@@ -44,9 +44,7 @@ def learn(training: Training, sizes: Ints, widths: Sequence[float | None] | None
     given = [None] * len(training.axes) if widths is None else list(widths)
     if None not in given:
         return _learn_as_given(training, sizes, tuple(width for width in given if width is not None))
-    ladders = [
-        _ladder(axis) if width is None else [width] for axis, width in zip(training.axes, given, strict=True)
-    ]
+    ladders = [_ladder(axis) if width is None else [width] for axis, width in zip(training.axes, given, strict=True)]
     return _learn_by_cross_validation(training, sizes, ladders)
 
 
@@ -64,9 +62,7 @@ def _learn_by_cross_validation(training: Training, sizes: Ints, ladders: list[li
     head_starts[0] = _UNIFORM_HEAD_START
     shares = tuning.shares_by_score([trial.found for trial in trials], head_starts)
     chosen = [
-        (share, trial)
-        for share, trial in zip(shares, trials, strict=True)
-        if share >= _NEGLIGIBLE_SHARE * shares.max()
+        (share, trial) for share, trial in zip(shares, trials, strict=True) if share >= _NEGLIGIBLE_SHARE * shares.max()
     ]
     average = np.sum([share * fitter.weights(trial.widths, sizes) for share, trial in chosen], axis=0)
     held_out_average = np.sum([share * trial.held_out_weights for share, trial in chosen], axis=0)
@@ -191,9 +187,7 @@ def _floored(weights: Floats, sizes: Ints | Floats) -> Floats:
 
 def _normalised(weights: Floats, sizes: Ints | Floats) -> Floats:
     spent = (weights * sizes).sum(axis=-1, keepdims=True)
-    return np.divide(
-        weights * sizes.sum(axis=-1, keepdims=True), spent, np.ones(weights.shape), where=spent > 0
-    )
+    return np.divide(weights * sizes.sum(axis=-1, keepdims=True), spent, np.ones(weights.shape), where=spent > 0)
 
 
 def _record(widths: Widths) -> dict[str, object]:

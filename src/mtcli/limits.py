@@ -1,0 +1,12 @@
+"""The sizes past which an input is refused. Each lies far above real use; docs/limits.md lists them."""
+
+LINE_BYTES = 4 << 20
+PREAMBLE_BYTES = 16 << 20  # comments and titles above the header
+COLUMNS = 10_000
+LEVELS = 2_000  # of one unordered covariate
+BINS = 10_000  # over all covariates
+COVARIATES = 8
+FOLDS = 64
+EXPRESSION_CHARACTERS = 4_000
+EXPRESSION_DEPTH = 32
+THREADS = 1_024

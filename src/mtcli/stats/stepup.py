@@ -1,0 +1,89 @@
+"""Weighted BH, BY and k-Bonferroni (Definitions 1 to 3), on the weighted p-values q = p / w."""
+
+import numpy as np
+
+from mtcli.arrays import Floats, Ints
+from mtcli.stats.pgrid import PGrid
+from mtcli.stats.problem import Procedure, harmonic
+
+# Bounds are widened by this factor, so that rounding never decides which tests get an exact look.
+SLACK = 1 + 1e-9
+_BOUND_STEPS = 200
+
+
+def weighted(p: Floats, weights: Floats, tau: float = 1.0) -> Floats:
+    """q = p / w. It is 0 for p = 0, and infinite for a test that can never be rejected: w = 0 or p > τ."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        q = p / weights
+    q[p == 0] = 0.0
+    q[p > tau] = np.inf
+    return q
+
+
+def bonferroni_adjusted(q: Floats, procedure: Procedure) -> Floats:
+    return np.minimum(q * (procedure.tests / procedure.k), 1.0)
+
+
+class StepUp:
+    """Adjusted p-values, min over j ≥ i of q_(j) · m/j (times H_m for BY), from the largest q down.
+
+    Call it on successive slabs, each sorted ascending and none above the one before. Tied values get the
+    same result wherever the slabs part them, as the first one seen has the highest rank.
+    """
+
+    def __init__(self, procedure: Procedure, top_rank: int) -> None:
+        self._tests, self._rank, self._least = procedure.tests, top_rank, 1.0
+        self._factor = harmonic(procedure.tests) if procedure.method == "by" else 1.0
+
+    def __call__(self, q: Floats) -> Floats:
+        ratios = np.arange(self._rank - len(q) + 1, self._rank + 1, dtype=np.float64)
+        np.divide(self._tests, ratios, out=ratios)
+        ratios *= q
+        ratios *= self._factor
+        ratios[-1] = min(ratios[-1], self._least)
+        np.minimum.accumulate(ratios[::-1], out=ratios[::-1])
+        self._rank, self._least = self._rank - len(q), ratios[0]
+        return ratios
+
+
+def threshold(procedure: Procedure, discoveries: int) -> float:
+    """The t of the rule p ≤ w·t ∧ τ that makes this many discoveries."""
+    if procedure.method == "bonferroni":
+        return procedure.bonferroni_threshold
+    return procedure.level * discoveries / max(procedure.tests, 1)
+
+
+def largest_useful(procedure: Procedure) -> float:
+    """A q above this has the adjusted p-value 1."""
+    return SLACK * threshold(procedure, procedure.tests) / procedure.alpha
+
+
+def upper_bound(counts: Ints, weights: Floats, grid: PGrid, procedure: Procedure) -> float:
+    """A q that no discovery exceeds, from a tally [stratum, cell] and each stratum's (largest) weight.
+
+    R(t), the number of tests with q ≤ t, is at most the count of the cells that reach down to w·t. The
+    final threshold is the largest fixed point of t ↦ level·R(t)/m, so iterating the bound from above
+    never passes it.
+    """
+    if procedure.method == "bonferroni":
+        return SLACK * procedure.bonferroni_threshold
+    cumulative = np.cumsum(counts[:, :-1], axis=1)
+    strata = np.arange(len(weights))
+    most = procedure.tests
+    for _ in range(_BOUND_STEPS):
+        reach = np.minimum(SLACK * threshold(procedure, most) * weights, procedure.tau)
+        previous, most = most, int(cumulative[strata, grid.cell_of(reach)].sum())
+        if most >= previous:
+            break
+    return SLACK * threshold(procedure, most)
+
+
+def surely_rejected(counts: Ints, grid: PGrid, procedure: Procedure) -> tuple[float, int]:
+    """A p up to which the unweighted procedure rejects every test (-1 if none), and how many those are."""
+    cumulative = np.cumsum(counts[:-1])
+    if procedure.method == "bonferroni":
+        holds = SLACK * grid.edges <= procedure.bonferroni_threshold
+    else:
+        holds = SLACK * grid.edges * procedure.tests <= procedure.level * cumulative
+    cells = np.flatnonzero(holds & (grid.edges <= procedure.tau))
+    return (float(grid.edges[cells[-1]]), int(cumulative[cells[-1]])) if len(cells) else (-1.0, 0)

@@ -1,0 +1,1 @@
+"""From files to partitions to batches, and back to files. Knows no statistics."""

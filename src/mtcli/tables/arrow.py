@@ -1,0 +1,166 @@
+"""Arrow IPC files and streams, and tables that are already in memory."""
+
+import io
+import os
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from mtcli.errors import DataError, UsageError
+from mtcli.resources import Resources
+from mtcli.tables.batch import ArrowBatch, Batch, File, Part
+from mtcli.tables.parquet import arrow_errors
+from mtcli.tables.streams import ByteSource, Stream, damaged
+
+_END_OF_STREAM = b"\0\0\0\0"
+
+
+@dataclass(frozen=True)
+class _Decoded:
+    data: pa.Table
+    batch_rows: int
+    share: float
+
+    def batches(self) -> Iterator[Batch]:
+        for batch in self.data.to_batches(self.batch_rows):
+            if batch.num_rows:
+                yield ArrowBatch(batch)
+
+
+def _regrouped(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
+    """Tables of about `rows` rows, from batches of any size."""
+    small: list[pa.RecordBatch] = []
+    waiting = 0
+    for batch in batches:
+        for start in range(0, batch.num_rows, rows):
+            small.append(batch.slice(start, rows))
+            waiting += small[-1].num_rows
+            if 4 * waiting >= rows:
+                yield _joined(small)
+                small, waiting = [], 0
+    if small:
+        yield _joined(small)
+
+
+def _joined(batches: list[pa.RecordBatch]) -> pa.Table:
+    table = pa.Table.from_batches(batches)
+    return table.combine_chunks() if len(batches) > 4 else table
+
+
+class MemoryTable(File):
+    name = "the table"
+
+    def __init__(self, data: Any, resources: Resources) -> None:
+        self._table, self._batch_rows = _to_arrow(data), resources.batch_rows
+        self.schema = self._table.schema
+
+    def parts(self) -> Generator[Part]:
+        for piece in _regrouped(self._table.to_batches(), self._batch_rows):
+            yield _Decoded(piece, self._batch_rows, piece.num_rows / self._table.num_rows)
+
+
+def _to_arrow(data: Any) -> pa.Table:
+    library = type(data).__module__.partition(".")[0]
+    try:
+        if library == "polars":
+            return (data.collect() if hasattr(data, "collect") else data).to_arrow()
+        if library == "pandas":
+            # Row labels, such as gene names, come along as a column; row numbers do not.
+            labelled = any(data.index.names) or data.index.dtype.kind not in "iu"
+            return pa.Table.from_pandas(data.reset_index() if labelled else data, preserve_index=False)
+        if isinstance(data, dict) or hasattr(data, "__arrow_c_stream__"):
+            return pa.table(data)
+    except (pa.ArrowException, ValueError, TypeError, AttributeError) as error:
+        raise DataError(f"the table cannot be converted to Arrow ({error}). Give each column one type.") from None
+    raise UsageError(f"cannot read a {type(data).__name__}; pass paths, or a polars, pandas or Arrow table.")
+
+
+class ArrowFile(File):
+    """The random-access format, also known as Feather."""
+
+    def __init__(self, name: str, path: str, resources: Resources) -> None:
+        self.name = name
+        self._path, self._batch_rows = os.path.abspath(path), resources.batch_rows
+        with arrow_errors(name, "Arrow"), pa.OSFile(os.fsencode(self._path)) as handle:
+            reader = pa.ipc.open_file(handle)
+            self.schema, self._count = reader.schema, reader.num_record_batches
+            self._step = max(1, self._count * resources.block_bytes // handle.size())
+
+    def parts(self) -> Generator[Part]:
+        for first in range(0, self._count, self._step):
+            batches = range(first, min(first + self._step, self._count))
+            yield _RecordBatches(self.name, self._path, batches, self._batch_rows, len(batches) / self._count)
+
+
+@dataclass(frozen=True)
+class _RecordBatches:
+    name: str
+    path: str
+    indices: range
+    batch_rows: int
+    share: float
+
+    def batches(self) -> Iterator[Batch]:
+        with arrow_errors(self.name, "Arrow"), pa.OSFile(os.fsencode(self.path)) as handle:
+            reader = pa.ipc.open_file(handle)
+            stored = (_validated(reader.get_batch(index)) for index in self.indices)
+            for piece in _regrouped(stored, self.batch_rows):
+                yield from _Decoded(piece, self.batch_rows, 0.0).batches()
+
+
+def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
+    batch.validate(full=True)  # the format stores offsets unchecked, and a damaged one would crash the process
+    return batch
+
+
+class ArrowStream(File):
+    slow = True
+
+    def __init__(self, source: ByteSource, resources: Resources) -> None:
+        self.name = source.name
+        self._source, self._batch_rows = source, resources.batch_rows
+        with arrow_errors(self.name, "Arrow"), source.open() as stream:
+            self.schema = pa.ipc.open_stream(_Watched(stream)).schema
+
+    def parts(self) -> Generator[Part]:
+        with arrow_errors(self.name, "Arrow"), self._source.open() as stream:
+            for piece in _regrouped(self._batches(stream), self._batch_rows):
+                yield _Decoded(piece, self._batch_rows, stream.share_since_last_asked())
+
+    def _batches(self, stream: Stream) -> Iterator[pa.RecordBatch]:
+        watched = _Watched(stream)
+        while True:
+            reader = pa.ipc.open_stream(watched)
+            if reader.schema != self.schema:
+                raise DataError(f"{self.name} holds Arrow streams with different columns. Read them separately.")
+            yield from map(_validated, reader)
+            if watched.last != _END_OF_STREAM:
+                raise damaged(self.name, "its Arrow stream has no end marker")
+            if not watched.has_more():  # `cat` joins streams, and pyarrow would stop after the first
+                return
+
+
+class _Watched(io.RawIOBase):
+    """Lets pyarrow read a stream, and shows afterwards whether that ended at its marker."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        self._peeked = b""
+        self.last = b""
+
+    def readable(self) -> bool:
+        return True
+
+    def has_more(self) -> bool:
+        self._peeked = self._stream.read(1) or b""
+        return bool(self._peeked)
+
+    def read(self, size: int = -1) -> Any:
+        data = pa.allocate_buffer(size)
+        view, peeked = memoryview(data).cast("B"), len(self._peeked)
+        view[:peeked], self._peeked = self._peeked, b""
+        filled = peeked + self._stream.readinto(view[peeked:])
+        self.last = bytes(view[: min(filled, 8)])
+        return data[:filled]

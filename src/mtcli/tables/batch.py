@@ -1,0 +1,104 @@
+"""What every format provides: a file is a sequence of parts, and a part is a sequence of batches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator, Sequence
+from typing import Protocol
+
+import pyarrow as pa
+
+from mtcli.arrays import Ints
+from mtcli.errors import DataError
+
+
+class RowError(DataError):
+    """A fault in one line or row, counted from the start of its batch. The scan knows where that is."""
+
+    def __init__(self, before: str, position: int, after: str) -> None:
+        super().__init__(before, position, after)
+        self.before, self.position, self.after = before, position, after
+
+    def placed(self, file: "File", passed: int) -> DataError:
+        return DataError(f"{self.before} at {file.name} {file.unit} {passed + self.position + 1}{self.after}")
+
+
+class Batch(ABC):
+    """Consecutive rows. A column is decoded only when it is asked for."""
+
+    rows: int
+    span: int  # the lines or rows of the file that the batch covers
+    decimal_comma = False
+    note: str | None = None  # a warning about how the rows had to be read
+
+    @abstractmethod
+    def column(self, name: str) -> pa.Array:
+        """One column. It must be asked for before the part's next batch is."""
+
+    @abstractmethod
+    def take(self, rows: Ints | None) -> dict[str, pa.Array]:
+        """Every column, at the given rows or at all of them."""
+
+    def position(self, row: int) -> int:
+        return row
+
+    def error(self, before: str, row: int, after: str) -> RowError:
+        return RowError(before, self.position(int(row)), after)
+
+
+class Part(Protocol):
+    """A piece of a file that can be read by itself."""
+
+    @property
+    def share(self) -> float:
+        """Of the file, for progress; 0 if unknown."""
+
+    def batches(self) -> Iterator[Batch]: ...
+
+
+class File(ABC):
+    """One input. Each call of `parts` starts a new pass, with the same parts in the same order."""
+
+    name: str
+    schema: pa.Schema
+    unit = "row"
+    skipped = 0  # lines before the first part
+    slow = False  # True if decoding a column again costs more than spooling it
+    has_header = True
+    decimal_comma = False
+
+    @abstractmethod
+    def parts(self) -> Generator[Part]: ...
+
+    def adopt_names(self, names: Sequence[str]) -> None:
+        """Take the column names of another file. Only a file without a header is asked to."""
+        raise NotImplementedError
+
+
+class ArrowBatch(Batch):
+    def __init__(self, data: pa.RecordBatch) -> None:
+        self._data = data
+        self.rows = self.span = data.num_rows
+
+    def column(self, name: str) -> pa.Array:
+        return self._data.column(name)
+
+    def take(self, rows: Ints | None) -> dict[str, pa.Array]:
+        return {name: pick(self._data.column(name), rows) for name in self._data.schema.names}
+
+
+def plain_type(kind: pa.DataType) -> pa.DataType:
+    """The type that holds the same values with no buffer shared between rows, so that a few rows stay small."""
+    if pa.types.is_dictionary(kind):
+        return plain_type(kind.value_type)
+    if pa.types.is_string_view(kind):
+        return pa.large_string()
+    return pa.large_binary() if pa.types.is_binary_view(kind) else kind
+
+
+def pick(values: pa.Array, rows: Ints | None) -> pa.Array:
+    """The given rows of `values`, in their plain type."""
+    if pa.types.is_dictionary(values.type):
+        codes = values.indices if rows is None else values.indices.take(rows)
+        return pick(values.dictionary, None).take(codes)
+    plain = plain_type(values.type)
+    values = values if plain == values.type else values.cast(plain)
+    return values if rows is None else values.take(rows)

@@ -1,0 +1,82 @@
+"""Tells a file's format from its first bytes, whatever its name says."""
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mtcli import leftovers
+from mtcli.errors import DataError
+from mtcli.resources import Resources
+from mtcli.tables.arrow import ArrowFile, ArrowStream
+from mtcli.tables.batch import File
+from mtcli.tables.parquet import ParquetFile
+from mtcli.tables.streams import ByteSource
+
+_FROM_SPREADSHEET = "Save the sheet as CSV or tab-separated text."
+_FROM_R = 'In R, export it with write.table(x, "results.tsv", sep = "\\t", row.names = FALSE).'
+# First bytes, what they mean, and the way out.
+_FOREIGN = (
+    ((b"\xd0\xcf\x11\xe0",), "an Excel spreadsheet", _FROM_SPREADSHEET),
+    (
+        (b"PK\x03\x04",),
+        "a spreadsheet (.xlsx, .ods) or a zip archive",
+        f"{_FROM_SPREADSHEET} Unzip an archive.",
+    ),
+    ((b"X\n\0\0\0", b"B\n\x02\0\0", b"B\n\x03\0\0", b"A\n2\n", b"A\n3\n"), "an R object (.rds)", _FROM_R),
+    ((b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"), "an R workspace (.RData)", _FROM_R),
+    ((b"\x89HDF",), "an HDF5 file", "Export the table as Parquet or text."),
+    ((b"SQLite format 3",), "an SQLite database", "Export the table as CSV."),
+    ((b"%PDF",), "a PDF document", "Export the table as CSV."),
+    ((b"FEA1",), "a Feather version 1 file", "Write it again as Feather version 2 or Parquet."),
+    (
+        (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"),
+        "a web page or XML",
+        "Check the download, or export as CSV.",
+    ),
+    ((b"\x1f\x8b", b"\x28\xb5\x2f\xfd"), "compressed twice", "Decompress it once."),
+)
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    separator: str | None = None
+    columns: Sequence[str] | None = None
+    encoding: str | None = None
+
+
+def open_file(source: ByteSource, text: TextOptions, resources: Resources, cleanup: contextlib.ExitStack) -> File:
+    start = source.head(512)
+    if start.startswith(b"PAR1") and start[4:5] not in (b"\t", b",", b";", b" ", b"_"):
+        return ParquetFile(source.name, _seekable_path(source, resources, cleanup), resources)
+    if start.startswith(b"ARROW1\0\0"):
+        return ArrowFile(source.name, _seekable_path(source, resources, cleanup), resources)
+    if start.startswith(b"\xff\xff\xff\xff"):
+        return ArrowStream(source, resources)
+    for magic, what, remedy in _FOREIGN:
+        if start.startswith(magic):
+            raise DataError(f"{source.name} is {what}, which mtcli does not read. {remedy}")
+    if start[257:262] == b"ustar":
+        raise DataError(f"{source.name} is a tar archive. Unpack it, and name the directory.")
+    from mtcli.tables.text import TextFile
+
+    return TextFile(source, resources, text.separator, text.columns, text.encoding)
+
+
+def _seekable_path(source: ByteSource, resources: Resources, cleanup: contextlib.ExitStack) -> str:
+    """These formats keep their index at the end, so a pipe or a compressed file is copied first."""
+    if source.seekable:
+        return source.path
+    source.stop_spooling()
+    try:
+        descriptor, path = tempfile.mkstemp(prefix="mtcli-", dir=resources.tmpdir)
+        leftovers.register(path)
+        cleanup.callback(leftovers.remove, path)
+        with open(descriptor, "wb") as copy, source.open() as stream:
+            shutil.copyfileobj(stream, copy, resources.block_bytes)
+    except OSError as error:
+        raise DataError(
+            f"cannot copy {source.name} to a temporary file: {error.strerror}. Name another folder with --tmpdir."
+        ) from None
+    return path

@@ -1,0 +1,109 @@
+"""From what the user typed to a list of files."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote
+
+from mtcli.errors import DataError
+from mtcli.tables.streams import STANDARD_INPUT, unreadable
+
+# What tools leave beside their tables. Any other file in a directory is read, never silently passed over.
+_COMPANIONS = (
+    ".tbi",
+    ".csi",
+    ".gzi",
+    ".crc",
+    ".md5",
+    ".sha256",
+    ".log",
+    ".json",
+    ".yaml",
+    ".yml",
+    ".html",
+    ".md",
+)
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+
+
+@dataclass(frozen=True)
+class InputPath:
+    path: str
+    partition: dict[str, str | None]  # columns that hive-style folders (chrom=1/) give its rows
+
+
+def natural_order(text: str) -> tuple[list[tuple[str, int, str]], str]:
+    """A sort key that puts chr2 before chr10."""
+    pieces = re.findall(r"([^0-9]*)0*([0-9]*)", text)
+    return [(letters, len(digits), digits) for letters, digits in pieces], text
+
+
+def expand(inputs: Sequence[str]) -> list[InputPath]:
+    """Files in the order given; those of a directory or a glob in natural order."""
+    found = [path for given in inputs for path in _expand_one(given)]
+    seen: dict[object, str] = {}
+    for each in found:
+        identity = _identity(each.path)
+        if identity in seen:
+            alias = "" if seen[identity] == each.path else f" (also as {seen[identity]})"
+            raise DataError(f"{each.path} is given twice{alias}, which would count its tests twice. Give it once.")
+        seen[identity] = each.path
+    return found
+
+
+def _identity(path: str) -> object:
+    if path == STANDARD_INPUT:
+        return path
+    try:
+        status = os.stat(path)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+
+
+def _expand_one(given: str) -> list[InputPath]:
+    if "\0" in given:
+        raise DataError(f"{given!r} is not a path.")
+    if os.path.isdir(given):
+        return _walk(given)
+    if given == STANDARD_INPUT or os.path.lexists(given):  # so a[1].tsv is a file before it is a pattern
+        return [InputPath(given, _partition(Path(given).parent))]
+    if not glob.has_magic(given):
+        raise DataError(f"{given} does not exist. Check the path.")
+    matches = sorted(glob.glob(os.path.expanduser(given), recursive=True), key=natural_order)
+    if not matches:
+        raise DataError(f"no file matches {given}. Check the pattern.")
+    if "**" in given:
+        matches = [match for match in matches if not os.path.isdir(match)]
+    return [path for match in matches for path in _expand_one(match)]
+
+
+def _walk(folder: str) -> list[InputPath]:
+    def refuse(error: OSError) -> None:
+        raise unreadable(error.filename or folder, error)
+
+    paths = []
+    for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
+        folders[:] = [name for name in folders if not name.startswith((".", "_"))]
+        paths += [os.path.join(parent, name) for name in files if not _is_companion(name)]
+    if not paths:
+        raise DataError(f"the directory {folder} holds no table. Name the files, or another directory.")
+    return [InputPath(path, _partition(Path(path).parent)) for path in sorted(paths, key=natural_order)]
+
+
+def _is_companion(name: str) -> bool:
+    return name.startswith((".", "_", "README")) or name.lower().endswith(_COMPANIONS)
+
+
+def _partition(folder: Path) -> dict[str, str | None]:
+    """The name=value folders that lead without a break to a file."""
+    pairs: list[tuple[str, str | None]] = []
+    for name in reversed(folder.parts):
+        column, equals, value = name.partition("=")
+        if not (column and equals):
+            break
+        pairs.append((unquote(column), None if value == _HIVE_NULL else unquote(value)))
+    return dict(reversed(pairs))

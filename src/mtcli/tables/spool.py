@@ -1,0 +1,86 @@
+"""Scratch storage: memory at first, then a temporary file that has no name and so cannot be left behind."""
+
+import os
+import pickle
+import tempfile
+import threading
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from mtcli.errors import DataError
+
+
+class Extent(NamedTuple):
+    offset: int
+    size: int
+
+
+class Spool:
+    """Bytes at offsets. Threads may append, read and overwrite at the same time."""
+
+    def __init__(self, tmpdir: str | None, memory_bytes: int) -> None:
+        self.size = 0
+        self._tmpdir = tmpdir
+        self._memory = memoryview(np.empty(memory_bytes, np.uint8).data)  # costs nothing until it is touched
+        self._file: BinaryIO | None = None
+        self._lock = threading.Lock()
+
+    def reserve(self, size: int) -> Extent:
+        with self._lock:
+            self.size += size
+            return Extent(self.size - size, size)
+
+    def append(self, data: Any) -> Extent:
+        extent = self.reserve(memoryview(data).nbytes)
+        self.write(extent.offset, data)
+        return extent
+
+    def write(self, offset: int, data: Any) -> None:
+        if not memoryview(data).nbytes:
+            return
+        view = memoryview(data).cast("B")
+        held = self._memory[offset : offset + len(view)]
+        held[:] = view[: len(held)]
+        done = len(held)
+        try:
+            while done < len(view):
+                done += os.pwrite(self._descriptor(), view[done:], offset + done - len(self._memory))
+        except OSError as error:
+            raise DataError(
+                f"cannot write temporary data in {self._tmpdir or tempfile.gettempdir()}: {error.strerror}. "
+                "Free some space there, or name another folder with --tmpdir."
+            ) from None
+
+    def read(self, offset: int, size: int) -> memoryview:
+        view = memoryview(np.empty(size, np.uint8).data)
+        held = self._memory[offset : offset + size]
+        view[: len(held)] = held
+        done = len(held)
+        while done < size:
+            got = os.preadv(self._descriptor(), [view[done:]], offset + done - len(self._memory))
+            if not got:
+                raise DataError("temporary data was lost; name another folder with --tmpdir.")
+            done += got
+        return view
+
+    def store(self, value: object) -> list[Extent]:
+        """Keep an object whose bulk is NumPy or Arrow arrays, without copying those in memory first."""
+        arrays: list[pickle.PickleBuffer] = []
+        frame = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
+        return [self.append(frame), *(self.append(array.raw()) for array in arrays)]
+
+    def load(self, extents: list[Extent]) -> Any:
+        frame, *arrays = (self.read(*extent) for extent in extents)
+        return pickle.loads(frame, buffers=arrays)
+
+    def close(self) -> None:
+        self._memory = memoryview(b"")
+        if self._file is not None:
+            self._file.close()
+
+    def _descriptor(self) -> int:
+        with self._lock:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(dir=self._tmpdir, buffering=0)  # noqa: SIM115
+            return self._file.fileno()

@@ -1,0 +1,245 @@
+"""Any number of files, seen as one table."""
+
+import contextlib
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli import limits
+from mtcli.arrays import Ints
+from mtcli.errors import DataError, UsageError
+from mtcli.resources import Resources
+from mtcli.tables import paths
+from mtcli.tables.arrow import MemoryTable
+from mtcli.tables.batch import Batch, File, Part, RowError, pick, plain_type
+from mtcli.tables.formats import TextOptions, open_file
+from mtcli.tables.streams import ByteSource
+
+Item = TypeVar("Item")
+_SAMPLE_ROWS = 1000
+
+
+class Derived(Protocol):
+    """Columns computed from a batch's own, which the output carries too."""
+
+    @property
+    def fields(self) -> list[pa.Field]: ...
+
+    def compute(self, batch: Batch) -> dict[str, pa.Array]: ...
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A part of one of a table's files, whose batches have the table's column names."""
+
+    file: int
+    file_name: str
+    part: Part
+    own_names: dict[str, str]
+    partition: dict[str, str | None]
+    schema: pa.Schema  # plain types
+    derived: Derived | None
+
+    def batches(self) -> Iterator["TableBatch"]:
+        return (TableBatch(self, batch) for batch in self.part.batches())
+
+
+class TableBatch(Batch):
+    def __init__(self, piece: Piece, inner: Batch) -> None:
+        self._piece, self._inner = piece, inner
+        self._computed: dict[str, pa.Array] | None = None
+        self.rows, self.span, self.decimal_comma, self.note = (
+            inner.rows,
+            inner.span,
+            inner.decimal_comma,
+            inner.note,
+        )
+        self.file_name = piece.file_name
+
+    def column(self, name: str) -> pa.Array:
+        piece = self._piece
+        if name in piece.own_names:
+            return self._inner.column(piece.own_names[name])
+        if name in piece.partition:
+            return constant(piece.partition[name], self.rows)
+        if self._computed is None:
+            assert piece.derived is not None
+            self._computed = piece.derived.compute(self)
+        return self._computed[name]
+
+    def take(self, rows: Ints | None) -> dict[str, pa.Array]:
+        own, names = self._inner.take(rows), self._piece.own_names
+        return {
+            name: own[names[name]] if name in names else pick(self.column(name), rows)
+            for name in self._piece.schema.names
+        }
+
+    def records(self, rows: Ints | None) -> pa.RecordBatch:
+        schema = self._piece.schema
+        if rows is not None and not len(rows):
+            return pa.RecordBatch.from_pylist([], schema)
+        taken = self.take(rows)
+        return pa.record_batch([taken[field.name].cast(field.type, safe=False) for field in schema], schema=schema)
+
+    def position(self, row: int) -> int:
+        return self._inner.position(row)
+
+
+def constant(text: str | None, rows: int) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), pa.array([text], pa.string()), safe=False)
+
+
+class Table:
+    def __init__(self, files: list[File], partitions: list[dict[str, str | None]], sources: list[ByteSource]) -> None:
+        self.files, self.sources = files, sources
+        self._partitions = partitions
+        self._derived: Derived | None = None
+        _share_header(files)
+        for file in files:
+            _check_names(file)
+        model = files[0].schema.names
+        self._own_names = [_match_names(model, files[0], file) for file in files]
+        # A folder's name is a column only if every file lies under such a folder.
+        shared = [name for name in partitions[0] if name not in model and all(name in each for each in partitions)]
+        self._partitioned = shared
+        kinds = [
+            _common_type([file.schema.field(own[name]).type for file, own in zip(files, self._own_names, strict=True)])
+            for name in model
+        ]
+        self.stored_names = model
+        self.schema = pa.schema([*zip(model, kinds, strict=True), *((name, pa.string()) for name in shared)])
+
+    @property
+    def name(self) -> str:
+        return self.files[0].name
+
+    @property
+    def slow(self) -> bool:
+        return any(file.slow for file in self.files)
+
+    def derive(self, derived: Derived) -> None:
+        self._derived = derived
+        self.schema = pa.schema([*self.schema, *derived.fields])
+
+    def hide(self, names: Collection[str]) -> None:
+        """Leave columns out of the rows that are written. Batches can still be asked for them."""
+        self.schema = pa.schema([field for field in self.schema if field.name not in names])
+
+    def pieces(self) -> Generator[Piece]:
+        plain = pa.schema([(field.name, plain_type(field.type)) for field in self.schema])
+        for index, file in enumerate(self.files):
+            names, partition = self._own_names[index], self._partitions[index]
+            partition = {name: partition[name] for name in self._partitioned}
+            with contextlib.closing(file.parts()) as parts:
+                for part in parts:
+                    yield Piece(index, file.name, part, names, partition, plain, self._derived)
+
+    def read(self, convert: Callable[[TableBatch], Item], most_rows: float = math.inf) -> list[Item]:
+        """Convert batch after batch on this thread, until `most_rows` are passed. For small tables and samples."""
+        items: list[Item] = []
+        passed = [file.skipped for file in self.files]
+        with contextlib.closing(self.pieces()) as pieces:
+            for piece in pieces:
+                try:
+                    for batch in piece.batches():
+                        items.append(convert(batch))
+                        passed[piece.file] += batch.span
+                        most_rows -= batch.rows
+                        if most_rows <= 0:
+                            return items
+                except RowError as error:
+                    raise error.placed(self.files[piece.file], passed[piece.file]) from None
+        return items
+
+    def sample(self, names: Sequence[str]) -> dict[str, pa.Array]:
+        """The first rows of some columns, the same whatever the batch size."""
+        kinds = {name: plain_type(self.schema.field(name).type) for name in names}
+
+        def first_rows(batch: TableBatch) -> dict[str, pa.Array]:
+            rows = np.arange(min(batch.rows, _SAMPLE_ROWS))
+            return {name: pick(batch.column(name), rows).cast(kind, safe=False) for name, kind in kinds.items()}
+
+        taken = self.read(first_rows, _SAMPLE_ROWS)
+        return {
+            name: pa.concat_arrays([pa.array([], kind), *(each[name] for each in taken)])[:_SAMPLE_ROWS]
+            for name, kind in kinds.items()
+        }
+
+    def check_unchanged(self) -> None:
+        for source in self.sources:
+            source.check_unchanged()
+
+
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def open_table(data: Any, text: TextOptions, resources: Resources, cleanup: contextlib.ExitStack) -> Table:
+    """Open a path, a list of paths, or a table in memory. Only headers and footers are read."""
+    given = [data] if is_path(data) else data
+    if isinstance(given, list | tuple):
+        if not given or not all(map(is_path, given)):
+            raise UsageError("no input: give one or more paths, or a polars, pandas or Arrow table.")
+        found = paths.expand([os.fspath(path) for path in given])
+        files, sources = [], []
+        for each in found:
+            sources.append(cleanup.enter_context(contextlib.closing(ByteSource(each.path, resources))))
+            files.append(open_file(sources[-1], text, resources, cleanup))
+        partitions = [each.partition for each in found]
+    else:
+        files, sources, partitions = [MemoryTable(data, resources)], [], [{}]
+    if text != TextOptions() and not any(file.unit == "line" for file in files):
+        raise UsageError(
+            f"--sep, --columns and --encoding describe text, which {files[0].name} is not. Leave them out."
+        )
+    return Table(files, partitions, sources)
+
+
+def _share_header(files: list[File]) -> None:
+    """Some tools write the header in their first chunk only."""
+    named = next((file for file in files if file.has_header), None)
+    for file in files:
+        if named and not file.has_header and len(file.schema) == len(named.schema):
+            file.adopt_names(named.schema.names)
+
+
+def _check_names(file: File) -> None:
+    if len(file.schema) > limits.COLUMNS:
+        raise DataError(
+            f"{file.name} has {len(file.schema):,} columns; the limit is {limits.COLUMNS:,}. Keep those you need."
+        )
+    for name, times in Counter(file.schema.names).items():
+        if times > 1:
+            raise DataError(f"{file.name} has two columns named {name!r}. Rename one.")
+
+
+def _match_names(model: list[str], first: File, file: File) -> dict[str, str]:
+    """What `file` calls each column of the first file. Order and case may differ."""
+    own = file.schema.names
+    if set(own) == set(model):
+        return {name: name for name in model}
+    folded = {name.casefold(): name for name in own}
+    if len(folded) == len(own) == len(model) and set(folded) == {name.casefold() for name in model}:
+        return {name: folded[name.casefold()] for name in model}
+    lacks, adds = ([name for name in one if name not in other][:8] for one, other in ((model, own), (own, model)))
+    differences = [f"{verb} {', '.join(names)}" for verb, names in (("lacks", lacks), ("has", adds)) if names]
+    raise DataError(
+        f"the columns of {file.name} differ from those of {first.name}: it {' and '.join(differences)}. "
+        "Give only files with the same columns."
+    )
+
+
+def _common_type(kinds: list[pa.DataType]) -> pa.DataType:
+    if len(set(kinds)) == 1:
+        return kinds[0]
+    try:
+        schemas = [pa.schema([("column", plain_type(kind))]) for kind in set(kinds)]
+        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+    except pa.ArrowException:
+        return pa.large_string()  # chromosome 22 in one file, X in the next

@@ -1,0 +1,129 @@
+"""Reads a column as numbers or as labels, the same way whichever format it came in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mtcli.arrays import Codes, Floats
+from mtcli.tables import known
+from mtcli.tables.batch import pick, plain_type
+
+_DIRECT_CODES = 1024  # integers this close together are their own codes
+_SWAP_MARKS = np.arange(256, dtype=np.uint8)
+_SWAP_MARKS[[ord(","), ord(".")]] = ord("."), ord(",")
+
+
+class NotANumber(Exception):
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Row i has the label names[codes[i]]. A null name is a missing label; names may repeat or go unused."""
+
+    codes: Codes
+    names: pa.Array
+
+
+def is_text(kind: pa.DataType) -> bool:
+    kind = plain_type(kind)
+    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+
+
+def is_number(kind: pa.DataType) -> bool:
+    kind = plain_type(kind)
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def shown(values: pa.Array, row: int) -> str:
+    """A value as an error message quotes it."""
+    value = values[int(row)].as_py()
+    text = str(value)
+    text = text if len(text) <= 60 else text[:57] + "..."
+    if value is None or not text.strip():
+        return "empty"
+    return text if text.isprintable() and " " not in text else repr(text)
+
+
+def to_numbers(values: pa.Array, decimal_comma: bool = False) -> Floats:
+    """Float64 values, NaN where missing. The array may be read-only."""
+    values = pick(values, None)
+    if pa.types.is_decimal(values.type):
+        values = values.cast(pa.string())  # the direct cast is not correctly rounded
+    if is_text(values.type):
+        values = _parse(values, decimal_comma)
+    elif not (is_number(values.type) or pa.types.is_null(values.type)) and len(values) > values.null_count:
+        raise NotANumber(pc.index(values.is_valid(), True).as_py())
+    if values.null_count == len(values):
+        return np.full(len(values), np.nan)
+    return values.to_numpy(zero_copy_only=False).astype(np.float64, copy=False)
+
+
+def _parse(text: pa.Array, decimal_comma: bool) -> pa.Array:
+    if not decimal_comma:
+        try:
+            return text.cast(pa.float64())
+        except pa.ArrowInvalid:
+            pass
+    text = pc.utf8_trim_whitespace(text.cast(pa.string(), safe=False))
+    missing = pc.is_in(text, pa.array(known.MISSING_NUMBERS))
+    if decimal_comma and text.buffers()[2] is not None:
+        # A point then becomes a comma and fails, as it should: in 1.234 it may mark thousands.
+        valid, offsets, data = text.buffers()
+        swapped = pa.py_buffer(_SWAP_MARKS[np.frombuffer(data, np.uint8)])
+        text = pa.Array.from_buffers(text.type, len(text), [valid, offsets, swapped], offset=text.offset)
+    text = pc.if_else(missing, pa.scalar(None, text.type), text)
+    try:
+        return text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        raise NotANumber(_first_unparsable(text)) from None
+
+
+def _first_unparsable(text: pa.Array) -> int:
+    low, high = 0, len(text)
+    while high - low > 1:
+        middle = (low + high) // 2
+        try:
+            text[low:middle].cast(pa.float64())
+            low = middle
+        except pa.ArrowInvalid:
+            high = middle
+    return low
+
+
+def number_share(values: pa.Array) -> float:
+    """The share of the values present that are numbers; 1 if none is present."""
+    if not is_text(values.type):
+        return float(is_number(values.type) or pa.types.is_null(values.type))
+    text = pc.utf8_trim_whitespace(pick(values, None).cast(pa.string(), safe=False)).drop_null()
+    text = text.filter(pc.invert(pc.is_in(text, pa.array(known.MISSING_NUMBERS))))
+    # Anything made of digits and marks counts, so that 1,234 is reported as a bad number, not taken for a level.
+    like_number = r"^[+\-−]?(inf|infinity|[\d.,' \x{a0}\x{202f}]*\d[\d.,]*(e[+-]?\d+)?) ?%?$"
+    return pc.mean(pc.match_substring_regex(text, like_number, ignore_case=True)).as_py() if len(text) else 1.0
+
+
+def to_labels(values: pa.Array) -> Labels:
+    """Labels as trimmed text, in which the number 1, `1` and `1.0` are one label."""
+    if pa.types.is_integer(values.type) and len(values) and not values.null_count:
+        numbers = values.to_numpy()
+        low, high = numbers.min(), numbers.max()
+        if int(high) - int(low) < _DIRECT_CODES:
+            names = pa.array([str(number) for number in range(int(low), int(high) + 1)], pa.string())
+            return Labels(np.subtract(numbers, low, dtype=np.int32, casting="unsafe"), names)
+    if not pa.types.is_dictionary(values.type):
+        values = pick(values, None)
+        values = (values.cast(pa.string()) if pa.types.is_null(values.type) else values).dictionary_encode()
+    names, codes = canonical(values.dictionary), values.indices.cast(pa.int32())
+    if codes.null_count:
+        names, codes = pa.concat_arrays([names, pa.nulls(1, pa.string())]), codes.fill_null(len(names))
+    return Labels(codes.to_numpy(), names)
+
+
+def canonical(values: pa.Array) -> pa.Array:
+    """The text of each label, null where it is missing."""
+    names = pc.utf8_trim_whitespace(pick(values, None).cast(pa.string(), safe=False))
+    names = pc.replace_substring_regex(names, r"^(-?\d+)[.,]0$", r"\1")
+    return pc.if_else(pc.is_in(names, pa.array(known.MISSING_LABELS)), pa.scalar(None, pa.string()), names)

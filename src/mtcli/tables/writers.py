@@ -1,0 +1,253 @@
+"""Writes batches of rows as text, Parquet or Arrow, or keeps them in memory."""
+
+import contextlib
+import io
+from abc import ABC, abstractmethod
+from typing import Any
+
+import pyarrow as pa
+
+from mtcli.errors import DataError, UsageError
+from mtcli.resources import Resources
+from mtcli.tables.batch import plain_type
+from mtcli.tables.staging import Destination
+
+_CODECS = {"gz": "gz", "zst": "zst", "zstd": "zst", "bz2": "bz2", "xz": "xz"}
+_FORMATS = {"tsv": "tsv", "txt": "tsv", "tab": "tsv", "csv": "csv", "parquet": "parquet", "pq": "parquet"}
+_FORMATS |= {"arrow": "arrow", "feather": "arrow", "ipc": "arrow", "arrows": "arrow-stream"}
+_ROW_GROUP_ROWS = 1 << 20
+
+
+def output_format(path: str, option: str) -> tuple[str, str | None]:
+    """The format and codec that a file name asks for. No extension, as on standard output, means TSV."""
+    extensions = path.rpartition("/")[2].lower().split(".")[1:]
+    codec = _CODECS.get(extensions[-1]) if extensions else None
+    extensions = extensions[:-1] if codec else extensions
+    name = _FORMATS.get(extensions[-1]) if extensions else "tsv"
+    if name is None or (codec and name not in ("tsv", "csv")):
+        raise UsageError(
+            f"{option} {path} names no format that mtcli writes. "
+            "End it in .tsv or .csv (with .gz or .zst to compress), .parquet or .arrow."
+        )
+    return name, codec
+
+
+class Writer(ABC):
+    """`encode` may run on any thread; `write` takes its results in order."""
+
+    def encode(self, batch: pa.RecordBatch) -> Any:
+        return batch
+
+    @abstractmethod
+    def write(self, encoded: Any) -> None: ...
+
+    @abstractmethod
+    def finish(self) -> None: ...
+
+    def abandon(self) -> None:  # noqa: B027
+        """Let go of a file that will not be completed."""
+
+
+def open_writer(
+    destination: Destination, schema: pa.Schema, resources: Resources, format_name: str | None = None
+) -> Writer:
+    name, codec = (format_name, None) if format_name else output_format(destination.path, "-o")
+    if name == "parquet":
+        return ParquetWriter(destination, schema, resources)
+    if name.startswith("arrow"):
+        return ArrowWriter(destination, schema, name == "arrow-stream")
+    return TextWriter(destination, schema, "," if name == "csv" else "\t", codec)
+
+
+class MemoryWriter(Writer):
+    def __init__(self, schema: pa.Schema) -> None:
+        self._schema = schema
+        self._batches: list[pa.RecordBatch] = []
+        self.table = schema.empty_table()
+
+    def write(self, encoded: pa.RecordBatch) -> None:
+        self._batches.append(encoded)
+
+    def finish(self) -> None:
+        if self._batches:
+            self.table = _restored(pa.Table.from_batches(self._batches), self._schema)
+
+
+def _restored(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Rows travel in plain types, and go out in the input's own."""
+    columns = [
+        column.dictionary_encode() if pa.types.is_dictionary(field.type) else column
+        for column, field in zip(table.columns, schema, strict=True)
+    ]
+    return pa.table(columns, names=schema.names).cast(schema)
+
+
+class _Gate(io.RawIOBase):
+    """Passes bytes on until it is closed. A library that is torn down then cannot end a partial file as if whole."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._destination = destination
+        self._written = 0
+        self.is_open = True
+
+    def writable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._written
+
+    def write(self, data: Any) -> int:
+        if self.is_open:
+            self._destination.write(data)
+        size = memoryview(data).nbytes
+        self._written += size
+        return size
+
+
+class _FileWriter(Writer):
+    """Starts its file at the first write, so that a run that fails earlier has written nothing."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._gate = _Gate(destination)
+        self._started: Any = None
+
+    @abstractmethod
+    def _start(self) -> Any: ...
+
+    @property
+    def _sink(self) -> Any:
+        if self._started is None:
+            self._started = self._start()
+        return self._started
+
+    def finish(self) -> None:
+        self._sink.close()
+
+    def abandon(self) -> None:
+        self._gate.is_open = False
+        if self._started is not None:
+            with contextlib.suppress(Exception):
+                self._started.close()
+
+
+class ParquetWriter(_FileWriter):
+    def __init__(self, destination: Destination, schema: pa.Schema, resources: Resources) -> None:
+        super().__init__(destination)
+        self._schema, self._group_bytes = schema, 2 * resources.buffer_bytes
+        self._waiting: list[pa.RecordBatch] = []
+        self._rows = self._bytes = 0
+        self.footer: dict[str, str] = {}
+
+    def _start(self) -> Any:
+        import pyarrow.parquet as pq
+
+        # Building a dictionary of ids or p-values only to discard it is most of the cost of writing them.
+        head = pa.Table.from_batches(self._waiting[:1])[:4096] if self._waiting else self._schema.empty_table()
+        repeats = [
+            name
+            for name, column in zip(head.column_names, head.columns, strict=True)
+            if not pa.types.is_nested(column.type) and 2 * _distinct(column) <= len(column)
+        ]
+        return pq.ParquetWriter(self._gate, self._schema, compression="snappy", use_dictionary=repeats)
+
+    def write(self, encoded: pa.RecordBatch) -> None:
+        if encoded.num_rows:
+            self._waiting.append(encoded)
+            self._rows, self._bytes = self._rows + encoded.num_rows, self._bytes + encoded.nbytes + 1024
+        if self._rows >= _ROW_GROUP_ROWS or self._bytes >= self._group_bytes:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            table = _restored(pa.Table.from_batches(self._waiting), self._schema)
+            self._sink.write_table(table, row_group_size=table.num_rows)
+        self._waiting, self._rows, self._bytes = [], 0, 0
+
+    def finish(self) -> None:
+        self._flush()
+        if self.footer:
+            self._sink.add_key_value_metadata(self.footer)
+        super().finish()
+
+
+def _distinct(column: pa.ChunkedArray) -> int:
+    try:
+        return len(column.unique())
+    except pa.ArrowNotImplementedError:
+        return len(column)
+
+
+class ArrowWriter(_FileWriter):
+    def __init__(self, destination: Destination, schema: pa.Schema, stream: bool) -> None:
+        super().__init__(destination)
+        # A file can hold only one dictionary for a column, and it is not known in advance.
+        self._schema = pa.schema([(field.name, plain_type(field.type)) for field in schema])
+        self._new = pa.ipc.new_stream if stream else pa.ipc.new_file
+
+    def _start(self) -> Any:
+        return self._new(self._gate, self._schema)
+
+    def write(self, encoded: pa.RecordBatch) -> None:
+        if encoded.num_rows:
+            self._sink.write_batch(encoded)
+
+
+class TextWriter(_FileWriter):
+    """Missing values are empty. A field is quoted only if it would otherwise be misread."""
+
+    def __init__(self, destination: Destination, schema: pa.Schema, separator: str, codec: str | None) -> None:
+        super().__init__(destination)
+        self._names, self._separator, self._codec = schema.names, separator, codec
+        self._needs_quotes = r'[,"\r\n]' if separator == "," else r'^ *"|[\t\r\n]'
+        for field in schema:
+            if pa.types.is_nested(field.type) or pa.types.is_fixed_size_binary(field.type):
+                raise DataError(f"column {field.name} is {field.type}, which text cannot hold. Write -o FILE.parquet.")
+
+    def _start(self) -> Any:
+        sink: Any = self._gate
+        if self._codec:
+            from xopen import xopen
+
+            sink = xopen(sink, "wb", format=self._codec, threads=0, compresslevel=1)
+        sink.write(self.encode(pa.record_batch([pa.array([name]) for name in self._names], names=self._names)))
+        return sink
+
+    def encode(self, batch: pa.RecordBatch) -> bytes:
+        if not batch.num_rows:
+            return b""
+        import polars as pl
+
+        columns = [self._as_written(pl.Series(str(index), _printable(column))) for index, column in enumerate(batch)]
+        text = io.BytesIO()
+        pl.DataFrame(columns).write_csv(text, separator=self._separator, include_header=False, quote_style="never")
+        return text.getvalue()
+
+    def _as_written(self, column: Any) -> Any:
+        import polars as pl
+
+        if column.dtype != pl.String:
+            return column
+        awkward = column.str.contains(self._needs_quotes)
+        if not awkward.any():
+            return column
+        return (
+            ('"' + column.str.replace_all('"', '""', literal=True) + '"').zip_with(awkward, column).alias(column.name)
+        )
+
+    def write(self, encoded: bytes) -> None:
+        self._sink.write(encoded)
+
+
+def _printable(column: pa.Array) -> pa.Array:
+    kind = column.type
+    if (
+        pa.types.is_binary(kind)
+        or pa.types.is_large_binary(kind)
+        or pa.types.is_duration(kind)
+        or pa.types.is_decimal(kind)
+    ):
+        try:
+            return column.cast(pa.string())
+        except pa.ArrowInvalid:
+            raise DataError("a binary column holds bytes that are not text. Write -o FILE.parquet.") from None
+    return column.cast(pa.float32()) if pa.types.is_float16(kind) else column
