@@ -1,0 +1,1 @@
+"""The passes over the rows, which join `tables` to `stats`."""

@@ -1,0 +1,81 @@
+"""How the tests spread over folds and covariates: all that bins and folds may depend on."""
+
+from collections import Counter
+
+import numpy as np
+
+from mtcli import limits
+from mtcli.arrays import Ints
+from mtcli.engine.histogram import Histogram
+from mtcli.engine.keys import Keys, Values, select
+from mtcli.errors import DataError
+from mtcli.tables.values import Labels
+
+
+def too_many_levels(name: str) -> DataError:
+    return DataError(
+        f"{name} has more than {limits.LEVELS:,} levels, the limit for an unordered covariate. "
+        "Group its levels, or choose a numeric covariate."
+    )
+
+
+class LabelCounts:
+    """Tests for each label (None: missing), until there are more than `most` labels."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        self.overflowed = False
+        self.counts: Counter[str | None] = Counter()
+
+    def add(self, labels: Labels, amounts: Ints | None = None) -> None:
+        if self.overflowed or not len(labels.codes):
+            return
+        if len(labels.names) == 1 and amounts is None:
+            totals = np.array([len(labels.codes)])
+        else:
+            totals = np.bincount(labels.codes, amounts, len(labels.names)).astype(np.int64)
+        used = np.flatnonzero(totals)
+        names = labels.names.take(used)
+        self.overflowed = len(names.drop_null().unique()) > self.most
+        if not self.overflowed:
+            for name, total in zip(names.to_pylist(), totals[used].tolist(), strict=True):
+                self.counts[name] += total
+            self._check()
+
+    def merge(self, other: "LabelCounts") -> None:
+        self.counts.update(other.counts)
+        self.overflowed |= other.overflowed
+        self._check()
+
+    @property
+    def labels(self) -> list[str]:
+        return [label for label in self.counts if label is not None]
+
+    def _check(self) -> None:
+        self.overflowed |= len(self.labels) > self.most
+
+
+class Census:
+    def __init__(self, categorical: list[bool]) -> None:
+        self.tests = 0
+        self.folds = LabelCounts(limits.FOLDS)
+        self.covariates = [LabelCounts(limits.LEVELS) if flag else Histogram() for flag in categorical]
+
+    def add_keys(self, keys: Keys) -> None:
+        rows = keys.test_rows
+        fold = None if keys.fold is None else select(keys.fold, rows)
+        self.add(keys.tests, fold, [select(values, rows) for values in keys.covariates])
+
+    def add(self, tests: int, fold: Values | None, covariates: list[Values], amounts: Ints | None = None) -> None:
+        """Count `tests` tests: one for each entry, or `amounts` of them."""
+        self.tests += tests
+        if isinstance(fold, Labels):
+            self.folds.add(fold, amounts)
+        for counts, values in zip(self.covariates, covariates, strict=True):
+            counts.add(values, amounts)  # type: ignore[arg-type]
+
+    def merge(self, other: "Census") -> None:
+        self.tests += other.tests
+        self.folds.merge(other.folds)
+        for mine, theirs in zip(self.covariates, other.covariates, strict=True):
+            mine.merge(theirs)  # type: ignore[arg-type]

@@ -1,0 +1,101 @@
+"""Applies a rule that needs all values in sorted order, to more values than fit in memory."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mtcli.arrays import Floats
+from mtcli.engine.threads import parallel_map
+from mtcli.resources import Resources
+from mtcli.tables.spool import Extent, Spool
+
+Rule = Callable[[Floats], Floats]
+_VALUE, _POSITION = 8, 4
+_SMALLEST_BLOCK = 64
+
+
+class Ranking:
+    """`add` values in any order, `resolve` once, then `read` the rule's result in place of each value.
+
+    It is an external merge sort: runs are sorted on all threads, merged from the top down in slabs, and
+    put back in their first order.
+    """
+
+    def __init__(self, resources: Resources) -> None:
+        self._resources = resources
+        self._values = Spool(resources.tmpdir, resources.buffer_bytes // _VALUE * _VALUE)
+        self._orders = Spool(resources.tmpdir, resources.buffer_bytes // 2)
+
+    def __len__(self) -> int:
+        return self._values.size // _VALUE
+
+    def add(self, values: Floats) -> Extent:
+        return self._values.append(np.ascontiguousarray(values))
+
+    def read(self, extent: Extent) -> Floats:
+        return np.frombuffer(self._values.read(*extent), np.float64)
+
+    def resolve(self, rule: Rule) -> None:
+        """Call `rule` on ascending slabs, from the largest values down. It must give tied values one result."""
+        runs, threads = self._runs(), self._resources.threads
+        self._orders.reserve(len(self) * _POSITION)
+        parallel_map(self._sort, runs, min(threads, len(runs) or 1))
+        for pieces in self._slabs(runs):
+            slab = pieces[0][1] if len(pieces) == 1 else np.sort(np.concatenate([values for _, values in pieces]))
+            results = rule(slab)
+            for start, values in pieces:
+                own = results if len(pieces) == 1 else results[np.searchsorted(slab, values)]
+                self._values.write(start * _VALUE, np.ascontiguousarray(own))
+        parallel_map(self._unsort, runs, min(threads, len(runs) or 1))
+
+    def results(self) -> Iterator[Floats]:
+        return (self._load(run.start, run.stop) for run in self._runs())
+
+    def close(self) -> None:
+        self._values.close()
+        self._orders.close()
+
+    def _runs(self) -> list[range]:
+        size = max(1, self._resources.sort_rows // 2)
+        return [range(start, min(start + size, len(self))) for start in range(0, len(self), size)]
+
+    def _load(self, start: int, stop: int) -> Floats:
+        return self.read(Extent(start * _VALUE, (stop - start) * _VALUE))
+
+    def _sort(self, run: range) -> None:
+        values = self._load(run.start, run.stop)
+        order = np.argsort(values)
+        self._values.write(run.start * _VALUE, values[order])
+        self._orders.write(run.start * _POSITION, order.astype(np.int32))
+
+    def _unsort(self, run: range) -> None:
+        order = np.frombuffer(self._orders.read(run.start * _POSITION, len(run) * _POSITION), np.int32)
+        results = np.empty(len(run))
+        results[order] = self._load(run.start, run.stop)
+        self._values.write(run.start * _VALUE, results)
+
+    def _slabs(self, runs: list[range]) -> Iterator[list[tuple[int, Floats]]]:
+        """Each slab as (position, values) pieces of the sorted runs."""
+        block = max(self._resources.sort_rows // max(len(runs), 1), _SMALLEST_BLOCK)
+        unread = [run.stop for run in runs]  # each run is read from its end; below this it is still on disk
+        held = [np.empty(0)] * len(runs)
+        tops, floors = np.full(len(runs), -np.inf), np.full(len(runs), -np.inf)
+        alive = np.ones(len(runs), bool)
+        touched = np.arange(len(runs))
+        while True:
+            for index in touched.tolist():
+                start = max(runs[index].start, unread[index] - (block - len(held[index])))
+                held[index] = np.concatenate([self._load(start, unread[index]), held[index]])
+                unread[index], alive[index] = start, len(held[index]) > 0
+                tops[index] = held[index][-1] if alive[index] else -np.inf
+                floors[index] = held[index][0] if start > runs[index].start else -np.inf
+            if not alive.any():
+                return
+            cut = floors.max()  # nothing on disk is larger
+            touched = np.flatnonzero(alive & (tops >= cut))
+            pieces = []
+            for index in touched.tolist():
+                split = int(np.searchsorted(held[index], cut))
+                pieces.append((unread[index] + split, held[index][split:]))
+                held[index] = held[index][:split]
+            yield pieces

@@ -1,0 +1,223 @@
+"""The last pass: keeps the rows that can be discoveries, decides on their exact values, and writes them."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Codes, Flags, Floats, Ints
+from mtcli.engine.ranking import Ranking
+from mtcli.engine.scan import Chunk, Job, Scan
+from mtcli.engine.threads import ordered_map
+from mtcli.notes import progress
+from mtcli.stats import stepup
+from mtcli.stats.pgrid import PGrid
+from mtcli.stats.problem import Procedure
+from mtcli.tables.spool import Extent, Spool
+from mtcli.tables.writers import Writer
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Some entries of a chunk, with the score that they are ranked by: the smaller, the stronger."""
+
+    entries: Ints
+    scores: Floats
+    strata: Codes
+    carried: Floats | None = None  # whatever else the decision's columns need
+
+    def where(self, keep: Flags) -> "Scored":
+        carried = None if self.carried is None else self.carried[keep]
+        return Scored(self.entries[keep], self.scores[keep], self.strata[keep], carried)
+
+
+class Decision(ABC):
+    """A method's rule, once all has been learned. It travels to the workers, so it stays small."""
+
+    strata: int
+    fields: list[pa.Field]  # the columns it adds, without their prefix, `rejected` aside
+
+    @abstractmethod
+    def score(self, chunk: Chunk, bound: float) -> Scored:
+        """The tests whose score is at most `bound`; all of them if it is infinite."""
+
+    @abstractmethod
+    def bound(self, every_row: bool) -> float:
+        """The largest score that must be ranked, to write the discoveries or to write every row."""
+
+    @abstractmethod
+    def resolve(self, ranking: Ranking) -> None:
+        """Turn the ranked scores into whatever `decide` needs."""
+
+    @abstractmethod
+    def decide(self, scored: Scored, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
+        """Which tests are rejected, and their columns. `ranked` is NaN for a score above the bound."""
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Counts the unweighted procedure's discoveries. The tally settles all but those with p in (low, high]."""
+
+    procedure: Procedure
+    low: float
+    high: float
+    sure: int
+
+    @classmethod
+    def from_counts(cls, counts: Ints, grid: PGrid, procedure: Procedure) -> "Baseline":
+        pooled = counts.reshape(-1, grid.cells).sum(axis=0)
+        low, sure = stepup.surely_rejected(pooled, grid, procedure)
+        return cls(procedure, low, stepup.upper_bound(pooled[None], np.ones(1), grid, procedure), sure)
+
+    def undecided(self, p: Floats) -> Floats:
+        small = p[p <= self.high]
+        return small[small > self.low]
+
+    def count(self, undecided: Ranking) -> int:
+        procedure = self.procedure
+        if procedure.method == "bonferroni":
+            adjusted = (stepup.bonferroni_adjusted(p, procedure) for p in undecided.results())
+        else:
+            undecided.resolve(stepup.StepUp(procedure, self.sure + len(undecided)))
+            adjusted = (values for values in undecided.results())
+        return self.sure + sum(int(np.count_nonzero(values <= procedure.alpha)) for values in adjusted)
+
+
+@dataclass(frozen=True)
+class Selection:
+    by_stratum: Ints
+    baseline: int
+
+    @property
+    def discoveries(self) -> int:
+        return int(self.by_stratum.sum())
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    scored: Scored
+    records: pa.RecordBatch | None
+    undecided: Floats
+
+
+@dataclass(frozen=True)
+class _CandidateJob(Job[None, _Candidates]):
+    decision: Decision
+    baseline: Baseline
+    bound: float
+    needs_rows: bool
+    stage = "selecting"
+
+    def begin(self) -> None:
+        return None
+
+    def step(self, state: None, chunk: Chunk) -> _Candidates:
+        scored = self.decision.score(chunk, self.bound)
+        records = chunk.records(scored.entries) if self.needs_rows and len(scored.entries) else None
+        return _Candidates(scored, records, self.baseline.undecided(chunk.keys.p))
+
+    def size_of(self, item: _Candidates) -> int:
+        return 3 * item.scored.scores.nbytes + item.undecided.nbytes + (item.records.nbytes if item.records else 0)
+
+
+@dataclass(frozen=True)
+class _Encoded:
+    rows: Any
+    size: int
+    rejected_strata: Codes
+
+
+@dataclass(frozen=True)
+class _Results:
+    """Joins rows to their results, on any thread of this process."""
+
+    decision: Decision
+    ranking: Ranking
+    writer: Writer
+    names: list[str]
+
+    def encode(self, records: pa.RecordBatch, added: list[pa.Array], rejected_strata: Codes) -> _Encoded:
+        batch = pa.record_batch([*records.columns, *added], names=self.names)
+        return _Encoded(self.writer.encode(batch), batch.nbytes, rejected_strata)
+
+    def of_candidates(self, records: pa.RecordBatch, scored: Scored, extent: Extent) -> _Encoded:
+        rejected, added = self.decision.decide(scored, self.ranking.read(extent))
+        keep = pa.array(rejected)
+        added = [column.filter(keep) for column in (*added, keep)]
+        return self.encode(records.filter(keep), added, scored.strata[rejected])
+
+
+@dataclass(frozen=True)
+class _EveryRowJob(Job[None, _Encoded]):
+    results: _Results
+    bound: float
+    extents: list[Extent]
+    stage = "writing"
+    needs_rows = True
+    local = True
+
+    def begin(self) -> None:
+        return None
+
+    def step(self, state: None, chunk: Chunk) -> _Encoded:
+        scored = self.results.decision.score(chunk, np.inf)
+        ranked = np.full(len(scored.scores), np.nan)
+        ranked[scored.scores <= self.bound] = self.results.ranking.read(self.extents[chunk.index])
+        rejected, added = self.results.decision.decide(scored, ranked)
+        added.append(pa.array(rejected))
+        if chunk.keys.test_rows is not None:
+            is_test = ~np.isnan(chunk.keys.p)
+            source = pa.array(np.cumsum(is_test) - 1, mask=~is_test)
+            added = [column.take(source) for column in added]
+        return self.results.encode(chunk.records(None), added, scored.strata[rejected])
+
+    def size_of(self, item: _Encoded) -> int:
+        return item.size
+
+
+def select(
+    scan: Scan, decision: Decision, baseline: Baseline, writer: Writer, names: list[str], every_row: bool
+) -> Selection:
+    resources = scan.resources
+    with contextlib.ExitStack() as cleanup:
+        ranking, undecided = (cleanup.enter_context(contextlib.closing(Ranking(resources))) for _ in range(2))
+        spool = cleanup.enter_context(contextlib.closing(Spool(resources.tmpdir, resources.buffer_bytes)))
+        extents: list[Extent] = []
+        spooled: list[list[Extent]] = []
+
+        def keep(found: _Candidates) -> None:
+            undecided.add(found.undecided)
+            extent = ranking.add(found.scored.scores)
+            if every_row:
+                extents.append(extent)
+            elif found.records is not None:
+                spooled.append(spool.store((found.records, found.scored, extent)))
+
+        bound = decision.bound(every_row)
+        scan.run(_CandidateJob(decision, baseline, bound, not every_row), keep, lambda state: None)
+        progress("ranking", len(ranking), 0.0)
+        baseline_discoveries = baseline.count(undecided)
+        undecided.close()
+        decision.resolve(ranking)
+        results = _Results(decision, ranking, writer, names)
+        by_stratum = np.zeros(decision.strata, np.int64)
+
+        def write(encoded: _Encoded) -> None:
+            writer.write(encoded.rows)
+            np.add.at(by_stratum, encoded.rejected_strata, 1)
+
+        def finish(stored: list[Extent]) -> Iterator[_Encoded]:
+            yield results.of_candidates(*spool.load(stored))
+
+        if every_row:
+            scan.run(_EveryRowJob(results, bound, extents), write, lambda state: None)
+        else:
+            finished = ordered_map(finish, spooled, resources.threads, resources.buffer_bytes, lambda item: item.size)
+            for done, encoded in enumerate(cleanup.enter_context(contextlib.closing(finished)), 1):
+                write(encoded)
+                progress("writing", int(by_stratum.sum()), done / len(spooled))
+        return Selection(by_stratum, baseline_discoveries)

@@ -1,0 +1,103 @@
+"""The tally: how many p-values of each size fall in each (fold, bin)."""
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtcli.arrays import Codes, Floats, Ints, frozen
+from mtcli.engine.bins import Bins
+from mtcli.engine.folds import Folds
+from mtcli.engine.keys import select
+from mtcli.engine.scan import Chunk, Job, Scan
+from mtcli.jit import kernel
+from mtcli.stats.pgrid import FINE_BITS, MANTISSA_BITS, PGrid
+from mtcli.stats.problem import Axis
+
+_MOST_COUNTERS = 1 << 22
+_MANY_BINS = 300  # with more, learning takes long on a fine grid, and each bin has few tests to fill it
+_MAGNITUDE = np.iinfo(np.int64).max
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A stratum is one fold's share of one bin: fold × bins + bin, with bins in C order over the covariates."""
+
+    folds: Folds | None
+    covariates: tuple[Bins, ...]
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(bins.axis for bins in self.covariates)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return (self.folds.count if self.folds else 1), math.prod(axis.size for axis in self.axes)
+
+    def strata(self, chunk: Chunk, entries: Ints | None = None) -> Codes:
+        """The stratum of some entries, or of all. For an entry that is no test it is valid but meaningless."""
+        size = len(chunk.keys.p if entries is None else entries)
+        strata = self.folds.of(chunk, entries) if self.folds else np.zeros(size, np.int32)
+        for bins, values in zip(self.covariates, chunk.keys.covariates, strict=False):
+            bins.refine(strata, select(values, entries))
+        return strata
+
+
+def choose_grid(layout: Layout, tests: int, alpha: float, exact: Iterable[float | None] = ()) -> PGrid:
+    """The finest grid that keeps the tally small."""
+    folds, bins = layout.shape
+    points = [point for point in exact if point is not None]
+    for bits in range(FINE_BITS if bins <= _MANY_BINS else 2, -1, -1):
+        grid = PGrid.for_tests(tests, alpha, bits, points)
+        if folds * bins * grid.cells <= _MOST_COUNTERS:
+            break
+    return grid
+
+
+@kernel
+def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, origin: int, counts: Ints) -> None:
+    """A p-value's top bits give its regular cell; `guesses` and one comparison allow for the added edges."""
+    bits = p.view(np.int64)
+    cells = len(edges) + 1
+    for row in range(len(p)):
+        if p[row] <= 1.0:
+            cell = np.uint64(guesses[np.uint64(max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0))])
+            while p[row] > edges[cell]:
+                cell += np.uint64(1)
+            counts[np.uint64(strata[row] * cells) + cell] += 1
+
+
+@dataclass(frozen=True)
+class _TallyJob(Job[Ints, None]):
+    layout: Layout
+    grid: PGrid
+    stage = "counting"
+
+    def begin(self) -> Ints:
+        return np.zeros((*self.layout.shape, self.grid.cells), np.int64)
+
+    def step(self, state: Ints, chunk: Chunk) -> None:
+        if chunk.keys.tests:
+            _count(frozen(chunk.keys.p), self.layout.strata(chunk), *self._lookup, state.reshape(-1))
+
+    @functools.cached_property
+    def _lookup(self) -> tuple[Floats, Codes, int, int]:
+        regular = PGrid.build(self.grid.octaves, self.grid.bits).edges
+        shift = MANTISSA_BITS - self.grid.bits
+        guesses = np.concatenate([[0], np.searchsorted(self.grid.edges, regular[:-1], side="right")])
+        return (
+            self.grid.edges.copy(),
+            guesses.astype(np.int32),
+            shift,
+            (int(regular[0].view(np.int64)) >> shift) - 1,
+        )
+
+
+def tally(scan: Scan, layout: Layout, grid: PGrid) -> Ints:
+    """Counts by [fold, bin, cell]."""
+    job = _TallyJob(layout, grid)
+    counts = job.begin()
+    scan.run(job, lambda item: None, lambda state: np.add(counts, state, out=counts))
+    return counts

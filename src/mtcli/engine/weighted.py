@@ -1,0 +1,58 @@
+"""The decision of weighted BH, BY and k-Bonferroni, with one weight for each stratum."""
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Flags, Floats, Ints
+from mtcli.engine.ranking import Ranking
+from mtcli.engine.scan import Chunk
+from mtcli.engine.selection import Decision, Scored
+from mtcli.engine.tally import Layout
+from mtcli.stats import stepup
+from mtcli.stats.pgrid import PGrid
+from mtcli.stats.problem import Procedure
+
+
+class WeightedDecision(Decision):
+    def __init__(self, layout: Layout, weights: Floats, counts: Ints, grid: PGrid, procedure: Procedure) -> None:
+        self._layout, self._weights, self._procedure = layout, weights.reshape(-1), procedure
+        self._bound = stepup.upper_bound(counts.reshape(-1, grid.cells), self._weights, grid, procedure)
+        self._heaviest = float(self._weights.max(initial=0))
+        self.strata = len(self._weights)
+        self.fields = [
+            pa.field("bin", pa.int32()),
+            pa.field("weight", pa.float64()),
+            pa.field("padj", pa.float64()),
+        ]
+        if layout.folds:
+            self.fields.insert(0, pa.field("fold", layout.folds.names.type))
+
+    def score(self, chunk: Chunk, bound: float) -> Scored:
+        p = chunk.keys.p
+        reach = 1.0 if np.isinf(bound) else stepup.SLACK * bound * self._heaviest
+        entries = np.flatnonzero(p <= reach)
+        every = len(entries) == len(p)
+        strata = self._layout.strata(chunk, None if every else entries)
+        q = stepup.weighted(p if every else p[entries], self._weights[strata], self._procedure.tau)
+        scored = Scored(entries, q, strata)
+        return scored if np.isinf(bound) else scored.where(q <= bound)
+
+    def bound(self, every_row: bool) -> float:
+        if every_row and self._procedure.method != "bonferroni":
+            return stepup.largest_useful(self._procedure)
+        return self._bound
+
+    def resolve(self, ranking: Ranking) -> None:
+        if self._procedure.method != "bonferroni":
+            ranking.resolve(stepup.StepUp(self._procedure, len(ranking)))
+
+    def decide(self, scored: Scored, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
+        if self._procedure.method == "bonferroni":
+            adjusted = stepup.bonferroni_adjusted(scored.scores, self._procedure)
+        else:
+            adjusted = np.fmin(ranked, 1.0)
+        folds, bins = np.divmod(scored.strata, self._layout.shape[1])
+        columns = [pa.array(bins + 1), pa.array(self._weights[scored.strata]), pa.array(adjusted)]
+        if self._layout.folds:
+            columns.insert(0, self._layout.folds.names.take(folds))
+        return adjusted <= self._procedure.alpha, columns

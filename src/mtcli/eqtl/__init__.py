@@ -1,0 +1,1 @@
+"""Location files of SNPs and genes: each pair's distance, and the number of pairs at each distance."""

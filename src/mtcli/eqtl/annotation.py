@@ -1,0 +1,75 @@
+"""Gives each row of a scan its chromosome, distance and fold, and refuses rows that the locations cannot explain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Codes
+from mtcli.engine.keys import Fields, Keys
+from mtcli.eqtl.locations import Genome, as_ids
+from mtcli.eqtl.pairs import Pairs, distances
+from mtcli.tables.batch import Batch
+from mtcli.tables.terms import Term
+from mtcli.tables.values import shown
+
+CHROM, DISTANCE, FOLD = "chrom", "distance", "mtcli_fold"
+_NO_SNP, _NO_GENE = "mtcli_no_snp", "mtcli_no_gene"
+
+
+@dataclass(frozen=True)
+class Annotation:
+    genome: Genome
+    pairs: Pairs
+    snp: Term
+    gene: Term
+    fold_of_gene: Codes  # for each row of the gene file
+    fold_names: pa.Array
+    whole_positions: bool
+
+    @property
+    def fields(self) -> list[pa.Field]:
+        return [
+            pa.field(CHROM, pa.string()),
+            pa.field(DISTANCE, pa.int64() if self.whole_positions else pa.float64()),
+        ]
+
+    def compute(self, batch: Batch) -> dict[str, pa.Array]:
+        snps = self.genome.snps.index.find(as_ids(self.snp.values(batch)))
+        genes = self.genome.genes.index.find(as_ids(self.gene.values(batch)))
+        gaps = np.where((snps < 0) | (genes < 0), np.nan, distances(self.genome, snps, genes))
+
+        def of_gene(codes: Codes, names: pa.Array) -> pa.Array:
+            return pa.DictionaryArray.from_arrays(pa.array(codes[genes], pa.int32(), mask=genes < 0), names)
+
+        return {
+            CHROM: of_gene(self.genome.genes.chromosome, self.genome.chromosomes),
+            DISTANCE: pa.array(gaps, from_pandas=True).cast(self.fields[1].type),
+            FOLD: of_gene(self.fold_of_gene, self.fold_names),
+            _NO_SNP: pa.array(snps < 0),
+            _NO_GENE: pa.array(genes < 0),
+        }
+
+    def __call__(self, fields: Fields, keys: Keys) -> None:
+        batch, is_test = fields.batch, ~np.isnan(keys.p)
+        for term, flag, features in (
+            (self.snp, _NO_SNP, self.genome.snps),
+            (self.gene, _NO_GENE, self.genome.genes),
+        ):
+            after = (
+                f", but {features.file} has no such id, so its tests cannot be counted. "
+                "Give the location files that the scan used, with every tested id."
+            )
+            fields.refuse(term, batch.column(flag).to_numpy(zero_copy_only=False) & is_test, after)
+        gaps = fields.numbers(Term(DISTANCE, (DISTANCE,)))
+        outside = ~self.pairs.includes(gaps) & is_test
+        if outside.any():
+            row = int(outside.argmax())
+            where = "on different chromosomes" if np.isnan(gaps[row]) else f"{gaps[row]:,.0f} bases apart"
+            reach = f" with --cis-dist {self.pairs.cis_distance:,.0f}" if self.pairs.kind in ("cis", "trans") else ""
+            raise batch.error(
+                f"{shown(fields.raw(self.snp), row)} and {shown(fields.raw(self.gene), row)} are {where}",
+                row,
+                f", which is outside --pairs {self.pairs.kind}{reach}. "
+                "Give the pairs and the distance that the scan used; for cis and trans files together, --pairs all.",
+            )
