@@ -1,1 +1,26 @@
+"""Multiple testing for huge p-value files. Each function is one command of the `mtcli` tool."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mtcli.errors import DataError, MtcliError, UsageError
+
+if TYPE_CHECKING:
+    from mtcli.api.censor import censor
+    from mtcli.api.ihw import ihw
+    from mtcli.api.result import Result
+    from mtcli.api.simulate import simulate
+
 __version__ = "0.1.0"
+__all__ = ["DataError", "MtcliError", "Result", "UsageError", "censor", "ihw", "simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use: `--help` stays quick, and the command line can set thread limits first.
+    if name not in __all__:
+        raise AttributeError(f"module 'mtcli' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mtcli.api.{name.lower()}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

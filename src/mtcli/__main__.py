@@ -1,0 +1,3 @@
+from mtcli.cli.main import run
+
+run()

@@ -1,0 +1,48 @@
+from typing import Any
+
+import click
+
+from mtcli.cli import options
+
+
+@click.command(short_help="Learn weights from covariates, and test.")
+@options.inputs
+@options.covariates
+@options.folds
+@options.alpha
+@click.option(
+    "--method",
+    type=options.choice("bh", "by", "bonferroni"),
+    default="bh",
+    show_default=True,
+    help="bh needs independent tests; by and bonferroni only independent folds.",
+)
+@options.k
+@options.bins
+@options.breaks
+@click.option(
+    "--smooth",
+    type=options.NUMBER_OR_AUTO,
+    metavar="auto|WIDTH",
+    multiple=True,
+    help="Pool counts over this many neighbouring bins.  [default: auto]",
+)
+@options.seed
+@options.p_values
+@options.reading
+@options.totals
+@options.writing
+@click.option("--weights", metavar="FILE", help="Write a row for each fold and bin, with its weight and threshold.")
+@options.machine
+def ihw(data: tuple[str, ...], **given: Any) -> None:
+    """Independent Hypothesis Weighting: more discoveries at the same error rate, from a covariate.
+
+    INPUT is Parquet, Arrow or text, compressed or not: files, a directory, a quoted glob, or - for a pipe.
+
+    \b
+    Examples:
+      mtcli ihw deseq2.csv --alpha 0.1
+      mtcli ihw scan.parquet --fold-col chrom --method by -o hits.parquet
+      mtcli ihw cis.txt --snps snpsloc.txt --genes geneloc.txt --pairs cis --method by
+    """
+    options.call("ihw", options.paths(data), **given)

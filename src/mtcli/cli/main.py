@@ -1,0 +1,80 @@
+"""The entry point, and the one place where errors and signals become messages and exit statuses."""
+
+import contextlib
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+import mtcli
+from mtcli import leftovers
+from mtcli.cli.censor import censor
+from mtcli.cli.ihw import ihw
+from mtcli.cli.simulate import simulate
+from mtcli.cli.terminal import say
+from mtcli.errors import MtcliError
+
+_SIGNALLED = 128
+_CLOSED_PIPE = 141
+
+
+@click.group(
+    commands=[ihw, censor, simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(mtcli.__version__, "--version", prog_name="mtcli", message="%(prog)s %(version)s")
+def main() -> None:
+    """Multiple testing for huge p-value files.
+
+    \b
+    Start with:
+      mtcli ihw --fold-col chrom results.parquet -o discoveries.tsv
+    """
+
+
+def run() -> NoReturn:
+    signal.signal(signal.SIGINT, _stop)
+    signal.signal(signal.SIGTERM, _stop)
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+        signal.signal(signal.SIGHUP, _stop)
+    status = _status()
+    with contextlib.suppress(OSError, AttributeError):
+        sys.stdout.flush()
+    # Everything is closed by now. Tearing the interpreter down takes time, and would wait on a silent pipe.
+    os._exit(status)
+
+
+def _status() -> int:
+    try:
+        with main.make_context("mtcli", sys.argv[1:]) as context:
+            main.invoke(context)
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        say(error.format_message())
+        return 2
+    except click.UsageError as error:
+        say(f"error: {error.format_message()}\nSee `{error.ctx.command_path if error.ctx else 'mtcli'} --help`.")
+        return 2
+    except MtcliError as error:
+        say(f"error: {error}")
+        return error.exit_status
+    except BrokenPipeError:
+        return _CLOSED_PIPE
+    except MemoryError:
+        say("error: out of memory. Give the job more, or set --memory and fewer --threads.")
+        return 1
+    except OSError as error:
+        say(f"error: {error.filename or 'input or output'}: {error.strerror or error}. Check the path and the disk.")
+        return 1
+    return 0
+
+
+def _stop(number: int, _frame: object) -> NoReturn:
+    # An exception could be swallowed by a library's callback, or wait for a thread; this cannot.
+    leftovers.remove_all()
+    with contextlib.suppress(OSError):
+        os.write(2, f"\nstopped by {signal.Signals(number).name}\n".encode())
+    os._exit(_SIGNALLED + number)

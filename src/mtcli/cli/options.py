@@ -1,0 +1,138 @@
+"""Options that several commands take, declared once, and the call from a command into the library."""
+
+import contextlib
+import decimal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+import mtcli
+from mtcli import resources
+from mtcli.cli import terminal
+
+Decorator = Callable[[Any], Any]
+
+
+class _Count(click.ParamType[Any]):
+    name = "n"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        with contextlib.suppress(ArithmeticError):
+            number = decimal.Decimal(str(value))
+            if abs(number) < 10**19 and number == int(number):
+                return int(number)
+        raise click.BadParameter(f"{value!r} is not a whole number, such as 5 or 1e8.", ctx, param)
+
+
+class _OrAuto(click.ParamType[Any]):
+    def __init__(self, inner: click.ParamType[Any]) -> None:
+        self._inner, self.name = inner, f"auto|{inner.name}"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return "auto" if value == "auto" else self._inner.convert(value, param, ctx)
+
+
+COUNT = _Count()
+COUNT_OR_AUTO = _OrAuto(COUNT)
+NUMBER_OR_AUTO = _OrAuto(click.FLOAT)
+
+
+def stack(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names, case_sensitive=False)
+
+
+inputs = click.argument("data", metavar="INPUT...", nargs=-1)
+alpha = click.option("--alpha", type=float, default=0.05, show_default=True, help="The error rate to control.")
+seed = click.option("--seed", type=COUNT, default=1, show_default=True, help="Seeds all that is random.")
+quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+threads = click.option("--threads", type=COUNT, help="Default: the CPUs that this job was given.")
+summary = click.option("--summary", metavar="FILE", help="Write counts, warnings and all options as JSON.")
+k = click.option("--k", type=COUNT, help="Bonferroni: bound the chance of k or more false discoveries.  [default: 1]")
+
+covariates = stack(
+    click.option(
+        "--covariate-col",
+        metavar="COL",
+        multiple=True,
+        help="A column or an SQL expression, such as 'abs(tss_distance)'. Default: recognised by its name.",
+    ),
+    click.option("--categorical", metavar="COL", multiple=True, help="A covariate whose values are unordered labels."),
+)
+folds = stack(
+    click.option(
+        "--fold-col",
+        metavar="COL",
+        help="A column, an SQL expression or 'file', each value of which is a fold. Default: random folds.",
+    ),
+    click.option("--folds", type=COUNT, help="Random folds, or folds to group more than 64 values into.  [default: 5]"),
+)
+bins = click.option("--bins", type=COUNT_OR_AUTO, metavar="N", multiple=True, help="Use N bins of equal counts.")
+breaks = click.option("--breaks", metavar="A,B,...", multiple=True, help="Cut bins here; each includes its upper edge.")
+p_values = stack(
+    click.option("--p-col", metavar="COL", help="The p-value column, by name or position. Default: recognised."),
+    click.option("--p-scale", type=choice("p", "neglog10", "log10", "ln"), help="Default: from the column's name."),
+)
+reading = stack(
+    click.option("--where", metavar="SQL", help="Use only these rows, as in \"TEST = 'ADD'\"."),
+    click.option("--columns", metavar="A,B,...", help="Names for the columns of a text file without a header."),
+    click.option(
+        "--sep",
+        metavar="CHAR",
+        help="The separator: a character, tab, space or whitespace. Default: detected.",
+    ),
+    click.option("--encoding", metavar="NAME", help="Of text input. Default: UTF-8, UTF-16 or Windows-1252, detected."),
+    click.option("--complete", is_flag=True, help="The input holds every test, although it looks cut."),
+)
+totals = stack(
+    click.option("--snps", metavar="FILE", help="For cut input: SNP locations (id, chr, pos)."),
+    click.option("--genes", metavar="FILE", help="For cut input: gene locations (id, chr, left, right)."),
+    click.option("--pairs", type=choice("cis", "trans", "chromosome", "all"), help="Which SNP-gene pairs were tested."),
+    click.option("--cis-dist", type=float, metavar="BASES", help="The scan's cis distance.  [default: 1e6]"),
+    click.option("--counts", metavar="FILE", help="For cut input: a table of upper or level, tests and fold."),
+    click.option("--censored-at", type=float, metavar="P", help="The threshold at which the input was cut."),
+)
+writing = stack(
+    click.option(
+        "-o",
+        "--output",
+        metavar="FILE",
+        default="-",
+        help="Ends in .tsv, .csv (either with .gz or .zst), .parquet or .arrow. Default: TSV on standard output.",
+    ),
+    click.option("--all", is_flag=True, help="Write every row, not only the discoveries."),
+    click.option("--prefix", default="mt_", show_default=True, help="Starts the names of the added columns."),
+    summary,
+)
+machine = stack(
+    threads,
+    click.option("--memory", metavar="SIZE", help="Stay under this much memory, such as 400M."),
+    click.option("--tmpdir", metavar="DIR", help="For temporary files. Default: $TMPDIR."),
+    quiet,
+)
+
+
+def call(command: str, *arguments: Any, quiet: bool, **options: Any) -> None:
+    """Run the public function of that name, once the libraries' thread limits are set, and report."""
+    terminal.listen(quiet)
+    resources.limit_library_threads(resources.plan(options.get("threads"), options.get("memory"), None).threads)
+    given = {name: value for name, value in options.items() if value is not None and value != ()}
+    result = getattr(mtcli, command)(*arguments, **given)
+    terminal.close(None if result is None else result.summary)
+
+
+def paths(data: tuple[str, ...]) -> list[str]:
+    """With no INPUT, a command reads its standard input, unless that is a terminal."""
+    if not data and (sys.stdin is None or sys.stdin.isatty()):
+        raise click.UsageError("no INPUT: name files, a directory or a quoted glob, or pipe a table in.")
+    return list(data) or ["-"]

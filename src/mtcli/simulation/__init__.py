@@ -1,0 +1,1 @@
+"""Models that generate tests whose truth is known."""

@@ -1,0 +1,30 @@
+"""What a model is, and how it is streamed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Ints
+
+BLOCK_ROWS = 1 << 17  # each block has its own generator, so the rows do not depend on the threads
+Columns = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Model:
+    """`draw(rng, index, rows, **parameters)` gives the columns of the rows numbered `index`, out of `rows`."""
+
+    draw: Callable[..., Columns]
+    rows: int
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+    def blocks(self, rows: int) -> Iterator[int]:
+        return iter(range(0, max(rows, 1), BLOCK_ROWS))
+
+    def block(self, start: int, rows: int, seed: int, parameters: dict[str, Any]) -> pa.RecordBatch:
+        rng = np.random.default_rng([seed, start // BLOCK_ROWS])
+        index: Ints = np.arange(start, min(start + BLOCK_ROWS, rows))
+        return pa.record_batch(self.draw(rng, index, max(rows, 1), **(self.parameters | parameters)))
