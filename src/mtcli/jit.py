@@ -19,6 +19,8 @@ import numba
 from numba.core import caching, compiler, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Hot kernels work on this many rows at a time: first the arithmetic, which vectorises, then the look-ups.
+STRIP = 1024
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -61,6 +63,8 @@ def _source_digest(module_name: str) -> bytes:
     """Digest of a module's source, and of the modules whose compiled helpers it imports."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    # Constants are compiled in, wherever they were defined.
+    digest.update(repr([item for item in vars(module).items() if isinstance(item[1], int | float)]).encode())
     helpers = (value for value in vars(module).values() if isinstance(value, numba.core.dispatcher.Dispatcher))
     for name in sorted({helper.py_func.__module__ for helper in helpers} - {module_name}):
         digest.update(_source_digest(name))

@@ -26,7 +26,7 @@ class Resources:
 
     threads: int = 1
     tmpdir: str | None = None
-    batch_rows: int = 1 << 17
+    batch_rows: int = 1 << 18
     block_bytes: int = 4 * MB
     buffer_bytes: int = 16 * MB  # of each spool, queue and output row group
     sort_rows: int = 1 << 20
@@ -84,13 +84,6 @@ def cgroup_cpus(membership: Path, root: Path) -> list[int]:
                 if quota > 0 and period > 0:
                     quotas.append(math.ceil(quota / period))
     return quotas
-
-
-def limit_library_threads(threads: int) -> None:
-    """Set the limits that the libraries read when they are imported. mtcli's own threads do the work."""
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
-        os.environ[name] = "1"
-    os.environ["POLARS_MAX_THREADS"] = os.environ["ARROW_IO_THREADS"] = str(threads)
 
 
 def _scratch_folder(tmpdir: str | os.PathLike[str] | None) -> str | None:

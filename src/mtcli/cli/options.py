@@ -10,7 +10,7 @@ import click
 
 import mtcli
 from mtcli import resources
-from mtcli.cli import terminal
+from mtcli.cli import startup, terminal
 
 Decorator = Callable[[Any], Any]
 
@@ -125,9 +125,11 @@ machine = stack(
 def call(command: str, *arguments: Any, quiet: bool, **options: Any) -> None:
     """Run the public function of that name, once the libraries' thread limits are set, and report."""
     terminal.listen(quiet)
-    resources.limit_library_threads(resources.plan(options.get("threads"), options.get("memory"), None).threads)
+    threads = resources.plan(options.get("threads"), options.get("memory"), None).threads
+    with startup.loading_libraries(threads, may_skip_pandas=options.get("scheduler") is None):
+        function = getattr(mtcli, command)
     given = {name: value for name, value in options.items() if value is not None and value != ()}
-    result = getattr(mtcli, command)(*arguments, **given)
+    result = function(*arguments, **given)
     terminal.close(None if result is None else result.summary)
 
 

@@ -15,13 +15,13 @@ from mtcli.engine.census import Census, LabelCounts
 from mtcli.engine.histogram import Histogram
 from mtcli.engine.keys import Values
 from mtcli.errors import DataError
-from mtcli.jit import kernel
+from mtcli.jit import STRIP, kernel
 from mtcli.stats import binning
 from mtcli.stats.problem import Axis
 from mtcli.tables.paths import natural_order
 from mtcli.tables.values import Labels
 
-_GUESSES = 1 << 13  # entries of the look-up table, for each sign
+_GUESSES = 1 << 15  # entries of the look-up table, for each sign
 _MAGNITUDE = np.iinfo(np.int64).max
 _MOST_STRATA = 50_000  # folds × automatic bins: it keeps the tally within tens of megabytes
 
@@ -36,22 +36,24 @@ class BinRequest:
 
 @kernel
 def _add_bins(
-    values: Floats,
-    uppers: Floats,
-    guesses: NDArray[np.uint16],
-    origin: int,
-    shift: int,
-    size: int,
-    strata: Codes,
+    values: Floats, uppers: Floats, guesses: NDArray[np.int16], origin: int, shift: int, size: int, strata: Codes
 ) -> None:
-    """strata ← strata·size + bin. The value's top bits look up a bin that is right or a little too low."""
-    bits = values.view(np.int64)
-    for row in range(len(values)):
-        step = min(max(((bits[row] & _MAGNITUDE) - origin) >> shift, -1) + 1, _GUESSES - 1)
-        found = np.uint64(guesses[np.uint64(step + _GUESSES * (bits[row] < 0))])
-        while values[row] > uppers[found]:
-            found += np.uint64(1)
-        strata[row] = strata[row] * size + (np.int64(found) if values[row] == values[row] else size - 1)
+    """strata ← strata·size + bin. A value's top bits look up its bin, or ~b if it must be searched from b on."""
+    steps = np.empty(STRIP, np.uint16)
+    for start in range(0, len(values), STRIP):
+        strip, out = values[start : start + STRIP], strata[start : start + STRIP]
+        bits = strip.view(np.int64)
+        for row in range(len(strip)):
+            step = min(max(((bits[row] & _MAGNITUDE) - origin) >> shift, -1) + 1, _GUESSES - 2)
+            steps[row] = (step if strip[row] == strip[row] else _GUESSES - 1) + _GUESSES * (bits[row] < 0)
+            out[row] *= size
+        for row in range(len(strip)):
+            found = guesses[steps[row]]
+            if found < 0:
+                found = np.int16(~found)
+                while strip[row] > uppers[found]:
+                    found = np.int16(found + 1)
+            out[row] += found
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,21 +81,20 @@ class NumericBins:
         }
 
     @functools.cached_property
-    def _lookup(self) -> tuple[Floats, NDArray[np.uint16], int, int]:
+    def _lookup(self) -> tuple[Floats, NDArray[np.int16], int, int]:
+        """The table spans the breaks' magnitudes in even steps of the float's bits. Each sign's last entry is NaN's."""
         sizes = np.abs(self.breaks[(self.breaks != 0) & np.isfinite(self.breaks)])
         origin, top = (int(edge.view(np.int64)) for edge in ((sizes.min(), sizes.max()) if len(sizes) else np.ones(2)))
-        shift = ((top - origin) // (_GUESSES - 3)).bit_length()
+        shift = ((top - origin) // (_GUESSES - 4)).bit_length()
         infinity = int(np.float64(np.inf).view(np.int64))
-        steps = np.minimum(np.arange(_GUESSES - 1), (infinity - origin) >> shift) << shift
-        starts = np.concatenate([[0.0], (origin + steps).view(np.float64)])
-        lowest = np.concatenate([starts, -np.append(starts[1:], np.inf)])  # the least value under each entry
-        lowest[_GUESSES:][starts == starts[-1]] = -np.inf
-        return (
-            np.append(self.breaks, np.inf),
-            np.searchsorted(self.breaks, lowest).astype(np.uint16),
-            origin,
-            shift,
-        )
+        steps = np.minimum(np.arange(_GUESSES - 2), (infinity - origin) >> shift) << shift
+        least = np.concatenate([[0.0], (origin + steps).view(np.float64)])
+        most = np.where(least == least[-1], np.inf, np.nextafter(np.roll(least, -1), 0))
+        guesses = []
+        for ends in ((least, most), (-most, -least)):
+            low, high = np.searchsorted(self.breaks, ends)
+            guesses += [np.where(low == high, low, ~low), np.array([self.axis.size - 1])]
+        return np.append(self.breaks, np.inf), np.concatenate(guesses).astype(np.int16), origin, shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,14 +121,26 @@ Bins = NumericBins | LevelBins
 
 def positions(labels: Labels, known: pa.Array, otherwise: int) -> Codes:
     """Each row's position in `known`."""
-    return spread(pc.index_in(labels.names, known).fill_null(otherwise).to_numpy(), labels)
+    if len(labels.names) == 1 and len(known) <= limits.FOLDS:  # the usual batch of a sorted file
+        name, names = labels.names[0].as_py(), known.to_pylist()
+        return np.full(len(labels.codes), names.index(name) if name in names else otherwise, np.int32)
+    found = pc.index_in(labels.names, known)
+    return spread((found.fill_null(otherwise) if found.null_count else found).to_numpy(), labels)
 
 
 def spread(by_name: Codes | Ints, labels: Labels) -> Codes:
     """A value for each row, from one for each name."""
     if len(by_name) == 1:
         return np.full(len(labels.codes), by_name[0], np.int32)
-    return by_name.astype(np.int32, copy=False).take(labels.codes)
+    by_row = np.empty(len(labels.codes), np.int32)
+    _look_up(by_name.astype(np.int32), frozen(labels.codes), by_row)
+    return by_row
+
+
+@kernel
+def _look_up(table: Codes, codes: Codes, found: Codes) -> None:
+    for row in range(len(codes)):
+        found[row] = table[np.uint32(codes[row])]
 
 
 def in_natural_order(labels: Sequence[str]) -> pa.Array:

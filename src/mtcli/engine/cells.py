@@ -8,7 +8,7 @@ import pyarrow as pa
 from mtcli import limits
 from mtcli.arrays import Codes, Floats, Ints
 from mtcli.engine.bins import NumericBins, positions
-from mtcli.engine.census import Census, too_many_levels
+from mtcli.engine.census import Census, rows_by_name, too_many_levels
 from mtcli.engine.folds import HashedFolds, LabelledFolds
 from mtcli.engine.histogram import Counter, cells_of, upper_edges
 from mtcli.engine.keys import Values
@@ -62,11 +62,7 @@ class _Names:
 
     def number(self, labels: Labels, most: int) -> Codes | None:
         """Each row's number, or None if that would take more than `most` labels."""
-        used = (
-            labels.names
-            if len(labels.names) == 1
-            else labels.names.filter(np.bincount(labels.codes, None, len(labels.names)) > 0)
-        )
+        used = labels.names.filter(rows_by_name(labels) > 0)
         known = pa.concat_arrays([self.known, used]).unique()
         if len(known) - known.null_count > most:
             return None

@@ -5,10 +5,11 @@ from collections import Counter
 import numpy as np
 
 from mtcli import limits
-from mtcli.arrays import Ints
+from mtcli.arrays import Codes, Ints, frozen
 from mtcli.engine.histogram import Histogram
 from mtcli.engine.keys import Keys, Values, select
 from mtcli.errors import DataError
+from mtcli.jit import kernel
 from mtcli.tables.values import Labels
 
 
@@ -17,6 +18,20 @@ def too_many_levels(name: str) -> DataError:
         f"{name} has more than {limits.LEVELS:,} levels, the limit for an unordered covariate. "
         "Group its levels, or choose a numeric covariate."
     )
+
+
+@kernel
+def _count_codes(codes: Codes, totals: Ints) -> None:
+    for code in codes:
+        totals[np.uint32(code)] += 1
+
+
+def rows_by_name(labels: Labels) -> Ints:
+    if len(labels.names) == 1:
+        return np.array([len(labels.codes)])
+    totals = np.zeros(len(labels.names), np.int64)
+    _count_codes(frozen(labels.codes), totals)
+    return totals
 
 
 class LabelCounts:
@@ -30,13 +45,12 @@ class LabelCounts:
     def add(self, labels: Labels, amounts: Ints | None = None) -> None:
         if self.overflowed or not len(labels.codes):
             return
-        if len(labels.names) == 1 and amounts is None:
-            totals = np.array([len(labels.codes)])
-        else:
-            totals = np.bincount(labels.codes, amounts, len(labels.names)).astype(np.int64)
+        totals = rows_by_name(labels) if amounts is None else np.zeros(len(labels.names), np.int64)
+        if amounts is not None:
+            np.add.at(totals, labels.codes, amounts)
         used = np.flatnonzero(totals)
-        names = labels.names.take(used)
-        self.overflowed = len(names.drop_null().unique()) > self.most
+        names = labels.names if len(used) == len(totals) else labels.names.take(used)
+        self.overflowed = len(names) > self.most and len(names.drop_null().unique()) > self.most
         if not self.overflowed:
             for name, total in zip(names.to_pylist(), totals[used].tolist(), strict=True):
                 self.counts[name] += total

@@ -6,12 +6,13 @@ A value's cell is the top bits of its float, rounded up, so cells are right-clos
 import numpy as np
 
 from mtcli.arrays import Floats, Ints, frozen
-from mtcli.jit import inlined, kernel
+from mtcli.jit import STRIP, inlined, kernel
 
 MOST_CELLS = 1 << 15
 _EMPTY = np.iinfo(np.int64).min
 _MAGNITUDE = np.iinfo(np.int64).max
 _INFINITY = int(np.float64(np.inf).view(np.int64))
+_WINDOW = 1 << 17  # cells of each sign that are counted in an array, which is faster than hashing
 _FIBONACCI = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -60,6 +61,29 @@ def _insert(keys: Ints, amounts: Ints, table: Ints, room: int) -> tuple[int, int
     return len(keys), room
 
 
+@kernel
+def _count_in_window(values: Floats, shift: int, origin: int, window: Ints, outside: Floats) -> int:
+    """Count the values whose cell's magnitude is in (origin, origin + _WINDOW). Returns how many go to `outside`."""
+    slots = np.empty(STRIP, np.uint32)
+    strays = 0
+    for start in range(0, len(values), STRIP):
+        strip = values[start : start + STRIP]
+        bits = strip.view(np.int64)
+        for row in range(len(strip)):
+            magnitude, negative = bits[row] & _MAGNITUDE, bits[row] < 0
+            slot = ((magnitude + (0 if negative else (1 << shift) - 1)) >> shift) - origin
+            inside = (slot > 0) & (slot < _WINDOW) & (magnitude < _INFINITY)
+            slots[row] = slot + _WINDOW * negative if inside else 0
+        before = window[0]
+        for row in range(len(strip)):
+            window[slots[row]] += 1
+        if window[0] > before:
+            for row in range(len(strip)):
+                outside[strays] = strip[row]
+                strays += slots[row] == 0
+    return strays
+
+
 class Counter:
     """How often each integer occurs, for up to `capacity` distinct ones."""
 
@@ -88,8 +112,11 @@ class Histogram:
         self.shift = 0
         self.missing = 0
         self._counter = Counter(MOST_CELLS)
+        self._window: tuple[int, int, Ints] | None = None  # its shift, origin and counts, not yet in the counter
 
     def add(self, values: Floats, amounts: Ints | None = None) -> None:
+        if amounts is None and self.shift:
+            values = self._add_to_window(values)
         absent = np.isnan(values)
         self.missing += int(np.count_nonzero(absent) if amounts is None else amounts[absent].sum())
         while len(values):
@@ -99,19 +126,43 @@ class Histogram:
                 self._coarsen(values[:MOST_CELLS])
 
     def merge(self, other: "Histogram") -> None:
+        cells = other.cells()
         if other.shift > self.shift:
             self._rebuild(other.shift)
         self.missing += other.missing
-        self.add(*other.cells())
+        self.add(*cells)
 
     def cells(self) -> tuple[Floats, Ints]:
         """The upper edge and the count of each cell in use, in order."""
+        self._close_window()
+        return self._counted()
+
+    def _counted(self) -> tuple[Floats, Ints]:
         cells, counts = self._counter.items()
         return upper_edges(cells, self.shift), counts
 
+    def _add_to_window(self, values: Floats) -> Floats:
+        """Returns the values that lie outside it. The window moves when they are many, as in a sorted file."""
+        if self._window is None:
+            sizes = np.abs(values[:STRIP])
+            sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+            typical = int(np.sort(sizes).view(np.int64)[len(sizes) // 2]) >> self.shift if len(sizes) else 0
+            self._window = (self.shift, max(typical - _WINDOW // 2, 0), np.zeros(2 * _WINDOW, np.int64))
+        outside = np.empty(len(values) + 1)
+        outside = outside[: _count_in_window(frozen(values), *self._window, outside)]
+        if 2 * len(outside) > len(values):
+            self._close_window()
+        return outside
+
+    def _close_window(self) -> None:
+        if self._window is not None:
+            (shift, origin, counts), self._window = self._window, None
+            used = np.flatnonzero(counts[1:]) + 1
+            self.add(upper_edges((used % _WINDOW + origin) * np.where(used < _WINDOW, 1, -1), shift), counts[used])
+
     def _coarsen(self, coming: Floats) -> None:
         """Drop the fewest bits that make room for the values to come."""
-        values = np.sort(np.concatenate([self.cells()[0], coming[~np.isnan(coming)]]))
+        values = np.sort(np.concatenate([self._counted()[0], coming[~np.isnan(coming)]]))
         low, high = self.shift + 1, 52
         while low < high:
             middle = (low + high) // 2
@@ -120,6 +171,6 @@ class Histogram:
         self._rebuild(low)
 
     def _rebuild(self, shift: int) -> None:
-        uppers, counts = self.cells()
+        uppers, counts = self._counted()
         self.shift, self._counter = shift, Counter(MOST_CELLS)
         self._counter.add(cells_of(uppers, shift), counts)

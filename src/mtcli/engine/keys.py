@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.tables import values
-from mtcli.tables.batch import RowError, pick
-from mtcli.tables.table import TableBatch, constant
+from mtcli.tables.batch import RowError, constant, pick
+from mtcli.tables.table import TableBatch
 from mtcli.tables.terms import Term
 from mtcli.tables.values import Labels
 
@@ -29,6 +29,7 @@ class Keys:
     covariates: list[Values]
     fold: Labels | None
     kept: Ints | None  # the rows that passed; None for all
+    p_range: tuple[float, float]  # the least and the largest
     extras: dict[str, Floats] = field(default_factory=dict)
 
     @functools.cached_property
@@ -102,23 +103,23 @@ class KeyReader:
     checks: tuple[Callable[[Fields, Keys], None], ...] = ()  # each raises a `RowError` for a row it refuses
 
     def __call__(self, fields: Fields) -> Keys:
-        p, tests = self._p_values(fields)
+        p, tests, p_range = self._p_values(fields)
         covariates: list[Values] = [
             values.to_labels(fields.raw(each.term))
             if each.categorical
             else fields.numbers(each.term, "Correct it, or pass --categorical if the column holds labels.")
             for each in self.covariates
         ]
-        keys = Keys(p, tests, covariates, self._folds(fields), fields.kept)
+        keys = Keys(p, tests, covariates, self._folds(fields), fields.kept, p_range)
         for check in self.checks:
             check(fields, keys)
         self._check_folds(fields, keys)
         return keys
 
-    def _p_values(self, fields: Fields) -> tuple[Floats, int]:
+    def _p_values(self, fields: Fields) -> tuple[Floats, int, tuple[float, float]]:
         written = fields.numbers(self.p)
         if not len(written):
-            return written, 0
+            return written, 0, (np.nan, np.nan)
         low, high, tests = written.min(), written.max(), len(written)
         if np.isnan(low):
             low, high = np.fmin.reduce(written), np.fmax.reduce(written)
@@ -127,10 +128,11 @@ class KeyReader:
         if low < least or high > most:
             entry = int(np.argmax((written < least) | (written > most)))
             raise fields.error(self.p, entry, f"; {rule}.\n{_remedy(written[entry], self.scale)}")
+        if self.scale == "p":
+            return written, tests, (float(low), float(high))
         with np.errstate(under="ignore"):
-            if self.scale == "ln":
-                return np.exp(written), tests
-            return (written if self.scale == "p" else 10.0 ** -np.abs(written)), tests
+            p = np.exp(written) if self.scale == "ln" else 10.0 ** -np.abs(written)
+        return p, tests, (float(np.fmin.reduce(p)), float(np.fmax.reduce(p)))
 
     def _folds(self, fields: Fields) -> Labels | None:
         if self.fold is None:

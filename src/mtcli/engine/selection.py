@@ -74,8 +74,7 @@ class Baseline:
         return cls(procedure, low, stepup.upper_bound(pooled[None], np.ones(1), grid, procedure), sure)
 
     def undecided(self, p: Floats) -> Floats:
-        small = p[p <= self.high]
-        return small[small > self.low]
+        return p[(p <= self.high) & (p > self.low)]
 
     def count(self, undecided: Ranking) -> int:
         procedure = self.procedure

@@ -48,9 +48,7 @@ def file_facts(chunk: Chunk, watched: Watched) -> FileFacts:
     facts = FileFacts(len(keys.p), fields.batch.rows - len(keys.p), keys.tests)
     if not keys.tests:
         return facts
-    complete = keys.test_rows is None
-    facts.least = float(keys.p.min() if complete else np.fmin.reduce(keys.p))
-    facts.largest = float(keys.p.max() if complete else np.fmax.reduce(keys.p))
+    facts.least, facts.largest = keys.p_range
     if watched.fdr:
         entry = int(np.argmax(keys.p == facts.largest))
         with contextlib.suppress(values.NotANumber):

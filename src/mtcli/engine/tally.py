@@ -12,7 +12,7 @@ from mtcli.engine.bins import Bins
 from mtcli.engine.folds import Folds
 from mtcli.engine.keys import select
 from mtcli.engine.scan import Chunk, Job, Scan
-from mtcli.jit import kernel
+from mtcli.jit import STRIP, kernel
 from mtcli.stats.pgrid import FINE_BITS, MANTISSA_BITS, PGrid
 from mtcli.stats.problem import Axis
 
@@ -58,15 +58,23 @@ def choose_grid(layout: Layout, tests: int, alpha: float, exact: Iterable[float 
 
 @kernel
 def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, origin: int, counts: Ints) -> None:
-    """A p-value's top bits give its regular cell; `guesses` and one comparison allow for the added edges."""
-    bits = p.view(np.int64)
-    cells = len(edges) + 1
-    for row in range(len(p)):
-        if p[row] <= 1.0:
-            cell = np.uint64(guesses[np.uint64(max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0))])
-            while p[row] > edges[cell]:
-                cell += np.uint64(1)
-            counts[np.uint64(strata[row] * cells) + cell] += 1
+    """A p-value's top bits look up its cell, or ~c if an added edge means that it must be searched from c on."""
+    cells, no_test = len(edges) + 1, len(guesses) - 1
+    steps = np.empty(STRIP, np.uint32)
+    for start in range(0, len(p), STRIP):
+        strip, own = p[start : start + STRIP], strata[start : start + STRIP]
+        bits = strip.view(np.int64)
+        for row in range(len(strip)):
+            steps[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
+        for row in range(len(strip)):
+            cell = guesses[steps[row]]
+            if cell < 0:
+                if steps[row] == no_test:
+                    continue
+                cell = np.int32(~cell)
+                while strip[row] > edges[cell]:
+                    cell = np.int32(cell + 1)
+            counts[np.uint64(own[row] * cells + cell)] += 1
 
 
 @dataclass(frozen=True)
@@ -86,13 +94,10 @@ class _TallyJob(Job[Ints, None]):
     def _lookup(self) -> tuple[Floats, Codes, int, int]:
         regular = PGrid.build(self.grid.octaves, self.grid.bits).edges
         shift = MANTISSA_BITS - self.grid.bits
-        guesses = np.concatenate([[0], np.searchsorted(self.grid.edges, regular[:-1], side="right")])
-        return (
-            self.grid.edges.copy(),
-            guesses.astype(np.int32),
-            shift,
-            (int(regular[0].view(np.int64)) >> shift) - 1,
-        )
+        last = np.searchsorted(self.grid.edges, regular)
+        first = np.append(0, last[:-1] + 1)
+        guesses = np.append(np.where(first == last, first, ~first), -1).astype(np.int32)
+        return self.grid.edges.copy(), guesses, shift, (int(regular[0].view(np.int64)) >> shift) - 1
 
 
 def tally(scan: Scan, layout: Layout, grid: PGrid) -> Ints:

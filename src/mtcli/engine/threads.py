@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 Task = TypeVar("Task")
 Item = TypeVar("Item")
 _TASKS_AHEAD = 4  # for each thread
+_ITEMS_TO_WAKE = 8
 
 
 def ordered_map(
@@ -102,10 +103,13 @@ class _Pool(Generic[Task, Item]):
             return self.waiting_bytes <= self.most_bytes or (slot is self.slots[0] and len(slot.items) < 2)
 
         with self.changed:
+            if not has_room():
+                self.changed.notify_all()
             self.changed.wait_for(lambda: self.stopped or has_room())
             slot.items.append((item, size))
             self.waiting_bytes += size
-            if slot is self.slots[0]:
+            # Waking the consumer for each small item would only make it compete for the GIL.
+            if slot is self.slots[0] and len(slot.items) >= _ITEMS_TO_WAKE:
                 self.changed.notify_all()
             return not self.stopped
 

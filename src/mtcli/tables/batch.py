@@ -1,9 +1,11 @@
 """What every format provides: a file is a sequence of parts, and a part is a sequence of batches."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
+import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Ints
@@ -85,6 +87,18 @@ class ArrowBatch(Batch):
         return {name: pick(self._data.column(name), rows) for name in self._data.schema.names}
 
 
+def constant(value: int | str | None, rows: int, kind: pa.DataType | None = None) -> pa.Array:
+    """One value in every row; text, unless `kind` says otherwise."""
+    return pa.DictionaryArray.from_arrays(
+        _zeros(rows.bit_length())[:rows], pa.array([value], kind or "string"), safe=False
+    )
+
+
+@functools.cache
+def _zeros(bits: int) -> pa.Array:
+    return pa.array(np.zeros(1 << bits, np.int32))
+
+
 def plain_type(kind: pa.DataType) -> pa.DataType:
     """The type that holds the same values with no buffer shared between rows, so that a few rows stay small."""
     if pa.types.is_dictionary(kind):
@@ -97,8 +111,21 @@ def plain_type(kind: pa.DataType) -> pa.DataType:
 def pick(values: pa.Array, rows: Ints | None) -> pa.Array:
     """The given rows of `values`, in their plain type."""
     if pa.types.is_dictionary(values.type):
-        codes = values.indices if rows is None else values.indices.take(rows)
+        if len(values.dictionary) == 1 and not values.null_count:
+            return pa.repeat(pick(values.dictionary, None)[0], len(values if rows is None else rows))
+        codes = values.indices if rows is None else _take(values.indices, rows)
         return pick(values.dictionary, None).take(codes)
     plain = plain_type(values.type)
     values = values if plain == values.type else values.cast(plain)
-    return values if rows is None else values.take(rows)
+    return values if rows is None else _take(values, rows)
+
+
+def _take(values: pa.Array, rows: Ints) -> pa.Array:
+    # Arrow's calls give up the GIL even for a few rows, and getting it back costs more than they do.
+    kind = values.type
+    if (pa.types.is_integer(kind) or pa.types.is_floating(kind)) and len(values) and not values.null_count:
+        data: Any = np.frombuffer(
+            values.buffers()[1], f"u{kind.byte_width}", len(values), values.offset * kind.byte_width
+        )
+        return pa.Array.from_buffers(kind, len(rows), [None, pa.py_buffer(data[rows])])
+    return values.take(rows)

@@ -1,6 +1,7 @@
 """Parquet files, a row group at a time."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -11,11 +12,14 @@ import pyarrow.parquet as pq
 
 from mtcli.arrays import Ints
 from mtcli.resources import Resources
-from mtcli.tables.batch import Batch, File, Part, pick
+from mtcli.tables.batch import Batch, File, Part, constant, pick, plain_type
 from mtcli.tables.streams import damaged, unreadable
 
 _READ_BYTES = 1 << 20  # without a buffer, pyarrow reads a column's whole chunk at once
-_ROW_BYTES = 128  # batches of wider rows are shorter
+_ROW_BYTES = 48  # batches of wider rows are shorter
+_CODED_BYTES = 3  # for each row; a chunk that takes more has fallen back to plain strings
+_UNTRUNCATED_BYTES = 16  # writers may shorten longer statistics
+_NO_ROWS = pa.nulls(0)
 
 
 @contextlib.contextmanager
@@ -40,6 +44,9 @@ class ParquetFile(File):
             self.schema = file.schema_arrow
             self.rows: int = file.metadata.num_rows
             self.notes = set(file.metadata.metadata or ())
+            self._leaves: dict[str, list[int]] = {}
+            for index, (column, *_) in enumerate(file.reader.column_paths):
+                self._leaves.setdefault(column, []).append(index)
 
     def note(self, key: bytes) -> bytes:
         """One of the key-value pairs in the footer, whose keys are in `notes`."""
@@ -58,9 +65,10 @@ class ParquetFile(File):
             group = footer.row_group(index)
             groups.append(index)
             rows, size = rows + group.num_rows, size + group.total_byte_size
-            if rows and (2 * rows >= self._batch_rows or index == footer.num_row_groups - 1):
+            if rows and (4 * rows >= self._batch_rows or index == footer.num_row_groups - 1):
                 batch_rows = max(1, min(self._batch_rows, self._batch_rows * _ROW_BYTES * rows // max(size, 1)))
-                yield _RowGroups(self.name, self._path, footer, self.schema, groups, batch_rows, rows / self.rows)
+                share = rows / self.rows
+                yield _RowGroups(self.name, self._path, footer, self.schema, self._leaves, groups, batch_rows, share)
                 groups, rows, size = [], 0, 0
 
 
@@ -70,6 +78,7 @@ class _RowGroups:
     path: str
     footer: Any
     schema: pa.Schema
+    leaves: dict[str, list[int]]  # each column's chunks in a row group: several if it is nested
     groups: list[int]
     batch_rows: int
     share: float
@@ -88,49 +97,61 @@ class _Cursors:
     """A forward-only reader for each column, opened when the column is first wanted."""
 
     def __init__(self, part: _RowGroups, handle: pa.NativeFile) -> None:
-        self.names: list[str] = part.schema.names
+        self.names = list(part.leaves)
         self._part, self._handle = part, handle
-        self._open: dict[str, tuple[Iterator[pa.RecordBatch], int, pa.Array]] = {}
+        self._open: dict[str, tuple[Iterator[pa.Array], int, pa.Array]] = {}
 
     def read(self, name: str, start: int, rows: int) -> pa.Array:
         with arrow_errors(self._part.name, "Parquet"):
-            batches, at, held = self._open.get(name) or (self._start(name), 0, pa.nulls(0))
+            arrays, at, held = self._open.get(name) or (self._start(name), 0, _NO_ROWS)
             pieces = []
             while True:
                 if at + len(held) > start:
                     pieces.append(held[max(0, start - at) : start + rows - at])
                 if at + len(held) >= start + rows:
                     break
-                at, following = at + len(held), next(batches, None)
-                if following is None:
+                at, held = at + len(held), next(arrays, None)
+                if held is None:
                     raise damaged(self._part.name, f"column {name} has fewer rows than its footer says")
-                held = following.column(0)
-            self._open[name] = (batches, at, held)
+            self._open[name] = (arrays, at, held)
             return pieces[0] if len(pieces) == 1 else pa.concat_arrays([pick(piece, None) for piece in pieces])
 
-    def _start(self, name: str) -> Iterator[pa.RecordBatch]:
+    def _start(self, name: str) -> Iterator[pa.Array]:
         part = self._part
-        kind = part.schema.field(name).type
-        is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
-        file = pq.ParquetFile(
+        kind = plain_type(part.schema.field(name).type)
+        leaves = part.leaves[name]
+        chunks = [part.footer.row_group(group).column(leaves[0]) for group in part.groups]
+        is_text = kind in (pa.string(), pa.large_string())
+        if (is_text or pa.types.is_integer(kind)) and (value := _only_value(chunks)) is not None:
+            return itertools.repeat(constant(value, part.batch_rows, kind))
+        # A text column that is stored as a few codes is far cheaper to read as those than as its strings.
+        is_coded = is_text and len(chunks) == 1 and chunks[0].has_dictionary_page
+        is_coded = is_coded and chunks[0].total_uncompressed_size < _CODED_BYTES * chunks[0].num_values
+        reader = pq.ParquetReader()
+        reader.open(
             self._handle,
             metadata=part.footer,
             pre_buffer=False,
             buffer_size=_READ_BYTES,
             page_checksum_verification=True,
-            read_dictionary=[name] if is_text and self._is_coded(name) else None,
+            read_dictionary=leaves if is_coded else None,
+            arrow_extensions_enabled=True,
         )
-        leaves = [index for index, path in enumerate(file.reader.column_paths) if path[0] == name]
-        return iter(file.reader.iter_batches(part.batch_rows, part.groups, leaves, use_threads=False))
+        return (batch.column(0) for batch in reader.iter_batches(part.batch_rows, part.groups, leaves, False))
 
-    def _is_coded(self, name: str) -> bool:
-        """Whether a text column is stored as a few codes, which are far cheaper to read than its strings."""
-        group = self._part.footer.row_group(self._part.groups[0])
-        chunks = (group.column(index) for index in range(group.num_columns))
-        chunk = next((chunk for chunk in chunks if chunk.path_in_schema == name), None)
-        if chunk is None or len(self._part.groups) > 1 or not chunk.has_dictionary_page:
-            return False
-        return chunk.total_uncompressed_size < 3 * chunk.num_values
+
+def _only_value(chunks: list[Any]) -> int | str | None:
+    """The value in every row, if the statistics show one: the chromosome of a sorted file need not be decoded."""
+    ends = set()
+    for chunk in chunks:
+        statistics = chunk.statistics
+        if statistics is None or not (statistics.has_min_max and statistics.has_null_count) or statistics.null_count:
+            return None
+        if isinstance(statistics.max_raw, bytes) and len(statistics.max_raw) >= _UNTRUNCATED_BYTES:
+            return None
+        ends |= {statistics.min, statistics.max}
+    value = ends.pop()
+    return value if not ends and isinstance(value, int | str) else None
 
 
 class _ParquetBatch(Batch):

@@ -17,7 +17,7 @@ from mtcli.errors import DataError, UsageError
 from mtcli.resources import Resources
 from mtcli.tables import paths
 from mtcli.tables.arrow import MemoryTable
-from mtcli.tables.batch import Batch, File, Part, RowError, pick, plain_type
+from mtcli.tables.batch import Batch, File, Part, RowError, constant, pick, plain_type
 from mtcli.tables.formats import TextOptions, open_file
 from mtcli.tables.streams import ByteSource
 
@@ -84,15 +84,12 @@ class TableBatch(Batch):
         schema = self._piece.schema
         if rows is not None and not len(rows):
             return pa.RecordBatch.from_pylist([], schema)
-        taken = self.take(rows)
-        return pa.record_batch([taken[field.name].cast(field.type, safe=False) for field in schema], schema=schema)
+        taken = zip(self.take(rows).values(), schema.types, strict=True)
+        columns = [column if column.type == kind else column.cast(kind, safe=False) for column, kind in taken]
+        return pa.RecordBatch.from_arrays(columns, schema=schema)
 
     def position(self, row: int) -> int:
         return self._inner.position(row)
-
-
-def constant(text: str | None, rows: int) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), pa.array([text], pa.string()), safe=False)
 
 
 class Table:

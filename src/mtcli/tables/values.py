@@ -1,5 +1,6 @@
 """Reads a column as numbers or as labels, the same way whichever format it came in."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from mtcli.tables import known
 from mtcli.tables.batch import pick, plain_type
 
 _DIRECT_CODES = 1024  # integers this close together are their own codes
+_REMEMBERED_NAMES = 100
 _SWAP_MARKS = np.arange(256, dtype=np.uint8)
 _SWAP_MARKS[[ord(","), ord(".")]] = ord("."), ord(",")
 
@@ -111,15 +113,24 @@ def to_labels(values: pa.Array) -> Labels:
         numbers = values.to_numpy()
         low, high = numbers.min(), numbers.max()
         if int(high) - int(low) < _DIRECT_CODES:
-            names = pa.array([str(number) for number in range(int(low), int(high) + 1)], pa.string())
+            names = _few_names(tuple(range(int(low), int(high) + 1)), values.type)
             return Labels(np.subtract(numbers, low, dtype=np.int32, casting="unsafe"), names)
     if not pa.types.is_dictionary(values.type):
         values = pick(values, None)
         values = (values.cast(pa.string()) if pa.types.is_null(values.type) else values).dictionary_encode()
-    names, codes = canonical(values.dictionary), values.indices.cast(pa.int32())
+    found, codes = values.dictionary, values.indices
+    is_small = len(found) <= _REMEMBERED_NAMES and (is_text(found.type) or pa.types.is_integer(found.type))
+    names = _few_names(tuple(found.to_pylist()), found.type) if is_small else canonical(found)
+    codes = codes if codes.type == pa.int32() else codes.cast(pa.int32())
     if codes.null_count:
         names, codes = pa.concat_arrays([names, pa.nulls(1, pa.string())]), codes.fill_null(len(names))
     return Labels(codes.to_numpy(), names)
+
+
+@functools.lru_cache(maxsize=256)
+def _few_names(values: tuple[object, ...], kind: pa.DataType) -> pa.Array:
+    """Batch after batch has the same few labels."""
+    return canonical(pa.array(values, plain_type(kind)))
 
 
 def canonical(values: pa.Array) -> pa.Array:

@@ -114,7 +114,7 @@ class _Fitter:
         lowest = _FLOOR * _FEWEST_NULLS / max(self._procedure.tests, 1)
         kept = tuning.coarse_edges(training.grid.edges, _FIT_BITS, lowest, tau)
         self._edges = training.grid.edges[kept]
-        self._parts = accumulate(tuning.split(tuning.coarsen(training.counts, kept), training.rng), len(kept))
+        self._parts = accumulate(tuning.coarsen(tuning.split(training.counts, training.rng), kept), len(kept))
         self._part_sizes = np.ascontiguousarray(self._parts[..., -1])
         self._whole = self._parts.sum(axis=0)
         self._least_mean = _FEWEST_NULLS / max(self._part_sizes.sum(), 1)
