@@ -25,3 +25,7 @@ class Notes:
 def progress(stage: str, rows: int, share: float) -> None:
     """`share` is the part of the stage that is done, or 0 if that is unknown."""
     PROGRESS.debug("%s: %d rows", stage, rows, extra={"stage": stage, "rows": rows, "share": share})
+
+
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import Any
 
-from mtcli.notes import LOG, PROGRESS
+from mtcli.notes import LOG, PROGRESS, counted
 
 _BAR_WIDTH = 24
 _BAR_SECONDS = 0.2
@@ -77,13 +77,11 @@ def close(summary: dict[str, Any] | None) -> None:
     LOG.info(
         "%s%s",
         tests,
-        f" in {summary['folds']} folds and {summary['bins']:,} bins" if summary["command"] == "ihw" else "",
+        f" in {summary['folds']} folds and {counted(summary['bins'], 'bin')}" if summary["command"] == "ihw" else "",
     )
     found, baseline = summary["discoveries"], summary["baseline_discoveries"]
-    gain = f" ({found / baseline - 1:+.0%})" if baseline and found != baseline else ""
+    gain = f" ({found / baseline - 1:+.0%})" if baseline and abs(found / baseline - 1) > 0.005 else ""
     name = _METHOD_NAMES.get(summary["baseline_method"], summary["baseline_method"])
-    LOG.info(
-        "%s",
-        f"{found:,} discoveries at alpha {summary['alpha']:g}{gain}; unweighted {name} finds {baseline:,}",
-    )
+    answer = f"{counted(found, 'discovery', 'discoveries')} at alpha {summary['alpha']:g}{gain}"
+    LOG.info("%s", f"{answer}; unweighted {name} finds {baseline:,}")
     LOG.info("guarantee: %s", summary["guarantee"])

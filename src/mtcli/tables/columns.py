@@ -21,6 +21,10 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (
 )
 
 
+class NoCovariate(DataError):
+    pass
+
+
 def listed(names: Sequence[str]) -> str:
     shown = ", ".join(name if name.isprintable() and name else repr(name) for name in names[:_LISTED])
     return shown + (", ..." if len(names) > _LISTED else "")
@@ -94,7 +98,7 @@ def recognise_covariate(table: Table, taken: Collection[str]) -> str:
     if len(safe) == 1:
         return safe[0]
     choices = f"Candidates are {listed(safe or unsafe)}" if numeric else f"Its columns are {listed(table.schema.names)}"
-    raise DataError(
+    raise NoCovariate(
         f"no covariate is recognised in {table.name}. {choices}. "
         "Choose one with --covariate-col: it must be independent of the p-values of true nulls."
     )

@@ -11,6 +11,7 @@ from mtcli.tables import known
 
 PADDED = "whitespace"
 SAMPLE_LINES = 200
+_MOST_TITLES = 20
 _SEPARATORS = ("\t", ";", ",", "|", " ", PADDED)
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", PADDED: PADDED}
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -69,9 +70,10 @@ def detect(lines: Sequence[str], file: str, separator: str | None, columns: Sequ
     if not filled:
         raise DataError(f"{file} is empty: it has not even a header. Check the step that wrote it.")
     body = [line for line in filled if not is_comment(line.text)][:SAMPLE_LINES]
-    # A header may be written as a comment: the last one above the rows.
-    above = [line for line in filled if is_comment(line.text) and (not body or line.number < body[0].number)]
-    sample = above[-SAMPLE_LINES:] + body
+    # A header may be written as a comment: the last one above the rows, which may lie under some titles.
+    top = body[:_MOST_TITLES][-1].number if body else len(lines)
+    comments = [line for line in filled if is_comment(line.text) and line.number < top]
+    sample = sorted(comments[-SAMPLE_LINES:] + body, key=lambda line: line.number)
     readings = (_read(sample, each) for each in ((separator,) if separator else _SEPARATORS))
     best = max(readings, key=lambda reading: reading.score)
     if best.fields > limits.COLUMNS:

@@ -158,9 +158,12 @@ class _ParquetBatch(Batch):
     def __init__(self, cursors: _Cursors, start: int, rows: int) -> None:
         self._cursors, self._start = cursors, start
         self.rows = self.span = rows
+        self._read: dict[str, pa.Array] = {}  # a cursor cannot go back
 
     def column(self, name: str) -> pa.Array:
-        return self._cursors.read(name, self._start, self.rows)
+        if name not in self._read:
+            self._read[name] = self._cursors.read(name, self._start, self.rows)
+        return self._read[name]
 
     def take(self, rows: Ints | None) -> dict[str, pa.Array]:
         return {name: pick(self.column(name), rows) for name in self._cursors.names}

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import select
 import stat
 import sys
 from collections.abc import Iterable, Iterator
@@ -69,8 +70,13 @@ class Destination:
             raise DataError(f"cannot write {self.name}: {reason}. {remedy}, or write elsewhere.") from None
 
     def write(self, data: bytes) -> None:
+        rest = memoryview(data).cast("B")
         with self.writing():
-            self.file.write(data)
+            while len(rest):  # under PYTHONUNBUFFERED, standard output may take only a part and raise nothing
+                written: int | None = self.file.write(rest)
+                if written is None:
+                    select.select([], [self.file], [])
+                rest = rest[written or 0 :]
 
     def finish(self) -> None:
         with self.writing():

@@ -12,7 +12,8 @@ from mtcli.api.totals.counts import CountsStudy
 from mtcli.api.totals.located import LocatedStudy
 from mtcli.api.totals.shards import ShardStudy
 from mtcli.engine.shard import is_shard
-from mtcli.errors import UsageError
+from mtcli.errors import DataError, UsageError
+from mtcli.tables.columns import NoCovariate
 
 
 def open_study(run: Run, data: Any, design: Design, options: CutOptions, tests: int | None = None) -> Study:
@@ -52,7 +53,19 @@ def open_study(run: Run, data: Any, design: Design, options: CutOptions, tests: 
         return GivenTotal(run, design, cut, tests)
     if cut is not None:
         raise UsageError(f"--censored-at says that tests lack a row, but not how many. {_remedy(run)}")
-    return WholeStudy(run, design, _remedy(run))
+    try:
+        return WholeStudy(run, design, _remedy(run))
+    except NoCovariate as error:
+        if not _is_matrix_eqtl(run):
+            raise
+        if run.watched().fdr:  # that the file was cut matters more; such a file once fitted in R's memory
+            WholeStudy(run, Design(has_folds=False, has_covariates=False), _remedy(run)).count()
+        raise DataError(f"{error}\nMatrix eQTL writes no distance, and often only some tests. {_remedy(run)}") from None
+
+
+def _is_matrix_eqtl(run: Run) -> bool:
+    names = set(run.table.schema.names)
+    return "gene" in names and not names.isdisjoint({"SNP", "snps"})
 
 
 def _remedy(run: Run) -> str:
@@ -61,7 +74,7 @@ def _remedy(run: Run) -> str:
         shlex.join(names) if run.table.sources and len(names) <= 3 and not run.table.sources[0].is_pipe else "INPUT"
     )
     by_number = "--tests N, " if run.command == "adjust" else ""
-    if {"gene"} <= set(run.table.schema.names) and not {"SNP", "snps"}.isdisjoint(run.table.schema.names):
+    if _is_matrix_eqtl(run):
         return (
             f"Give the number of tests with {by_number}--counts or the scan's location files:\n"
             f"  mtcli {run.command} {inputs} --snps snpsloc.txt --genes geneloc.txt --pairs cis --cis-dist 1e6\n"
