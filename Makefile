@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+.PHONY: setup demo test lint fixtures hqtl power
+
+setup: $(READY)
+
+$(READY): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mtcli needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+demo: $(READY)
+	mkdir -p build
+	$(BIN)/mtcli ihw --fold-col chrom data/fixtures/eqtl.parquet -o build/discoveries.tsv
+	head -n 4 build/discoveries.tsv
+
+test: $(READY)
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+fixtures: $(READY)
+	$(BIN)/mtcli simulate eqtl --rows 50000 -o data/fixtures/eqtl.parquet
+
+hqtl: $(READY)
+	$(BIN)/python -m scripts.hqtl
+
+power: $(READY)
+	$(BIN)/python -m scripts.power $(STUDIES)

@@ -1,0 +1,85 @@
+import os
+import resource
+import signal
+import subprocess
+import time
+
+import pytest
+
+import mtcli
+from tests.support import MTCLI, cli, scan
+
+TEXT = scan(30_000).write_csv()
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_keeps_the_older_output_and_leaves_nothing(number, status, write, tmp_path):
+    older = write("older")
+    arguments = ["ihw", "-", "-o", older, "--tmpdir", tmp_path]
+    with subprocess.Popen([*MTCLI, *arguments], stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdin.write(b"PAR1" + bytes(2 << 20))
+        process.stdin.flush()
+        while len(list(tmp_path.iterdir())) < 3:  # the partial output, and the copy of the pipe
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.send_signal(number)
+        assert process.wait(60) == status
+        assert b"Traceback" not in process.stderr.read()
+    assert (list(tmp_path.iterdir()), older.read_text()) == ([older], "older")
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_ends_the_run_quietly(unbuffered, write, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    arguments = ["ihw", (path := write(TEXT)), "--all", "-q", "--summary", tmp_path / "s.json"]
+    with subprocess.Popen([*MTCLI, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.wait(100), process.stderr.read()) == (141, b"")
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("name", ["out.tsv.gz", "out.parquet"])
+def test_a_full_disk_keeps_the_older_output(name, write, tmp_path):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+    path, older = write(TEXT), write("older", name)
+    done = cli("ihw", path, "--all", "-o", older, status=1, preexec_fn=limit_file_size)
+    assert f"cannot write {older}" in done.stderr
+    assert (set(tmp_path.iterdir()), older.read_text()) == ({path, older}, "older")
+
+
+@pytest.mark.parametrize("option", ["output", "summary", "weights", "tmpdir"])
+def test_a_missing_folder_is_found_before_the_input_is_opened(option, tmp_path):
+    with pytest.raises(mtcli.DataError, match="cannot write"):
+        mtcli.ihw(tmp_path / "absent.tsv", **{option: tmp_path / "no" / "file.tsv"})
+
+
+def test_an_input_is_never_overwritten(write, tmp_path):
+    path = write(TEXT)
+    (tmp_path / "link.tsv").symlink_to(path)
+    for options in ({"output": path}, {"weights": tmp_path / "link.tsv"}):
+        with pytest.raises(mtcli.UsageError, match="also an input"):
+            mtcli.ihw(path, **options)
+    assert path.read_text() == TEXT
+
+
+def test_eight_runs_share_a_damaged_cache(write, tmp_path):
+    path, environment = write(TEXT), os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    expected = cli("ihw", path, env=environment).stdout
+    entries = sorted((tmp_path / "cache" / "mtcli").iterdir(), key=lambda entry: entry.stat().st_size)
+    entries[0].write_bytes(b"")
+    entries[1].write_bytes(entries[1].read_bytes()[:-100])
+    entries[2].unlink()
+    outputs = [tmp_path / f"{number}.tsv" for number in range(8)]
+    runs = [subprocess.Popen([*MTCLI, "ihw", path, "-q", "-o", output], env=environment) for output in outputs]
+    assert [run.wait(200) for run in runs] == [0] * 8
+    assert {output.read_text() for output in outputs} == {expected}
+
+
+def test_no_writable_home_is_needed(write, tmp_path):
+    blocked = str(write("", "a-file") / "home")  # not even root can make a folder under a file
+    environment = os.environ | {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": blocked}
+    done = cli("ihw", "-", input="maf,p\n0.1,0.001\n", env=environment | {"TMPDIR": str(tmp_path)})
+    assert "1 discover" in done.stderr
