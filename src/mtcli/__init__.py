@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 from mtcli.errors import DataError, MtcliError, UsageError
 
 if TYPE_CHECKING:
+    from mtcli.api.adjust import adjust
     from mtcli.api.censor import censor
     from mtcli.api.ihw import ihw
     from mtcli.api.result import Result
     from mtcli.api.simulate import simulate
 
 __version__ = "0.1.0"
-__all__ = ["DataError", "MtcliError", "Result", "UsageError", "censor", "ihw", "simulate"]
+__all__ = ["DataError", "MtcliError", "Result", "UsageError", "adjust", "censor", "ihw", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

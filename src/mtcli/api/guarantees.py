@@ -20,3 +20,19 @@ def of_ihw(procedure: Procedure, censored_weights: bool, caveat: str = "") -> st
     else:
         kind, needs = "finite-sample", INDEPENDENT_FOLDS
     return f"{kind} {controlled(procedure)}, if {needs} and {VALID_COVARIATE}{caveat}"
+
+
+def of_adjust(method: str, procedure: Procedure, weight_col: str | None, cost_col: str | None) -> str:
+    rate = controlled(procedure)
+    if method == "gbh":
+        return (
+            f"asymptotic {rate} only, if {INDEPENDENT_TESTS}, {VALID_COVARIATE} and every group is large; "
+            "with small groups it fails, and mtcli ihw --learner gbh does not"
+        )
+    if method == "stratified":
+        return f"{rate} within each group only, not over all discoveries, if {INDEPENDENT_TESTS} and {VALID_COVARIATE}"
+    needs = f"if {INDEPENDENT_TESTS}" if procedure.method == "bh" else "under any dependence"
+    given = (
+        "" if weight_col is None and cost_col is None else f"; {weight_col or cost_col} must not depend on the p-values"
+    )
+    return f"finite-sample {'weighted ' if cost_col else ''}{rate}, {needs}{given}"

@@ -14,7 +14,7 @@ from mtcli.api.result import Result
 from mtcli.api.run import Run
 from mtcli.api.study import Design
 from mtcli.api.totals import open_study
-from mtcli.api.weighting import choose_weighting, learn_weights
+from mtcli.api.weighting import LEARNERS, choose_weighting, learn_weights
 from mtcli.engine.selection import Baseline
 from mtcli.engine.weighted import WeightedDecision
 from mtcli.stats import stepup
@@ -35,6 +35,10 @@ def ihw(
     bins: int | Sequence[int | str] | None = None,
     breaks: Sequence[float] | Sequence[Sequence[float] | str] | None = None,
     smooth: float | str | Sequence[float | str] | None = None,
+    lambda_: float | str | None = None,
+    learner: Literal["grenander", "gbh", "betamix"] = "grenander",
+    storey: bool = False,
+    tau: float | None = None,
     weights: Path | None = None,
     **options: Unpack[CutOptions],
 ) -> Result:
@@ -44,13 +48,17 @@ def ihw(
     `mtcli ihw` with that name. Without `output`, the rows are returned in `Result.table`.
 
     BY controls the FDR, and Bonferroni the k-FWER, in finite samples if the folds are independent of each
-    other. BH controls the FDR asymptotically if the tests are independent. All need null p-values that are
-    independent of the covariates.
+    other. BH needs independent tests, and controls the FDR in finite samples with the learners gbh and betamix,
+    and asymptotically with the others. All need null p-values that are independent of the covariates.
     """
     checks.check_keywords("ihw", options, CutOptions.__annotations__)
     alpha = checks.proportion(alpha, "--alpha")
     if checks.one_of(method, "--method", ("bh", "by", "bonferroni")) != "bonferroni":
         checks.refuse_given("belongs to --method bonferroni", k=k)
+    if method != "bh":
+        checks.refuse_given("needs independent tests, so it belongs to --method bh", storey=storey)
+    tau = None if tau is None else checks.proportion(tau, "--tau", up_to_one=True)
+    checks.one_of(learner, "--learner", LEARNERS)
     k = 1 if k is None else checks.whole(k, "--k", 1)
     folds = None if folds is None else checks.whole(folds, "--folds", 2, limits.FOLDS)
     design = Design(covariate_col, categorical, bins, breaks, fold_col, folds, checks.whole(seed, "--seed", 0))
@@ -59,12 +67,12 @@ def ihw(
         weights_file = run.table_destination(weights, "--weights")
         run.resolved |= {"alpha": alpha, "method": method, "k": k, "seed": design.seed, "weights": weights}
         study = open_study(run, data, design, options)
-        weighting = choose_weighting(study.reader.covariates, smooth)
+        weighting = choose_weighting(study, learner, smooth, lambda_, tau, bool(storey))
         run.reserve_columns(["fold", "bin", "weight", "padj"])
         study.count()
 
-        procedure = Procedure(method, alpha, study.tests, k)
-        counts, grid = study.tally(alpha)
+        procedure = Procedure(method, alpha, study.tests, k, weighting.tau)
+        counts, grid = study.tally(alpha, [weighting.tau, weighting.storey_tau])
         learned = learn_weights(study, weighting, counts, grid, procedure)
         decision = WeightedDecision(study.layout, learned, counts, grid, procedure)
         selected = run.select(study.scan, decision, Baseline.from_counts(counts, grid, procedure))
@@ -76,5 +84,5 @@ def ihw(
         table = layouts.weights_table(study.layout, sizes, learned, thresholds, selected.by_stratum)
         run.write_table(weights_file, table)
         run.resolved |= layouts.summarise(study.layout)
-        run.resolved["guarantee"] = guarantees.of_ihw(procedure, False, study.caveat)
+        run.resolved["guarantee"] = guarantees.of_ihw(procedure, weighting.is_concealed, study.caveat)
         return run.finish(table)

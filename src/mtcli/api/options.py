@@ -69,6 +69,12 @@ def non_negative(value: Any, flag: str, *, finite: bool = True) -> float:
     return float(value)
 
 
+def between(value: Any, flag: str, least: float, most: float) -> float:
+    if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
+        raise UsageError(f"{flag} is {value}; give a number from {least:g} to {most:g}.")
+    return float(value)
+
+
 def one_of(value: Value, flag: str, choices: Sequence[str]) -> Value:
     if value not in choices:
         raise UsageError(f"{flag} is {value}; choose from {', '.join(choices)}.")

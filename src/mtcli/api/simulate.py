@@ -16,6 +16,7 @@ from mtcli.engine.threads import ordered_map
 from mtcli.errors import DataError, UsageError
 from mtcli.notes import LOG, progress
 from mtcli.simulation import hqtl
+from mtcli.simulation.model import Parameter
 from mtcli.simulation.models import MODELS
 from mtcli.tables import writers
 from mtcli.tables.staging import STANDARD_OUTPUT, Staging
@@ -49,7 +50,7 @@ def simulate(
     checks.refuse_given(
         f"is no parameter of the model {model}", **{k: v for k, v in parameters.items() if k not in known}
     )
-    parameters = {name: value for name, value in parameters.items() if value is not None}
+    parameters = {name: _checked(name, parameters.get(name), parameter) for name, parameter in known.items()}
     if output is None or os.fspath(output) != STANDARD_OUTPUT:
         checks.refuse_given("is for standard output; a file's extension gives its format", format=format)
     if model == "hqtl":
@@ -82,6 +83,15 @@ def simulate(
     import polars as pl
 
     return pl.DataFrame(writer.table)
+
+
+def _checked(name: str, value: Any, parameter: Parameter) -> float:
+    flag = f"--{name.replace('_', '-')}"
+    if value is None:
+        return parameter.default
+    if isinstance(parameter.default, int):
+        return checks.whole(value, flag, int(parameter.least), int(parameter.most))
+    return checks.between(value, flag, parameter.least, parameter.most)
 
 
 def _write_hqtl(folder: Path | None, tests: int, seed: int, plan: resources.Resources) -> None:

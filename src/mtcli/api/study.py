@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mtcli.api import covariates as covariate_options
@@ -15,6 +15,7 @@ from mtcli.engine.keys import Covariate, KeyReader
 from mtcli.engine.scan import Scan
 from mtcli.engine.survey import Survey
 from mtcli.engine.tally import Layout, choose_grid, tally
+from mtcli.errors import DataError, UsageError
 from mtcli.stats.pgrid import PGrid
 
 
@@ -52,6 +53,22 @@ class Study(ABC):
 
     def __init__(self, run: Run, design: Design) -> None:
         self.run, self.design = run, design
+
+    def read_amounts(self, columns: dict[str, str | None]) -> None:
+        """Also read each test's weight, cost or gain, for those names that have a column."""
+        terms = {name: self.run.term(text, f"--{name}-col") for name, text in columns.items() if text is not None}
+        self.run.resolved |= {f"{name}_col": terms[name].text if name in terms else None for name in columns}
+        if terms and self.censored:
+            name = next(iter(terms))
+            raise UsageError(f"--{name}-col needs every test's {name}, and cut input lacks most. Give the whole scan.")
+        self.reader = replace(self.reader, amounts=terms)
+
+    def mean_and_largest(self, amount: str) -> tuple[float, float]:
+        total = self.survey.census.totals[amount]
+        if self.tests and not total.over(self.tests):
+            name = self.reader.amounts[amount].text
+            raise DataError(f"{name} is 0 for every test in {self.run.table.name}. Give some test a positive {amount}.")
+        return (total.over(self.tests), total.largest) if self.tests else (1.0, 1.0)
 
     def count(self) -> None:
         self.scan = self.run.scan(self.reader)

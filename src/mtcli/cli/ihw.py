@@ -27,6 +27,22 @@ from mtcli.cli import options
     multiple=True,
     help="Pool counts over this many neighbouring bins.  [default: auto]",
 )
+@click.option(
+    "--lambda",
+    "lambda_",
+    type=options.NUMBER_OR_AUTO,
+    metavar="auto|L",
+    help="In place of smoothing, bound the weights' total variation, as R's IHW does.",
+)
+@click.option(
+    "--learner",
+    type=options.choice("grenander", "gbh", "betamix"),
+    default="grenander",
+    show_default=True,
+    help="gbh and betamix give bh a finite-sample guarantee.",
+)
+@click.option("--storey", is_flag=True, help="bh: divide each fold's weights by its estimated share of nulls.")
+@click.option("--tau", type=float, help="Reject nothing above this. Default: 1; gbh and --storey 0.5; betamix 0.1.")
 @options.seed
 @options.p_values
 @options.reading

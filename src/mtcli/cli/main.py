@@ -10,6 +10,7 @@ import click
 
 import mtcli
 from mtcli import leftovers
+from mtcli.cli.adjust import adjust
 from mtcli.cli.censor import censor
 from mtcli.cli.ihw import ihw
 from mtcli.cli.simulate import simulate
@@ -21,7 +22,7 @@ _CLOSED_PIPE = 141
 
 
 @click.group(
-    commands=[ihw, censor, simulate],
+    commands=[ihw, adjust, censor, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(mtcli.__version__, "--version", prog_name="mtcli", message="%(prog)s %(version)s")

@@ -1,11 +1,13 @@
 """How the tests spread over folds and covariates: all that bins and folds may depend on."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
 from mtcli import limits
 from mtcli.arrays import Codes, Ints, frozen
+from mtcli.engine.amounts import Total
 from mtcli.engine.histogram import Histogram
 from mtcli.engine.keys import Keys, Values, select
 from mtcli.errors import DataError
@@ -72,11 +74,14 @@ class LabelCounts:
 class Census:
     def __init__(self, categorical: list[bool]) -> None:
         self.tests = 0
+        self.totals: defaultdict[str, Total] = defaultdict(Total)  # of weights, costs and gains
         self.folds = LabelCounts(limits.FOLDS)
         self.covariates = [LabelCounts(limits.LEVELS) if flag else Histogram() for flag in categorical]
 
-    def add_keys(self, keys: Keys) -> None:
+    def add_keys(self, keys: Keys, amounts: Iterable[str]) -> None:
         rows = keys.test_rows
+        for name in amounts:
+            self.totals[name].add(select(keys.extras[name], rows))
         fold = None if keys.fold is None else select(keys.fold, rows)
         self.add(keys.tests, fold, [select(values, rows) for values in keys.covariates])
 
@@ -91,5 +96,7 @@ class Census:
     def merge(self, other: "Census") -> None:
         self.tests += other.tests
         self.folds.merge(other.folds)
+        for name, total in other.totals.items():
+            self.totals[name].merge(total)
         for mine, theirs in zip(self.covariates, other.covariates, strict=True):
             mine.merge(theirs)  # type: ignore[arg-type]

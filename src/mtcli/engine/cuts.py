@@ -110,6 +110,11 @@ def _groups(table: Table, survey: Survey) -> list[tuple[str, FileFacts]]:
     return [*([] if slices else each), (f"the input ({len(each)} files)", survey.total)]
 
 
+def separate_files(table: Table, survey: Survey) -> list[FileFacts]:
+    """The files that should each reach up to large p-values."""
+    return [facts for _, facts in _groups(table, survey)]
+
+
 def check_one_model(table: Table, survey: Survey, column: str, filtered: bool, notes: Notes) -> None:
     """PLINK writes a row for each covariate of the regression, too. Those are not the tests."""
     models = sorted(survey.total.models)

@@ -101,6 +101,7 @@ class KeyReader:
     fold: Term | FileAsFold | None = None
     where: Term | None = None
     checks: tuple[Callable[[Fields, Keys], None], ...] = ()  # each raises a `RowError` for a row it refuses
+    amounts: dict[str, Term] = field(default_factory=dict)  # weights, costs and gains, which join the extras
 
     def __call__(self, fields: Fields) -> Keys:
         p, tests, p_range = self._p_values(fields)
@@ -111,6 +112,10 @@ class KeyReader:
             for each in self.covariates
         ]
         keys = Keys(p, tests, covariates, self._folds(fields), fields.kept, p_range)
+        for name, term in self.amounts.items():
+            amounts = keys.extras[name] = fields.numbers(term, f"Give each test a {name}.")
+            faulty = ~((amounts >= 0) & (amounts < np.inf)) & ~np.isnan(p)
+            fields.refuse(term, faulty, f", but a {name} must be a finite number of at least 0. Correct it.")
         for check in self.checks:
             check(fields, keys)
         self._check_folds(fields, keys)

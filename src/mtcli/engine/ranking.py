@@ -1,15 +1,16 @@
 """Applies a rule that needs all values in sorted order, to more values than fit in memory."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from mtcli.arrays import Floats
+from mtcli.arrays import Floats, Ints
 from mtcli.engine.threads import parallel_map
 from mtcli.resources import Resources
 from mtcli.tables.spool import Extent, Spool
 
-Rule = Callable[[Floats], Floats]
+Rule = Callable[[Floats], Floats] | Callable[[Floats, Ints], Floats]
 _VALUE, _POSITION = 8, 4
 _SMALLEST_BLOCK = 64
 
@@ -24,54 +25,77 @@ class Ranking:
     def __init__(self, resources: Resources) -> None:
         self._resources = resources
         self._values = Spool(resources.tmpdir, resources.buffer_bytes // _VALUE * _VALUE)
+        self._loads = Spool(resources.tmpdir, resources.buffer_bytes // _VALUE * _VALUE)
         self._orders = Spool(resources.tmpdir, resources.buffer_bytes // 2)
 
     def __len__(self) -> int:
         return self._values.size // _VALUE
 
-    def add(self, values: Floats) -> Extent:
+    def add(self, values: Floats, loads: Ints | None = None) -> Extent:
+        """`loads`, an integer for each value, are given with all values or with none. The rule then gets them too."""
+        if loads is not None:
+            self._loads.append(np.ascontiguousarray(loads, np.int64))
         return self._values.append(np.ascontiguousarray(values))
 
     def read(self, extent: Extent) -> Floats:
         return np.frombuffer(self._values.read(*extent), np.float64)
 
-    def resolve(self, rule: Rule) -> None:
-        """Call `rule` on ascending slabs, from the largest values down. It must give tied values one result."""
-        runs, threads = self._runs(), self._resources.threads
+    def resolve(self, rule: Rule, write: bool = True) -> None:
+        """Call `rule` on ascending slabs, from the largest values down. Tied values come in any order.
+
+        Without `write`, the rule only looks, and nothing can be read afterwards.
+        """
+        runs = self._runs()
+        threads = min(self._resources.threads, len(runs) or 1)
         self._orders.reserve(len(self) * _POSITION)
-        parallel_map(self._sort, runs, min(threads, len(runs) or 1))
+        parallel_map(self._sort, runs, threads)
         for pieces in self._slabs(runs):
-            slab = pieces[0][1] if len(pieces) == 1 else np.sort(np.concatenate([values for _, values in pieces]))
-            results = rule(slab)
-            for start, values in pieces:
-                own = results if len(pieces) == 1 else results[np.searchsorted(slab, values)]
-                self._values.write(start * _VALUE, np.ascontiguousarray(own))
-        parallel_map(self._unsort, runs, min(threads, len(runs) or 1))
+            values = np.concatenate([own for _, own in pieces])
+            order = np.argsort(values, kind="stable")  # which merges the sorted pieces
+            arguments: list[Any] = [values[order]]
+            if self._loads.size:
+                arguments.append(np.concatenate([self._loads_of(at, at + len(own)) for at, own in pieces])[order])
+            results = rule(*arguments)
+            if write:
+                values[order] = results
+                for start, own in pieces:
+                    self._values.write(start * _VALUE, values[: len(own)])
+                    values = values[len(own) :]
+        if write:
+            parallel_map(self._unsort, runs, threads)
 
     def results(self) -> Iterator[Floats]:
-        return (self._load(run.start, run.stop) for run in self._runs())
+        return (self._values_of(run.start, run.stop) for run in self._runs())
+
+    def loads(self) -> Iterator[Ints]:
+        return (self._loads_of(run.start, run.stop) for run in self._runs())
 
     def close(self) -> None:
-        self._values.close()
-        self._orders.close()
+        for spool in (self._values, self._loads, self._orders):
+            spool.close()
 
     def _runs(self) -> list[range]:
         size = max(1, self._resources.sort_rows // 2)
         return [range(start, min(start + size, len(self))) for start in range(0, len(self), size)]
 
-    def _load(self, start: int, stop: int) -> Floats:
+    def _values_of(self, start: int, stop: int) -> Floats:
         return self.read(Extent(start * _VALUE, (stop - start) * _VALUE))
 
+    def _loads_of(self, start: int, stop: int) -> Ints:
+        return np.frombuffer(self._loads.read(start * _VALUE, (stop - start) * _VALUE), np.int64)
+
     def _sort(self, run: range) -> None:
-        values = self._load(run.start, run.stop)
+        values = self._values_of(run.start, run.stop)
         order = np.argsort(values)
         self._values.write(run.start * _VALUE, values[order])
+        if self._loads.size:
+            self._loads.write(run.start * _VALUE, self._loads_of(run.start, run.stop)[order])
         self._orders.write(run.start * _POSITION, order.astype(np.int32))
 
     def _unsort(self, run: range) -> None:
         order = np.frombuffer(self._orders.read(run.start * _POSITION, len(run) * _POSITION), np.int32)
         results = np.empty(len(run))
-        results[order] = self._load(run.start, run.stop)
+        results[order] = self._values_of(run.start, run.stop)
         self._values.write(run.start * _VALUE, results)
 
     def _slabs(self, runs: list[range]) -> Iterator[list[tuple[int, Floats]]]:
@@ -85,7 +109,7 @@ class Ranking:
         while True:
             for index in touched.tolist():
                 start = max(runs[index].start, unread[index] - (block - len(held[index])))
-                held[index] = np.concatenate([self._load(start, unread[index]), held[index]])
+                held[index] = np.concatenate([self._values_of(start, unread[index]), held[index]])
                 unread[index], alive[index] = start, len(held[index]) > 0
                 tops[index] = held[index][-1] if alive[index] else -np.inf
                 floors[index] = held[index][0] if start > runs[index].start else -np.inf

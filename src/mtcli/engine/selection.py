@@ -3,7 +3,7 @@
 import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,11 +39,16 @@ class Decision(ABC):
     """A method's rule, once all has been learned. It travels to the workers, so it stays small."""
 
     strata: int
+    heaviest = 1.0  # of its weights
     fields: list[pa.Field]  # the columns it adds, without their prefix, `rejected` aside
 
     @abstractmethod
     def score(self, chunk: Chunk, bound: float) -> Scored:
         """The tests whose score is at most `bound`; all of them if it is infinite."""
+
+    def ranked_by(self, scored: Scored) -> tuple[Floats, Ints | None]:
+        """The values to sort, and the load that `resolve` needs beside each."""
+        return scored.scores, None
 
     @abstractmethod
     def bound(self, every_row: bool) -> float:
@@ -69,6 +74,7 @@ class Baseline:
 
     @classmethod
     def from_counts(cls, counts: Ints, grid: PGrid, procedure: Procedure) -> "Baseline":
+        procedure = replace(procedure, tau=1.0)
         pooled = counts.reshape(-1, grid.cells).sum(axis=0)
         low, sure = stepup.surely_rejected(pooled, grid, procedure)
         return cls(procedure, low, stepup.upper_bound(pooled[None], np.ones(1), grid, procedure), sure)
@@ -190,7 +196,7 @@ def select(
 
         def keep(found: _Candidates) -> None:
             undecided.add(found.undecided)
-            extent = ranking.add(found.scored.scores)
+            extent = ranking.add(*decision.ranked_by(found.scored))
             if every_row:
                 extents.append(extent)
             elif found.records is not None:

@@ -78,6 +78,7 @@ class Survey:
 class _SurveyJob(Job[Census, tuple[int, FileFacts]]):
     names: list[str]
     categorical: list[bool]
+    amounts: list[str]
     watched: Watched
     stage = "reading"
 
@@ -85,14 +86,15 @@ class _SurveyJob(Job[Census, tuple[int, FileFacts]]):
         return Census(self.categorical)
 
     def step(self, state: Census, chunk: Chunk) -> tuple[int, FileFacts]:
-        state.add_keys(chunk.keys)
+        state.add_keys(chunk.keys, self.amounts)
         check_levels(state, self.names)
         return chunk.file, file_facts(chunk, self.watched)
 
 
 def survey(scan: Scan, watched: Watched) -> Survey:
     covariates = scan.reader.covariates
-    job = _SurveyJob([each.term.text for each in covariates], [each.categorical for each in covariates], watched)
+    names, categorical = [each.term.text for each in covariates], [each.categorical for each in covariates]
+    job = _SurveyJob(names, categorical, [*scan.reader.amounts], watched)
     result = Survey(job.begin(), [FileFacts() for _ in scan.table.files])
     scan.run(job, lambda item: result.files[item[0]].merge(item[1]), result.census.merge)
     check_levels(result.census, job.names)

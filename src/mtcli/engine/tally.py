@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine.bins import Bins
 from mtcli.engine.folds import Folds
-from mtcli.engine.keys import select
+from mtcli.engine.keys import Keys, select
 from mtcli.engine.scan import Chunk, Job, Scan
 from mtcli.jit import STRIP, kernel
 from mtcli.stats.pgrid import FINE_BITS, MANTISSA_BITS, PGrid
@@ -81,6 +81,7 @@ def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, 
 class _TallyJob(Job[Ints, None]):
     layout: Layout
     grid: PGrid
+    values_of: Callable[[Keys], Floats] | None = None
     stage = "counting"
 
     def begin(self) -> Ints:
@@ -88,7 +89,8 @@ class _TallyJob(Job[Ints, None]):
 
     def step(self, state: Ints, chunk: Chunk) -> None:
         if chunk.keys.tests:
-            _count(frozen(chunk.keys.p), self.layout.strata(chunk), *self._lookup, state.reshape(-1))
+            p = self.values_of(chunk.keys) if self.values_of else chunk.keys.p
+            _count(frozen(p), self.layout.strata(chunk), *self._lookup, state.reshape(-1))
 
     @functools.cached_property
     def _lookup(self) -> tuple[Floats, Codes, int, int]:
@@ -100,9 +102,9 @@ class _TallyJob(Job[Ints, None]):
         return self.grid.edges.copy(), guesses, shift, (int(regular[0].view(np.int64)) >> shift) - 1
 
 
-def tally(scan: Scan, layout: Layout, grid: PGrid) -> Ints:
-    """Counts by [fold, bin, cell]."""
-    job = _TallyJob(layout, grid)
+def tally(scan: Scan, layout: Layout, grid: PGrid, values_of: Callable[[Keys], Floats] | None = None) -> Ints:
+    """Counts by [fold, bin, cell], of the p-values or of other values between 0 and 1."""
+    job = _TallyJob(layout, grid, values_of)
     counts = job.begin()
     scan.run(job, lambda item: None, lambda state: np.add(counts, state, out=counts))
     return counts

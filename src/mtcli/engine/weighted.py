@@ -17,19 +17,15 @@ class WeightedDecision(Decision):
     def __init__(self, layout: Layout, weights: Floats, counts: Ints, grid: PGrid, procedure: Procedure) -> None:
         self._layout, self._weights, self._procedure = layout, weights.reshape(-1), procedure
         self._bound = stepup.upper_bound(counts.reshape(-1, grid.cells), self._weights, grid, procedure)
-        self._heaviest = float(self._weights.max(initial=0))
+        self.heaviest = float(self._weights.max(initial=0))
         self.strata = len(self._weights)
-        self.fields = [
-            pa.field("bin", pa.int32()),
-            pa.field("weight", pa.float64()),
-            pa.field("padj", pa.float64()),
-        ]
+        self.fields = [pa.field("weight", pa.float64()), pa.field("padj", pa.float64())]
         if layout.folds:
-            self.fields.insert(0, pa.field("fold", layout.folds.names.type))
+            self.fields[:0] = [pa.field("fold", layout.folds.names.type), pa.field("bin", pa.int32())]
 
     def score(self, chunk: Chunk, bound: float) -> Scored:
         p = chunk.keys.p
-        reach = 1.0 if np.isinf(bound) else stepup.SLACK * bound * self._heaviest
+        reach = 1.0 if np.isinf(bound) else stepup.SLACK * bound * self.heaviest
         entries = np.flatnonzero(p <= reach)
         every = len(entries) == len(p)
         strata = self._layout.strata(chunk, None if every else entries)
@@ -51,8 +47,8 @@ class WeightedDecision(Decision):
             adjusted = stepup.bonferroni_adjusted(scored.scores, self._procedure)
         else:
             adjusted = np.fmin(ranked, 1.0)
-        folds, bins = np.divmod(scored.strata, self._layout.shape[1])
-        columns = [pa.array(bins + 1), pa.array(self._weights[scored.strata]), pa.array(adjusted)]
+        columns = [pa.array(self._weights[scored.strata]), pa.array(adjusted)]
         if self._layout.folds:
-            columns.insert(0, self._layout.folds.names.take(folds))
+            folds, bins = np.divmod(scored.strata, self._layout.shape[1])
+            columns[:0] = [self._layout.folds.names.take(folds), pa.array(bins + 1)]
         return adjusted <= self._procedure.alpha, columns

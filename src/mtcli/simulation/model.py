@@ -7,10 +7,23 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mtcli.arrays import Ints
+from mtcli.arrays import Floats, Ints
 
 BLOCK_ROWS = 1 << 17  # each block has its own generator, so the rows do not depend on the threads
 Columns = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    default: float  # its type is the parameter's
+    least: float
+    most: float
+
+
+def normal_tail(z: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    return ndtr(-z)
 
 
 @dataclass(frozen=True)
@@ -19,7 +32,7 @@ class Model:
 
     draw: Callable[..., Columns]
     rows: int
-    parameters: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Parameter] = field(default_factory=dict)
 
     def blocks(self, rows: int) -> Iterator[int]:
         return iter(range(0, max(rows, 1), BLOCK_ROWS))
@@ -27,4 +40,4 @@ class Model:
     def block(self, start: int, rows: int, seed: int, parameters: dict[str, Any]) -> pa.RecordBatch:
         rng = np.random.default_rng([seed, start // BLOCK_ROWS])
         index: Ints = np.arange(start, min(start + BLOCK_ROWS, rows))
-        return pa.record_batch(self.draw(rng, index, max(rows, 1), **(self.parameters | parameters)))
+        return pa.record_batch(self.draw(rng, index, max(rows, 1), **parameters))

@@ -1,8 +1,15 @@
 """The streamed models, by the names that `mtcli simulate` takes."""
 
+from mtcli.simulation import cross_weighting
 from mtcli.simulation.eqtl import eqtl
-from mtcli.simulation.model import Model
+from mtcli.simulation.model import Model, Parameter
+
+_MANY = 10**15
 
 MODELS = {
     "eqtl": Model(eqtl, 100_000),
+    "null": Model(cross_weighting.null, 10_000, {"groups": Parameter(10, 1, _MANY)}),
+    "grouped": Model(cross_weighting.grouped, 20_000, {"groups": Parameter(40, 1, 40), "null": Parameter(False, 0, 1)}),
+    "betamix": Model(cross_weighting.betamix, 10_000, {"beta": Parameter(2.0, 0, 100), "kappa": Parameter(0.0, 0, 1)}),
+    "two-sample": Model(cross_weighting.two_sample, 10_000, {"alternatives": Parameter(373, 0, _MANY)}),
 }

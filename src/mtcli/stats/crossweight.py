@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ def cross_weights(
     learner: Learner,
     seed: int,
     map_folds: FoldMap = map,
+    cut: float = 1.0,
 ) -> CrossWeights:
     """Learn weights for every fold of the tally `counts` [fold, bin, cell].
 
@@ -47,11 +48,24 @@ def cross_weights(
         if sizes[fold].sum() in (0, sizes.sum()):
             return Fit(np.ones(bins))
         rng = np.random.default_rng([seed % 2**64, fold])
-        fit = learner(Training(cycle[fold + 1 : fold + folds], grid, axes, procedure, rng), sizes[fold].copy())
+        fit = learner(Training(cycle[fold + 1 : fold + folds], grid, axes, procedure, rng, cut), sizes[fold].copy())
         return Fit(normalise(fit.weights, sizes[fold]), fit.tuning)
 
     fits = list(map_folds(fit_fold, range(folds)))
     return CrossWeights(np.array([fit.weights for fit in fits]).reshape(folds, bins), [fit.tuning for fit in fits])
+
+
+def concealing(learner: Learner) -> Learner:
+    """Hand `learner` a tally in which every p-value under τ has been moved up to τ (Specification 2)."""
+
+    def learn(training: Training, sizes: Ints) -> Fit:
+        counts = training.counts.sum(axis=0, keepdims=True)
+        at_tau = training.grid.cells_up_to(training.procedure.tau) - 1
+        counts[..., at_tau] += counts[..., :at_tau].sum(axis=-1)
+        counts[..., :at_tau] = 0
+        return learner(replace(training, counts=counts), sizes)
+
+    return learn
 
 
 def normalise(weights: Floats, sizes: Ints | Floats) -> Floats:

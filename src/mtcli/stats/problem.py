@@ -62,6 +62,7 @@ class Training:
     axes: tuple[Axis, ...]
     procedure: Procedure
     rng: np.random.Generator  # seeded for this fold, whatever its p-values
+    cut: float = 1.0  # the last cell holds the tests above it
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class StepUp:
         return ratios
 
 
-def threshold(procedure: Procedure, discoveries: int) -> float:
+def threshold(procedure: Procedure, discoveries: float) -> float:
     """The t of the rule p ≤ w·t ∧ τ that makes this many discoveries."""
     if procedure.method == "bonferroni":
         return procedure.bonferroni_threshold
@@ -76,6 +76,20 @@ def upper_bound(counts: Ints, weights: Floats, grid: PGrid, procedure: Procedure
         if most >= previous:
             break
     return SLACK * threshold(procedure, most)
+
+
+def expected_discoveries(cumulative: Floats, edges: Floats, weights: Floats, procedure: Procedure) -> float:
+    """About how many the weighted procedure makes, from running counts [stratum, edge], linear between edges."""
+    strata, lefts = np.arange(len(weights)), np.append(0.0, edges[:-1])
+    found = float(procedure.tests)
+    for _ in range(_BOUND_STEPS):
+        reach = np.minimum(weights * threshold(procedure, found), edges[-1])
+        cells = np.searchsorted(edges, reach)
+        below, within = cumulative[strata, cells - 1] * (cells > 0), (reach - lefts[cells]) / (edges - lefts)[cells]
+        previous, found = found, float((below + within * (cumulative[strata, cells] - below)).sum())
+        if found > previous - 0.01:
+            break
+    return found
 
 
 def surely_rejected(counts: Ints, grid: PGrid, procedure: Procedure) -> tuple[float, int]:

@@ -1,0 +1,168 @@
+"""The decisions of `mtcli adjust` that go beyond one weight for each stratum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Flags, Floats, Ints
+from mtcli.engine.amounts import Total
+from mtcli.engine.keys import Keys
+from mtcli.engine.ranking import Ranking
+from mtcli.engine.scan import Chunk, Job, Scan
+from mtcli.engine.selection import Decision, Scored
+from mtcli.engine.tally import Layout
+from mtcli.stats import classical, stepup
+from mtcli.stats.pgrid import PGrid
+from mtcli.stats.problem import Procedure
+
+WEIGHT, COST = "weight", "cost"  # among a batch's extras
+_PADJ = pa.field("padj", pa.float64())
+
+
+@dataclass(frozen=True)
+class RowWeights:
+    """Each test's weight is its own number divided by `divisor`, or 1 / `divisor` if the rows bring none."""
+
+    divisor: float = 1.0
+    heaviest: float = 1.0
+    tau: float = 1.0
+
+    def of(self, keys: Keys, entries: Ints | slice) -> Floats:
+        given = keys.extras[WEIGHT][entries] if WEIGHT in keys.extras else np.ones(len(keys.p[entries]))
+        return given / self.divisor
+
+    def __call__(self, keys: Keys) -> Floats:
+        """q ∧ 1, to be tallied."""
+        return np.minimum(stepup.weighted(keys.p, self.of(keys, slice(None)), self.tau), 1.0)
+
+
+class RowDecision(Decision):
+    """BH, BY, k-Bonferroni or Holm, with a weight for each row. `counts` is the tally [cell] of q ∧ 1."""
+
+    strata = 1
+
+    def __init__(
+        self, weights: RowWeights, counts: Ints, grid: PGrid, procedure: Procedure, holm: bool, shown: bool
+    ) -> None:
+        self._weights, self._procedure, self._holm, self._shown = weights, procedure, holm, shown
+        self.heaviest = weights.heaviest
+        self.fields = [pa.field("weight", pa.float64())] * shown + [_PADJ]
+        if holm:
+            self._bounds = [
+                classical.step_down_bound(counts, grid, procedure.tests, weights.heaviest, alpha)
+                for alpha in (procedure.alpha, 1.0)
+            ]
+        else:
+            bound = stepup.upper_bound(counts[None], np.ones(1), grid, procedure)
+            self._bounds = [bound, bound if procedure.method == "bonferroni" else stepup.largest_useful(procedure)]
+
+    def score(self, chunk: Chunk, bound: float) -> Scored:
+        p = chunk.keys.p
+        entries = np.flatnonzero(p <= min(min(bound, 1e100) * stepup.SLACK * self.heaviest, 1.0))
+        weights = self._weights.of(chunk.keys, entries)
+        q = stepup.weighted(p[entries], weights, self._weights.tau)
+        scored = Scored(entries, q, np.zeros(len(entries), np.int32), weights)
+        return scored.where(q <= bound)
+
+    def ranked_by(self, scored: Scored) -> tuple[Floats, Ints | None]:
+        if not self._holm:
+            return scored.scores, None
+        return -scored.scores, _in_units(scored.carried, self._procedure.tests)
+
+    def bound(self, every_row: bool) -> float:
+        return self._bounds[every_row]
+
+    def resolve(self, ranking: Ranking) -> None:
+        if self._holm:
+            ranking.resolve(classical.StepDown(self._procedure.tests))
+        elif self._procedure.method != "bonferroni":
+            ranking.resolve(stepup.StepUp(self._procedure, len(ranking)))
+
+    def decide(self, scored: Scored, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
+        adjusted = np.fmin(ranked, 1.0)
+        if self._procedure.method == "bonferroni" and not self._holm:
+            adjusted = stepup.bonferroni_adjusted(scored.scores, self._procedure)
+        return adjusted <= self._procedure.alpha, [pa.array(scored.carried)] * self._shown + [pa.array(adjusted)]
+
+
+def _in_units(amounts: Floats | None, total: float) -> Ints:
+    assert amounts is not None
+    return np.rint(amounts / classical.fixed_point(total)).astype(np.int64)
+
+
+class _RankedByP(Decision):
+    """A step-up rule on the p-values themselves, none of whose discoveries exceeds `_bound`."""
+
+    _alpha: float
+    _bound: float
+    fields = [_PADJ]  # noqa: RUF012
+
+    def bound(self, every_row: bool) -> float:
+        return 1.0 if every_row else self._bound
+
+    def decide(self, scored: Scored, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
+        return ranked <= self._alpha, [pa.array(ranked)]
+
+
+class StratifiedDecision(_RankedByP):
+    def __init__(self, layout: Layout, counts: Ints, grid: PGrid, alpha: float) -> None:
+        self._layout, self._alpha, self._sizes = layout, alpha, counts.sum(axis=1)
+        self.strata = len(counts)
+        self._bound = max(
+            stepup.upper_bound(own[None], np.ones(1), grid, Procedure("bh", alpha, int(own.sum()))) for own in counts
+        )
+
+    def score(self, chunk: Chunk, bound: float) -> Scored:
+        entries = np.flatnonzero(chunk.keys.p <= bound)
+        return Scored(entries, chunk.keys.p[entries], self._layout.strata(chunk, entries))
+
+    def ranked_by(self, scored: Scored) -> tuple[Floats, Ints | None]:
+        return scored.scores, scored.strata.astype(np.int64)
+
+    def resolve(self, ranking: Ranking) -> None:
+        ranks = np.zeros(self.strata, np.int64)
+        for groups in ranking.loads():
+            ranks += np.bincount(groups, minlength=self.strata)
+        ranking.resolve(classical.StepUpInGroups(self._sizes, ranks))
+
+
+class CostDecision(_RankedByP):
+    """BH for the weighted FDR. `mean` is the mean cost; `counts` is the tally [cell] of the p-values."""
+
+    strata = 1
+
+    def __init__(self, mean: float, costliest: float, counts: Ints, grid: PGrid, procedure: Procedure) -> None:
+        self._alpha, self._mean, self._tests = procedure.alpha, mean, procedure.tests
+        # No set of tests costs more than its size times the largest cost.
+        lenient = Procedure("bh", procedure.alpha * costliest / mean, procedure.tests)
+        self._bound = min(stepup.upper_bound(counts[None], np.ones(1), grid, lenient), stepup.SLACK * self._alpha)
+
+    def score(self, chunk: Chunk, bound: float) -> Scored:
+        entries = np.flatnonzero(chunk.keys.p <= bound)
+        costs = chunk.keys.extras[COST][entries] / self._mean
+        return Scored(entries, chunk.keys.p[entries], np.zeros(len(entries), np.int32), costs)
+
+    def ranked_by(self, scored: Scored) -> tuple[Floats, Ints | None]:
+        return scored.scores, _in_units(scored.carried, self._tests)
+
+    def resolve(self, ranking: Ranking) -> None:
+        ranking.resolve(classical.StepUpWithCosts(self._tests, sum(int(costs.sum()) for costs in ranking.loads())))
+
+
+@dataclass(frozen=True)
+class _WeightAboveJob(Job[Total, None]):
+    tau: float
+    stage = "counting"
+
+    def begin(self) -> Total:
+        return Total()
+
+    def step(self, state: Total, chunk: Chunk) -> None:
+        state.add(chunk.keys.extras[WEIGHT][chunk.keys.p > self.tau])
+
+
+def weight_above(scan: Scan, tau: float) -> Total:
+    total = Total()
+    scan.run(_WeightAboveJob(tau), lambda item: None, total.merge)
+    return total

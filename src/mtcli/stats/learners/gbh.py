@@ -1,0 +1,19 @@
+"""Group BH weights (Algorithms 1 and 2): each bin's odds of an alternative, by Storey's estimator."""
+
+import numpy as np
+
+from mtcli.arrays import Floats, Ints
+from mtcli.stats.pgrid import PGrid
+from mtcli.stats.problem import Fit, Training
+
+DEFAULT_TAU = 0.5
+
+
+def learn(training: Training, sizes: Ints) -> Fit:
+    return Fit(odds(training.counts.sum(axis=0), training.grid, training.procedure.tau))
+
+
+def odds(counts: Ints, grid: PGrid, tau: float) -> Floats:
+    """(1 − π̂₀) / π̂₀ for each bin of `counts` [bin, cell], where π̂₀ = (1 + #{p > τ}) / (n · (1 − τ)) ∧ 1."""
+    large = counts[:, grid.cells_up_to(tau) :].sum(axis=1)
+    return np.maximum(counts.sum(axis=1) * (1 - tau) / (1 + large) - 1, 0)
