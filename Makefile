@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Real studies and published results to compare with, which are not part of the project.
+SHARED ?= ../shared
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test lint fixtures hqtl power
+.PHONY: setup demo test lint fixtures hqtl power calibration
 
 setup: $(READY)
 
@@ -33,4 +35,7 @@ hqtl: $(READY)
 	$(BIN)/python -m scripts.hqtl
 
 power: $(READY)
-	$(BIN)/python -m scripts.power $(STUDIES)
+	$(BIN)/python -m scripts.power $(SHARED)
+
+calibration: $(READY)
+	$(BIN)/python -m scripts.calibration --published $(SHARED)/reference/cross_weighting_simulations.tsv $(ONLY)

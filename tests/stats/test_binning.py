@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from mtcli.stats.binning import FEWEST_TESTS, MOST_BINS, automatic_breaks, axis_budgets, quantile_breaks
+from mtcli.stats.binning import FEWEST_TESTS, MOST_BINS, MOST_GRID_BINS, automatic_breaks, axis_budgets, quantile_breaks
 
 
 def bin_sizes(uppers, counts, breaks):
@@ -54,4 +54,10 @@ def test_bins_shrink_toward_the_tails_and_zero(signed):
 def test_budgets_keep_levels_and_cap_the_grid(levels, tests):
     budgets = axis_budgets(levels, tests)
     assert all(most >= 2 if count is None else most == count for most, count in zip(budgets, levels, strict=True))
-    assert math.prod(budgets) <= min(8192, tests / 25)
+    assert math.prod(budgets) <= MOST_GRID_BINS
+
+
+@pytest.mark.parametrize("tests", [20_000, 10**9])
+@pytest.mark.parametrize("levels", [[None] * 2, [None] * 3, [None, None, 13, None]])
+def test_a_further_covariate_takes_no_bins_from_those_before(levels, tests):
+    assert axis_budgets([*levels, None], tests)[:-1] == axis_budgets(levels, tests)

@@ -37,3 +37,8 @@ def test_shards_find_what_the_whole_scan_finds(tmp_path):
     expected, found = (mtcli.ihw(data, fold_col="phenotype_id", method="by", alpha=0.01) for data in (whole, tmp_path))
     assert (found.tests, found.baseline_discoveries) == (expected.tests, expected.baseline_discoveries)
     assert found.discoveries == pytest.approx(expected.discoveries, rel=0.01)
+
+
+def test_adjust_reproduces_the_fdr_column():
+    table = mtcli.adjust(CIS, tests=2_742_112, all=True).table
+    assert (table["mt_padj"] / table["FDR"].cast(float) - 1).abs().max() < 1e-9

@@ -75,3 +75,27 @@ def test_the_default_finds_what_r_finds():
         ratios.append(np.mean([run.discoveries for run in runs]) / study.r_ihw_mean)
     assert min(ratios) >= 0.97
     assert gmean(ratios) >= 1.02
+
+
+@pytest.mark.parametrize(
+    ("study", "bound", "in_r"),
+    [("bottomly", 1, 1714), ("bottomly", 5, 1737), ("airway", 1, 4505), ("airway", 5, 4886), ("airway", "inf", 4883)],
+)
+def test_lambda_agrees_with_r(study, bound, in_r):
+    """Frozen from IHW 1.26.0, given these bins as a factor, these folds and `lambdas`."""
+    table = pd.read_csv(DATA / "studies" / f"{study}_deseq2.tsv.gz", sep="\t").dropna(subset="pvalue")
+    table["fold"] = np.arange(1, len(table) + 1) % 5
+    breaks = [1, 3, 10, 30, 100, 300, 1000, 3000]
+    result = mtcli.ihw(table, alpha=0.1, fold_col="fold", breaks=breaks, lambda_=bound)
+    assert result.discoveries == pytest.approx(in_r, rel=0.02)
+
+
+def test_four_covariates_beat_the_best_published_count_and_noise_costs_little():
+    table = pd.read_csv(DATA / "studies" / "gtex_adipose_subcutaneous_chr21.tsv.gz", sep="\t")
+    table["noise"] = np.random.default_rng(0).random(len(table))
+    four, five = (
+        mtcli.ihw(table, alpha=0.01, covariate_col=names, categorical="chromatin_state").discoveries
+        for names in (["tss_distance", "aaf", "expression", *extra] for extra in ([], ["noise"]))
+    )
+    assert four > 1469
+    assert five > 0.97 * four

@@ -1,6 +1,7 @@
 """Independent Hypothesis Weighting."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -18,6 +19,7 @@ from mtcli.api.weighting import LEARNERS, choose_weighting, learn_weights
 from mtcli.engine.selection import Baseline
 from mtcli.engine.weighted import WeightedDecision
 from mtcli.stats import stepup
+from mtcli.stats.learners import gbh
 from mtcli.stats.problem import Procedure
 
 
@@ -62,6 +64,7 @@ def ihw(
     k = 1 if k is None else checks.whole(k, "--k", 1)
     folds = None if folds is None else checks.whole(folds, "--folds", 2, limits.FOLDS)
     design = Design(covariate_col, categorical, bins, breaks, fold_col, folds, checks.whole(seed, "--seed", 0))
+    design = replace(design, tests_per_bin=gbh.TESTS_PER_BIN) if learner == "gbh" else design
 
     with Run.start("ihw", options) as run:
         weights_file = run.table_destination(weights, "--weights")

@@ -32,6 +32,7 @@ class Design:
     seed: int = 1
     has_folds: bool = True
     has_covariates: bool = True
+    tests_per_bin: int = 1  # for methods that need large bins
 
     def covariates(self, run: Run, taken: Iterable[str | None]) -> tuple[Covariate, ...]:
         if not self.has_covariates:
@@ -110,5 +111,6 @@ class WholeStudy(Study):
         fold = self.reader.fold.text if self.reader.fold else None
         folds = layouts.choose_folds(run, fold, census.folds, design.folds, design.seed) if design.has_folds else None
         names = [each.term.text for each in self.reader.covariates]
-        self.layout = Layout(folds, choose_bins(census, names, self._requests, folds.count if folds else 1))
+        bins = choose_bins(census, names, self._requests, folds.count if folds else 1, design.tests_per_bin)
+        self.layout = Layout(folds, bins)
         self.tests = census.tests

@@ -23,7 +23,7 @@ from mtcli.tables.values import Labels
 
 _GUESSES = 1 << 15  # entries of the look-up table, for each sign
 _MAGNITUDE = np.iinfo(np.int64).max
-_MOST_STRATA = 50_000  # folds × automatic bins: it keeps the tally within tens of megabytes
+_MOST_STRATA = 100_000  # folds × automatic bins: it keeps the tally within tens of megabytes
 
 
 @dataclass(frozen=True)
@@ -147,12 +147,13 @@ def in_natural_order(labels: Sequence[str]) -> pa.Array:
     return pa.array(sorted(labels, key=natural_order), pa.string())
 
 
-def choose_bins(census: Census, names: Sequence[str], requests: Sequence[BinRequest], folds: int) -> tuple[Bins, ...]:
-    """Bins from the covariates' own distribution, never from a p-value."""
+def choose_bins(
+    census: Census, names: Sequence[str], requests: Sequence[BinRequest], folds: int = 1, tests_per_bin: int = 1
+) -> tuple[Bins, ...]:
+    """Bins from the covariates' own distribution, never from a p-value. `tests_per_bin` is the least on average."""
     fixed = [_fixed_size(counts, request) for counts, request in zip(census.covariates, requests, strict=True)]
-    budgets: Sequence[int | None] = (
-        binning.axis_budgets(fixed, census.tests, _MOST_STRATA // folds) if len(fixed) > 1 else [None] * len(fixed)
-    )
+    room = min(max(census.tests // tests_per_bin, 3), _MOST_STRATA // folds, binning.MOST_GRID_BINS)
+    budgets = binning.axis_budgets(fixed, census.tests, room) if len(fixed) > 1 else [room] * len(fixed)
     chosen: list[Bins] = []
     for name, counts, request, most in zip(names, census.covariates, requests, budgets, strict=True):
         if isinstance(counts, LabelCounts):
@@ -160,10 +161,11 @@ def choose_bins(census: Census, names: Sequence[str], requests: Sequence[BinRequ
         else:
             chosen.append(NumericBins(name, _breaks(counts, request, census.tests, most), counts.missing > 0))
     sizes = [bins.axis.size for bins in chosen]
-    if np.prod(sizes, dtype=float) > limits.BINS:
+    limit = limits.BINS if len(sizes) == 1 else min(limits.GRID_BINS, limits.STRATA // folds)
+    if np.prod(sizes, dtype=float) > limit + 1:  # the bin for missing values comes on top
         raise DataError(
             f"{' × '.join(f'{size:,}' for size in sizes)} bins of {', '.join(names)} are more than the limit of "
-            f"{limits.BINS:,}. Use fewer covariates, levels or --bins."
+            f"{limit:,}. Use fewer covariates, levels, folds or --bins."
         )
     return tuple(chosen)
 
@@ -174,7 +176,7 @@ def _fixed_size(counts: LabelCounts | Histogram, request: BinRequest) -> int | N
     return request.bins if request.breaks is None else len(request.breaks) + 1
 
 
-def _breaks(histogram: Histogram, request: BinRequest, tests: int, most: int | None) -> Floats:
+def _breaks(histogram: Histogram, request: BinRequest, tests: int, most: int) -> Floats:
     if request.breaks is not None:
         return np.array(request.breaks, np.float64)
     uppers, counts = histogram.cells()

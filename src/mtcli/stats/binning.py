@@ -25,10 +25,11 @@ _TAIL_TESTS = (80, 1000)
 _EQUAL_BINS_FIRST = 10
 
 _TESTS_PER_GRID_BIN = 25
-_GRID_BINS = 2048
-# A numeric axis says little with fewer bins than this, so the grid may grow to the larger cap for it.
+_GRID_BINS = 1024  # for the unordered covariates and the first two numeric ones
+# A numeric axis says little with fewer bins than this, so the grid may grow for it.
 _USEFUL_AXIS_BINS = 8
-_MOST_GRID_BINS = 8192
+_LATER_AXIS_BINS = (6, 3)  # of the third and fourth numeric covariate; any others get 2
+MOST_GRID_BINS = 20_000
 
 
 def quantile_breaks(uppers: Floats, counts: Ints, bins: int) -> Floats:
@@ -68,20 +69,28 @@ def automatic_breaks(uppers: Floats, counts: Ints, tests: int, most: int | None 
     return _breaks_at(uppers, counts, np.concatenate(ranks))
 
 
-def axis_budgets(levels: Sequence[int | None], tests: int, most: int = _MOST_GRID_BINS) -> list[int]:
-    """The most bins for each covariate: its number of levels, or if that is None an equal share of the grid.
+def axis_budgets(levels: Sequence[int | None], tests: int, most: int = MOST_GRID_BINS) -> list[int]:
+    """The most bins for each covariate: its number of levels, or if that is None a share of the grid.
 
-    A numeric axis always gets 2, so very many levels or covariates can exceed the cap on the grid.
+    The first two numeric covariates share alike. Later ones multiply the grid instead of taking from those
+    before them, so that adding a useless one costs no resolution. Each gets at least 2, even past `most`.
     """
     numeric = sum(count is None for count in levels)
+    leading = min(numeric, 2)
     fixed = math.prod(max(count, 1) for count in levels if count is not None)
+    later = [*_LATER_AXIS_BINS, *[2] * numeric][: numeric - leading]
 
-    def share_of(grid_bins: int) -> int:
-        room = min(grid_bins, most, tests // _TESTS_PER_GRID_BIN)
-        return max((bins for bins in range(2, MOST_BINS + 1) if fixed * bins**numeric <= room), default=2)
+    def share_of(room: float) -> int:
+        return max((bins for bins in range(2, MOST_BINS + 1) if fixed * bins**leading <= room), default=2)
 
-    share = max(share_of(_GRID_BINS), min(share_of(_MOST_GRID_BINS), _USEFUL_AXIS_BINS))
-    return [share if count is None else count for count in levels]
+    room = tests // _TESTS_PER_GRID_BIN
+    share = max(share_of(min(room, _GRID_BINS)), min(share_of(room), _USEFUL_AXIS_BINS))
+    share = min(share, share_of(most / math.prod(later)))
+    while share < max(later, default=0):  # a later covariate never gets more
+        later = [min(bins, max(later) - 1) for bins in later]
+        share = min(share_of(min(room, most / math.prod(later))), max(later) + 1)
+    shares = iter([share] * leading + later)
+    return [next(shares) if count is None else count for count in levels]
 
 
 def _breaks_at(uppers: Floats, counts: Ints, ranks: Floats) -> Floats:

@@ -49,7 +49,7 @@ class CelledStudy(CensoredStudy):
             folds = layouts.choose_folds(run, fold, census.folds, asked, design.seed)
         covariates = ()
         if design.has_covariates:
-            (bins,) = choose_bins(census, run.resolved["covariate_col"], self._requests, 1)
+            (bins,) = choose_bins(census, run.resolved["covariate_col"], self._requests, 1, design.tests_per_bin)
             if isinstance(bins, NumericBins) and self.edges is not None and len(bins.breaks):
                 on_edges = self.edges[np.searchsorted(self.edges, bins.breaks, side="right") - 1]
                 bins = replace(bins, breaks=np.unique(on_edges))

@@ -128,7 +128,7 @@ class LocatedStudy(CensoredStudy):
         edges, tests = counter.histogram()
         edges, tests = np.append(edges, np.nan), np.append(tests, counter.across().sum())
         census.add(0, None, [edges[tests > 0]], tests[tests > 0])
-        (bins,) = choose_bins(census, [DISTANCE], self._requests, 1)
+        (bins,) = choose_bins(census, [DISTANCE], self._requests, 1, design.tests_per_bin)
         assert isinstance(bins, NumericBins)
         if self._requests == [BinRequest()] and self._pairs.kind == "all" and len(bins.breaks):
             # Cis and trans files may be cut at different thresholds, so no bin should mix them.

@@ -7,6 +7,7 @@ from mtcli.stats.pgrid import PGrid
 from mtcli.stats.problem import Fit, Training
 
 DEFAULT_TAU = 0.5
+TESTS_PER_BIN = 1000  # π̂₀ errs by 1/√n, and nothing here pools neighbouring bins
 
 
 def learn(training: Training, sizes: Ints) -> Fit:

@@ -1,0 +1,1 @@
+"""The papers' simulations, run through mtcli's public functions."""

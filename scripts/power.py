@@ -1,0 +1,62 @@
+"""Discoveries on real studies, beside those of R's IHW. The argument is the folder that holds both."""
+
+import logging
+import sys
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import mtcli
+from scripts.measure import markdown, publish
+
+GTEX = "gtex_adipose_subcutaneous_chr21"
+
+
+def study(shared: Path, name: str) -> pl.DataFrame:
+    (path,) = (shared / "data" / "studies").glob(f"{name}.*")
+    if path.suffix == ".parquet":
+        return pl.read_parquet(path)
+    return pl.read_csv(path, separator="\t", null_values="NA", infer_schema_length=None)
+
+
+def mean_discoveries(table: pl.DataFrame, seeds: int, **options: object) -> float:
+    def run(seed: int) -> int:
+        noisy = table.with_columns(noise=np.random.default_rng(seed).random(len(table)))
+        return mtcli.ihw(noisy, seed=seed, **options).discoveries
+
+    return float(np.mean([run(seed + 1) for seed in range(seeds)]))
+
+
+def against_r(shared: Path) -> str:
+    rows, ratios = [], []
+    for each in pl.read_csv(shared / "reference" / "r_ihw.tsv", separator="\t").iter_rows(named=True):
+        table, name, in_r = study(shared, each["study"]), each["covariate"], each["r_ihw_mean"]
+        ours, noisy = (
+            mean_discoveries(table, each["seeds"], alpha=each["alpha"], covariate_col=names)
+            for names in ([name], [name, "noise"])
+        )
+        ratios.append(ours / in_r)
+        counts = (f"{count:,.0f}" for count in (each["bh"], in_r, ours))
+        rows.append([each["study"], name, each["alpha"], *counts, f"{ours / in_r:.3f}", f"{noisy / ours - 1:+.1%}"])
+    header = ["study", "covariate", "alpha", "BH", "R's IHW", "mtcli", "ratio", "with noise added"]
+    return f"{markdown(header, rows)}\n\nThe geometric mean of the ratios is {np.exp(np.mean(np.log(ratios))):.3f}."
+
+
+def several_covariates(shared: Path) -> str:
+    table, names = study(shared, GTEX), ["tss_distance", "aaf", "expression", "chromatin_state"]
+    rows = []
+    for count in (2, 3, 4):
+        options = {"alpha": 0.01, "categorical": names[3:count]}
+        plain, noisy, by_gene = (
+            mean_discoveries(table, 3, covariate_col=names[:count] + extra, fold_col=fold, **options)
+            for extra, fold in (([], None), (["noise"], None), ([], "gene"))
+        )
+        rows.append([", ".join(names[:count]), f"{plain:,.0f}", f"{noisy / plain - 1:+.1%}", f"{by_gene:,.0f}"])
+    return markdown(["GTEx covariates, alpha 0.01", "random folds", "with noise added", "folds by gene"], rows)
+
+
+if __name__ == "__main__":
+    logging.disable()
+    publish("power.md", "against-r", against_r(Path(sys.argv[1])))
+    publish("power.md", "several", several_covariates(Path(sys.argv[1])))

@@ -1,0 +1,43 @@
+"""A short run of the calibration experiments."""
+
+from dataclasses import replace
+
+import pytest
+
+from scripts.calibration import cross_weighting
+from scripts.calibration.harness import estimate
+
+EXPERIMENTS = {each.name: each for each in cross_weighting.EXPERIMENTS}
+
+
+def run(name, value, replicates, methods=None):
+    experiment = EXPERIMENTS[name]
+    chosen = {method: experiment.methods[method] for method in methods or experiment.methods}
+    results = estimate(replace(experiment, replicates=replicates, methods=chosen), value)
+    for method, result in results.items():
+        assert method in experiment.unprotected or not result.exceeds(experiment.alpha), method
+    return results
+
+
+def test_the_harness_sees_plain_gbh_fail():
+    assert run("global-null", 1000, 400, ["GBH"])["GBH"].exceeds(0.2)
+    assert run("global-null", 1000, 100, ["IHW-GBH"])["IHW-GBH"].error < 0.3
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "published"),
+    [
+        ("grouped", 40, {"IHW-GBH": 0.487, "IHW-Grenander": 0.505, "IHW-Grenander-Storey": 0.662}),
+        ("continuous", 2, {"IHW-BH-Grenander": 0.205, "IHW-Storey-BetaMix": 0.228, "default with --storey": 0.225}),
+        ("two-sample", 70, {"IHW-Storey-Grenander": 0.203, "default with --storey": 0.25}),
+    ],
+)
+def test_power_reaches_the_published(name, value, published):
+    for method, result in run(name, value, 12, published).items():
+        assert result.power > published[method] - 3.5 * result.power_se, method
+
+
+@pytest.mark.parametrize(("name", "value"), [("dependence", 3), ("fwer-3", 0.9)])
+def test_dependence_inside_folds_is_harmless(name, value):
+    results = run(name, value, 30, ["unweighted", "grenander", "gbh"])
+    assert results["grenander"].power > results["unweighted"].power
