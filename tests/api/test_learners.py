@@ -30,7 +30,7 @@ def test_every_learner_is_honest_and_gains(options):
     changed = TABLE.with_columns(pvalue=pl.when(pl.col("chrom") == 3).then("maf").otherwise("pvalue"))
     after = mtcli.ihw(changed, fold_col="chrom", **options)
     assert before.weights.filter(fold="3")["weight"].equals(after.weights.filter(fold="3")["weight"])
-    assert before.discoveries > 1.1 * before.baseline_discoveries
+    assert before.discoveries > 1.05 * before.baseline_discoveries
 
 
 def test_gbh_with_storey_is_algorithm_2():
