@@ -24,6 +24,7 @@ class InputOptions(TypedDict, total=False):
     threads: int | None
     memory: int | str | None
     tmpdir: Path | None
+    scheduler: Path | None
 
 
 class Options(InputOptions, total=False):

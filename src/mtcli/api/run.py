@@ -15,6 +15,7 @@ from mtcli.api import options as checks
 from mtcli.api.options import Options
 from mtcli.api.result import Result
 from mtcli.engine import cuts, selection
+from mtcli.engine.cluster import Cluster
 from mtcli.engine.keys import FileAsFold, KeyReader, PScale
 from mtcli.engine.scan import Scan
 from mtcli.engine.survey import Survey, Watched, survey
@@ -131,22 +132,16 @@ class Run:
         return fold
 
     def scan(self, reader: KeyReader, once: bool = False) -> Scan:
-        return self.cleanup.enter_context(
-            contextlib.closing(Scan(self.table, reader, self.resources, self.notes, once))
-        )
+        cluster = None
+        if (scheduler := self.options.get("scheduler")) is not None:
+            cluster = self.cleanup.enter_context(contextlib.closing(Cluster(os.fspath(scheduler), self.notes)))
+            cluster.check(self.table)
+        scan = Scan(self.table, reader, self.resources, self.notes, cluster, once)
+        return self.cleanup.enter_context(contextlib.closing(scan))
 
     def watched(self) -> Watched:
         names = {name.lstrip("#"): name for name in self.table.stored_names}
-        is_plink = "TEST" in names and not {
-            "A1",
-            "ALLELE1",
-            "OBS_CT",
-            "NMISS",
-            "CHROM",
-            "CHR",
-            "ID",
-            "SNP",
-        }.isdisjoint(names)
+        is_plink = "TEST" in names and not names.keys().isdisjoint(known.BESIDE_PLINK_TEST)
         is_matrix_eqtl = {"FDR", "gene"} <= names.keys() and not {"SNP", "snps"}.isdisjoint(names)
         fdr = Term("FDR", (names["FDR"],)) if is_matrix_eqtl else None
         return Watched(fdr, Term("TEST", (names["TEST"],)) if is_plink else None)
@@ -227,7 +222,7 @@ class Run:
             "complete": bool(self.options.get("complete")),
             "threads": self.resources.threads,
         }
-        summary |= {name: self.options.get(name) for name in ("output", "summary", "memory", "tmpdir")}
+        summary |= {name: self.options.get(name) for name in ("output", "summary", "memory", "tmpdir", "scheduler")}
         summary = plain_json(summary)
         if self._summary:
             self._summary.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")

@@ -118,6 +118,7 @@ machine = stack(
     threads,
     click.option("--memory", metavar="SIZE", help="Stay under this much memory, such as 400M."),
     click.option("--tmpdir", metavar="DIR", help="For temporary files. Default: $TMPDIR."),
+    click.option("--scheduler", metavar="ADDRESS|FILE", help="Read the files on this Dask cluster."),
     quiet,
 )
 

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Ints
+from mtcli.engine.cluster import Cluster
 from mtcli.engine.keys import Fields, KeyReader, Keys
 from mtcli.engine.threads import ordered_map
 from mtcli.errors import DataError
@@ -119,7 +120,7 @@ def run_task(task: Task, job: Job[Any, Any], state: Any, reader: KeyReader, spoo
                 item = job.step(state, Chunk(keys, seen.file, seen.first_chunk + offset, first_test, fields))
                 first_test += keys.tests
                 yield step(item, seen.chunks[offset][0], 0, keys.tests)
-            return
+            batches = iter(())
         for offset, batch in enumerate(batches):
             filtered = Fields(batch, reader.where)
             keys = reader(filtered)
@@ -131,6 +132,7 @@ def run_task(task: Task, job: Job[Any, Any], state: Any, reader: KeyReader, spoo
             yield step(item, batch.rows, batch.span, keys.tests, batch.note, spooled)
     except RowError as error:
         yield step(error=error)
+    yield step(rows=-1)
 
 
 def _given(fields: Fields) -> Callable[[], Fields]:
@@ -153,21 +155,31 @@ class _Cursor:
         return Fields(self._batch, None)
 
 
+def _run_tasks(shared: tuple[list[Task], Job[State, Any], KeyReader], some: range) -> tuple[list[Step], State]:
+    """One call on a worker."""
+    tasks, job, reader = shared
+    state = job.begin()
+    return [step for number in some for step in run_task(tasks[number], job, state, reader, None)], state
+
+
 class Scan:
-    def __init__(self, table: Table, reader: KeyReader, resources: Resources, notes: Notes, once: bool = False) -> None:
+    def __init__(
+        self, table: Table, reader: KeyReader, resources: Resources, notes: Notes, cluster: Cluster | None, once: bool
+    ) -> None:
         """With `once`, there is a single pass and nothing is kept for another."""
         self.table, self.reader, self.resources = table, reader, resources
-        self._notes, self._once = notes, once
+        self._notes, self._cluster, self._once = notes, cluster, once
         self._seen: list[Seen] | None = None
-        self._spool = Spool(resources.tmpdir, resources.buffer_bytes) if table.slow and not once else None
+        self._spool = Spool(resources.tmpdir, resources.buffer_bytes) if table.slow and not (once or cluster) else None
         if once:
             for source in table.sources:
                 source.stop_spooling()
 
     def run(self, job: Job[State, Item], take: Callable[[Item], None], merge: Callable[[State], object]) -> None:
         """Pass each chunk's result to `take`, in input order, and each worker's state to `merge`."""
+        execute = self._on_cluster if self._cluster and not job.local else self._on_threads
         try:
-            with contextlib.closing(self._on_threads(job, merge)) as steps:
+            with contextlib.closing(execute(job, merge)) as steps:
                 self._follow(job.stage, steps, take)
         except DataError:
             self.table.check_unchanged()  # the likelier cause, if it holds
@@ -179,16 +191,25 @@ class Scan:
             self._spool.close()
 
     def _tasks(self, job: Job[Any, Any]) -> Iterator[Task]:
+        pieces = self.table.pieces(portable=self._cluster is not None)
         if self._seen is None:
-            for number, piece in enumerate(self.table.pieces()):
+            for number, piece in enumerate(pieces):
                 yield Task(number, piece, Seen(piece.file, piece.part.share))
         elif self._spool and not job.needs_rows:
             yield from (Task(number, None, seen) for number, seen in enumerate(self._seen))
         else:
-            for number, (again, seen) in enumerate(itertools.zip_longest(self.table.pieces(), self._seen)):
+            for number, (again, seen) in enumerate(itertools.zip_longest(pieces, self._seen)):
                 if again is None or seen is None or again.file != seen.file:
                     raise changed(self.table.files[(again or seen).file].name)
                 yield Task(number, again, seen)
+
+    def _on_cluster(self, job: Job[State, Item], merge: Callable[[State], object]) -> Generator[Step]:
+        assert self._cluster is not None
+        tasks = list(self._tasks(job))
+        with contextlib.closing(self._cluster.map(_run_tasks, (tasks, job, self.reader), len(tasks))) as outcomes:
+            for steps, state in outcomes:
+                yield from steps
+                merge(state)
 
     def _on_threads(self, job: Job[State, Item], merge: Callable[[State], object]) -> Generator[Step]:
         states: dict[int, State] = {}
@@ -198,7 +219,6 @@ class Scan:
             if thread not in states:
                 states[thread] = job.begin()
             yield from run_task(task, job, states[thread], self.reader, self._spool)
-            yield Step(task.number, task.seen.file, task.seen.share, rows=-1)
 
         def size_of(step: Step) -> int:
             return 0 if step.item is None else job.size_of(step.item)

@@ -116,7 +116,7 @@ def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 class ArrowStream(File):
-    slow = True
+    slow = is_sequential = True
 
     def __init__(self, source: ByteSource, resources: Resources) -> None:
         self.name = source.name

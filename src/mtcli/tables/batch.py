@@ -64,6 +64,8 @@ class File(ABC):
     unit = "row"
     skipped = 0  # lines before the first part
     slow = False  # True if decoding a column again costs more than spooling it
+    is_shared = False  # True if another process can open it by its path
+    is_sequential = False  # True if its parts can only be read in turn
     has_header = True
     decimal_comma = False
 

@@ -47,6 +47,12 @@ class TextOptions:
 
 
 def open_file(source: ByteSource, text: TextOptions, resources: Resources, cleanup: contextlib.ExitStack) -> File:
+    file = _open(source, text, resources, cleanup)
+    file.is_shared = source.seekable or (file.is_sequential and not source.is_pipe)
+    return file
+
+
+def _open(source: ByteSource, text: TextOptions, resources: Resources, cleanup: contextlib.ExitStack) -> File:
     start = source.head(512)
     if start.startswith(b"PAR1") and start[4:5] not in (b"\t", b",", b";", b" ", b"_"):
         return ParquetFile(source.name, _seekable_path(source, resources, cleanup), resources)

@@ -110,3 +110,5 @@ PREFERRED = {key(names[0]): {key(name) for name in names[1:]} for tool in TOOLS[
 
 MISSING_LABELS = ("", "NA", "#NA", "NaN", "nan", ".", "#N/A", "N/A", "<NA>", "NULL")
 MISSING_NUMBERS = (*MISSING_LABELS, "na", "n/a", "null", "None", "\\N")
+# Beside one of these, a column called TEST names a term of the regression.
+BESIDE_PLINK_TEST = ("A1", "ALLELE1", "OBS_CT", "NMISS", "CHROM", "CHR", "ID", "SNP")

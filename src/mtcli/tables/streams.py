@@ -24,7 +24,7 @@ class ByteSource:
     """A path, or `-`. What is read from a pipe is spooled, so that a later pass can read it again."""
 
     def __init__(self, path: str, resources: Resources) -> None:
-        self.path = path
+        self.path = path if path == STANDARD_INPUT else os.path.join(os.getcwd(), path)  # workers have their own
         self.name = "standard input" if path == STANDARD_INPUT else path
         self._resources = resources
         self._pipe: IO[bytes] | None = None

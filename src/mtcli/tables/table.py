@@ -50,6 +50,15 @@ class Piece:
         return (TableBatch(self, batch) for batch in self.part.batches())
 
 
+@dataclass(frozen=True)
+class _WholeFile:
+    file: File
+    share = 1.0
+
+    def batches(self) -> Iterator[Batch]:
+        return (batch for part in self.file.parts() for batch in part.batches())
+
+
 class TableBatch(Batch):
     def __init__(self, piece: Piece, inner: Batch) -> None:
         self._piece, self._inner = piece, inner
@@ -128,11 +137,15 @@ class Table:
         """Leave columns out of the rows that are written. Batches can still be asked for them."""
         self.schema = pa.schema([field for field in self.schema if field.name not in names])
 
-    def pieces(self) -> Generator[Piece]:
+    def pieces(self, portable: bool = False) -> Generator[Piece]:
+        """`portable` pieces hold no rows, only where to find them: a compressed file is then a single piece."""
         plain = pa.schema([(field.name, plain_type(field.type)) for field in self.schema])
         for index, file in enumerate(self.files):
             names, partition = self._own_names[index], self._partitions[index]
             partition = {name: partition[name] for name in self._partitioned}
+            if portable and file.is_sequential:
+                yield Piece(index, file.name, _WholeFile(file), names, partition, plain, self._derived)
+                continue
             with contextlib.closing(file.parts()) as parts:
                 for part in parts:
                     yield Piece(index, file.name, part, names, partition, plain, self._derived)

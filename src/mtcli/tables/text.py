@@ -49,6 +49,7 @@ class TextFile(File):
         self.dialect = dialects.detect([_as_text(line) for line in lines], self.name, separator, columns)
         self.skipped, self.has_header = self.dialect.skipped, self.dialect.has_header or bool(columns)
         self.decimal_comma = self.dialect.decimal_comma
+        self.is_sequential = bool(not source.seekable or self._encoding or self._old_mac)
         self._start = sum(len(line) + 1 for line in lines[: self.skipped])
         self.schema = pa.schema([(name, pa.string()) for name in self.dialect.names])
 
@@ -57,7 +58,7 @@ class TextFile(File):
         self.schema = pa.schema([(name, pa.string()) for name in names])
 
     def parts(self) -> Generator[Part]:
-        if self._source.seekable and not self._encoding and not self._old_mac:
+        if not self.is_sequential:
             size, path = self._source.size, os.path.abspath(self._source.path)
             for start in range(self._start, size, self._block_bytes):
                 end = min(start + self._block_bytes, size)
