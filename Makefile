@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SHARED ?= ../shared
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test lint fixtures hqtl power calibration
+.PHONY: setup demo test lint fixtures figure hqtl power calibration
 
 setup: $(READY)
 
@@ -30,6 +30,9 @@ lint: $(READY)
 
 fixtures: $(READY)
 	$(BIN)/mtcli simulate eqtl --rows 50000 -o data/fixtures/eqtl.parquet
+
+figure: $(READY)
+	$(BIN)/python -m scripts.figure
 
 hqtl: $(READY)
 	$(BIN)/python -m scripts.hqtl

@@ -1,17 +1,28 @@
 """What a run tells its user. It all goes through `logging`; the command line decides how it is shown."""
 
 import logging
+import math
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 LOG = logging.getLogger("mtcli")
 PROGRESS = logging.getLogger("mtcli.progress")
+INVOCATION: ContextVar[str | None] = ContextVar("invocation", default=None)  # the command as it was typed
+METHOD_NAMES = {"bh": "BH", "by": "BY", "bonferroni": "Bonferroni"}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass
 class Notes:
-    """Logs messages, and keeps the warnings for the summary."""
+    """Logs messages, and keeps the warnings and notes for the summary."""
 
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Something that bears on power, not on validity."""
+        self.notes.append(text)
+        LOG.info("note: %s", text)
 
     def tell(self, text: str) -> None:
         LOG.info("%s", text)
@@ -29,3 +40,16 @@ def progress(stage: str, rows: int, share: float) -> None:
 
 def counted(number: int, one: str, many: str | None = None) -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def short_number(value: float, digits: int = 3) -> str:
+    """As in 0.025, 1.5k, 20M or 3×10⁻⁸."""
+    rounded = float(f"{value:.{digits}g}")
+    if rounded == 0 or not math.isfinite(rounded) or 1e-3 <= abs(rounded) < 1e3:
+        return f"{rounded + 0:.15g}"
+    for unit, size in (("k", 1e3), ("M", 1e6), ("G", 1e9)):
+        if size <= abs(rounded) < 1e3 * size:
+            return f"{rounded / size:.15g}{unit}"
+    mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
+    factor = {1.0: "", -1.0: "-"}.get(float(mantissa), f"{float(mantissa):g}×")
+    return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"

@@ -4,7 +4,7 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from mtcli.api import censoring_levels, guarantees
+from mtcli.api import censoring_levels, guarantees, trust
 from mtcli.api import options as checks
 from mtcli.api.options import CutOptions
 from mtcli.api.result import Result
@@ -17,6 +17,7 @@ from mtcli.engine.selection import Baseline, Decision
 from mtcli.engine.tally import tally
 from mtcli.engine.weighted import WeightedDecision
 from mtcli.errors import UsageError
+from mtcli.report.evidence import Evidence
 from mtcli.stats import stepup
 from mtcli.stats import storey as storeys
 from mtcli.stats.crossweight import normalise
@@ -77,6 +78,7 @@ def adjust(
 
         procedure = Procedure(_BASELINES[method], alpha, study.tests, k)
         counts, grid = study.tally(alpha, [tau])
+        trust.check_covariates(study, counts, grid)
         decision = _decision(study, method, counts[0], grid, procedure, tau or 1.0, storey)
         selected = run.select(study.scan, decision, Baseline.from_counts(counts, grid, procedure))
         if method == "stratified":
@@ -85,7 +87,8 @@ def adjust(
             reach = decision.heaviest * stepup.threshold(procedure, max(selected.discoveries, 1))
             study.check_thresholds(min(reach, tau or 1.0))
         run.resolved["guarantee"] = guarantees.of_adjust(method, procedure, weight_col, cost_col)
-        return run.finish()
+        found = selected.by_stratum[None]
+        return run.finish(Evidence(study.layout, grid, counts, procedure, found, None, study.observed_up_to))
 
 
 def _check_method(

@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from mtcli import limits
-from mtcli.api import guarantees
+from mtcli.api import guarantees, trust
 from mtcli.api import layout as layouts
 from mtcli.api import options as checks
 from mtcli.api.options import CutOptions, Path
@@ -18,6 +18,7 @@ from mtcli.api.totals import open_study
 from mtcli.api.weighting import LEARNERS, choose_weighting, learn_weights
 from mtcli.engine.selection import Baseline
 from mtcli.engine.weighted import WeightedDecision
+from mtcli.report.evidence import Evidence
 from mtcli.stats import stepup
 from mtcli.stats.learners import gbh
 from mtcli.stats.problem import Procedure
@@ -76,6 +77,8 @@ def ihw(
 
         procedure = Procedure(method, alpha, study.tests, k, weighting.tau)
         counts, grid = study.tally(alpha, [weighting.tau, weighting.storey_tau])
+        trust.check_covariates(study, counts, grid)
+        trust.check_folds(study)
         learned = learn_weights(study, weighting, counts, grid, procedure)
         decision = WeightedDecision(study.layout, learned, counts, grid, procedure)
         selected = run.select(study.scan, decision, Baseline.from_counts(counts, grid, procedure))
@@ -88,4 +91,6 @@ def ihw(
         run.write_table(weights_file, table)
         run.resolved |= layouts.summarise(study.layout)
         run.resolved["guarantee"] = guarantees.of_ihw(procedure, weighting.is_concealed, study.caveat)
-        return run.finish(table)
+        trust.check_weights(study, learned, sizes)
+        found = selected.by_stratum.reshape(sizes.shape)
+        return run.finish(Evidence(study.layout, grid, counts, procedure, found, learned, study.observed_up_to), table)

@@ -31,6 +31,7 @@ class Options(InputOptions, total=False):
     output: Path | None
     all: bool
     prefix: str
+    report: Path | None
 
 
 class CutOptions(Options, total=False):

@@ -21,6 +21,7 @@ from mtcli.engine.scan import Scan
 from mtcli.engine.survey import Survey, Watched, survey
 from mtcli.errors import DataError, UsageError
 from mtcli.notes import Notes
+from mtcli.report.evidence import Evidence
 from mtcli.tables import columns, known, terms, writers
 from mtcli.tables.dialect import parse_separator
 from mtcli.tables.encoding import parse_encoding
@@ -30,6 +31,8 @@ from mtcli.tables.table import Table, open_table
 from mtcli.tables.terms import Term
 
 SUMMARY_SCHEMA = 1
+_FIRST_KEYS = ("alpha", "method", "rows", "tests", "missing", "discoveries", "baseline_discoveries", "guarantee")
+_AS_GIVEN = ("output", "summary", "report", "memory", "tmpdir", "scheduler")
 _SCALES = {"p": "", "neglog10": " (-log10 p)", "log10": " (log10 p)", "ln": " (ln p)"}
 
 
@@ -46,8 +49,9 @@ class Run:
         self.resolved: dict[str, Any] = {}  # options as they were understood, for the summary
         self.prefix = options.get("prefix", "mt_")
         self.output = self.table_destination(options.get("output"), "-o")
-        summary = options.get("summary")
+        summary, report = options.get("summary"), options.get("report")
         self._summary = None if summary is None else self.staging.open(summary, "--summary")
+        self._report = None if report is None else self.staging.open(report, "--report")
         self._rows: pa.Table | None = None
         self._p_columns: tuple[str, ...] = ()
 
@@ -205,27 +209,19 @@ class Run:
                 writer.write(writer.encode(batch))
             writer.finish()
 
-    def finish(self, weights: pa.Table | None = None) -> Result:
-        summary = {"schema": SUMMARY_SCHEMA, "version": mtcli.__version__, "command": self.command}
-        first = (
-            "alpha",
-            "method",
-            "rows",
-            "tests",
-            "missing",
-            "discoveries",
-            "baseline_discoveries",
-            "guarantee",
-        )
-        summary |= {name: self.resolved.get(name) for name in first} | {"warnings": self.notes.warnings}
-        summary |= self.resolved | {
-            "complete": bool(self.options.get("complete")),
-            "threads": self.resources.threads,
-        }
-        summary |= {name: self.options.get(name) for name in ("output", "summary", "memory", "tmpdir", "scheduler")}
+    def finish(self, evidence: Evidence | None = None, weights: pa.Table | None = None) -> Result:
+        summary: dict[str, Any] = {"schema": SUMMARY_SCHEMA, "version": mtcli.__version__, "command": self.command}
+        summary |= {name: self.resolved.get(name) for name in _FIRST_KEYS}
+        summary |= {"warnings": self.notes.warnings, "notes": self.notes.notes} | self.resolved
+        summary |= {"complete": bool(self.options.get("complete")), "threads": self.resources.threads}
+        summary |= {name: self.options.get(name) for name in _AS_GIVEN}
         summary = plain_json(summary)
         if self._summary:
             self._summary.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
+        if self._report and evidence:
+            from mtcli.report import page
+
+            self._report.write(page.render(summary, evidence))
         self.table.check_unchanged()
         self.staging.publish()
         return Result(summary, self._rows, weights)

@@ -16,6 +16,7 @@ from mtcli.engine.scan import Scan
 from mtcli.engine.survey import Survey
 from mtcli.engine.tally import Layout, choose_grid, tally
 from mtcli.errors import DataError, UsageError
+from mtcli.stats.diagnostics import HISTOGRAM_EDGES
 from mtcli.stats.pgrid import PGrid
 
 
@@ -83,8 +84,15 @@ class Study(ABC):
 
     def tally(self, alpha: float, exact: Iterable[float | None] = ()) -> tuple[Ints, PGrid]:
         """Counts by [fold, bin, cell], on a grid with an edge at each point of `exact`."""
-        grid = choose_grid(self.layout, self.tests, alpha, [*exact, self.cut])
+        grid = choose_grid(self.layout, self.tests, alpha, [*exact, self.cut, *HISTOGRAM_EDGES])
         return tally(self.scan, self.layout, grid), grid
+
+    @property
+    def observed_up_to(self) -> float | None:
+        """For cut input, the cut or else the largest p-value. It serves messages and plots, never weights."""
+        if not self.censored or self.survey.total.tests == self.tests:
+            return None
+        return self.cut or max(self.survey.total.largest, 1e-300)
 
     def check_thresholds(self, largest: float) -> None:  # noqa: B027
         """Hear of the largest p-value that the final rule would reject."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import decimal
+import shlex
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ import click
 import mtcli
 from mtcli import resources
 from mtcli.cli import startup, terminal
+from mtcli.notes import INVOCATION
 
 Decorator = Callable[[Any], Any]
 
@@ -113,6 +115,7 @@ writing = stack(
     click.option("--all", is_flag=True, help="Write every row, not only the discoveries."),
     click.option("--prefix", default="mt_", show_default=True, help="Starts the names of the added columns."),
     summary,
+    click.option("--report", metavar="FILE", help="Write an HTML page that shows whether to trust the result."),
 )
 machine = stack(
     threads,
@@ -126,6 +129,7 @@ machine = stack(
 def call(command: str, *arguments: Any, quiet: bool, **options: Any) -> None:
     """Run the public function of that name, once the libraries' thread limits are set, and report."""
     terminal.listen(quiet)
+    INVOCATION.set(shlex.join(["mtcli", *sys.argv[1:]]))
     threads = resources.plan(options.get("threads"), options.get("memory"), None).threads
     with startup.loading_libraries(threads, may_skip_pandas=options.get("scheduler") is None):
         function = getattr(mtcli, command)

@@ -6,13 +6,12 @@ import sys
 import time
 from typing import Any
 
-from mtcli.notes import LOG, PROGRESS, counted
+from mtcli.notes import LOG, METHOD_NAMES, PROGRESS, counted
 
 _BAR_WIDTH = 24
 _BAR_SECONDS = 0.2
 _LOG_SECONDS = 30.0
 _CLEAR_LINE = "\r\x1b[K"
-_METHOD_NAMES = {"bh": "BH", "by": "BY", "bonferroni": "Bonferroni"}
 
 
 def _on_terminal() -> bool:
@@ -81,7 +80,7 @@ def close(summary: dict[str, Any] | None) -> None:
     )
     found, baseline = summary["discoveries"], summary["baseline_discoveries"]
     gain = f" ({found / baseline - 1:+.0%})" if baseline and abs(found / baseline - 1) > 0.005 else ""
-    name = _METHOD_NAMES.get(summary["baseline_method"], summary["baseline_method"])
+    name = METHOD_NAMES[summary["baseline_method"]]
     answer = f"{counted(found, 'discovery', 'discoveries')} at alpha {summary['alpha']:g}{gain}"
     LOG.info("%s", f"{answer}; unweighted {name} finds {baseline:,}")
     LOG.info("guarantee: %s", summary["guarantee"])

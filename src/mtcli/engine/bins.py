@@ -16,6 +16,7 @@ from mtcli.engine.histogram import Histogram
 from mtcli.engine.keys import Values
 from mtcli.errors import DataError
 from mtcli.jit import STRIP, kernel
+from mtcli.notes import short_number
 from mtcli.stats import binning
 from mtcli.stats.problem import Axis
 from mtcli.tables.paths import natural_order
@@ -63,6 +64,7 @@ class NumericBins:
     name: str
     breaks: Floats
     has_missing: bool
+    span: tuple[float, float] = (0.0, 0.0)  # about the least and the largest finite value, for plots
 
     @property
     def axis(self) -> Axis:
@@ -79,6 +81,19 @@ class NumericBins:
             "lower": pa.array(edges[:-1] + missing, pa.float64()),
             "upper": pa.array(edges[1:] + missing, pa.float64()),
         }
+
+    def label(self, run: range, digits: int = 3) -> str:
+        """A run of neighbouring bins, in words."""
+        if run.start > len(self.breaks):
+            return "missing"
+        ends = [
+            short_number(self.breaks[at], digits) for at in (run.start - 1, run.stop - 1) if 0 <= at < len(self.breaks)
+        ]
+        if len(ends) == 2 and ends[0] == ends[1] and digits < 15:
+            return self.label(run, digits + 2)
+        return (
+            " to ".join(ends) if len(ends) == 2 else f"{'over' if run.start else 'up to'} {ends[0]}" if ends else "any"
+        )
 
     @functools.cached_property
     def _lookup(self) -> tuple[Floats, NDArray[np.int16], int, int]:
@@ -114,6 +129,9 @@ class LevelBins:
 
     def describe(self) -> dict[str, pa.Array]:
         return {"level": pa.concat_arrays([self.levels, pa.nulls(self.axis.size - len(self.levels), pa.string())])}
+
+    def label(self, run: range, digits: int = 3) -> str:
+        return self.levels[run.start].as_py() if run.start < len(self.levels) else "missing"
 
 
 Bins = NumericBins | LevelBins
@@ -159,7 +177,9 @@ def choose_bins(
         if isinstance(counts, LabelCounts):
             chosen.append(LevelBins(name, in_natural_order(counts.labels), None in counts.counts))
         else:
-            chosen.append(NumericBins(name, _breaks(counts, request, census.tests, most), counts.missing > 0))
+            finite = (values := counts.cells()[0])[np.isfinite(values)]
+            span = (float(finite[0]), float(finite[-1])) if len(finite) else (0.0, 0.0)
+            chosen.append(NumericBins(name, _breaks(counts, request, census.tests, most), counts.missing > 0, span))
     sizes = [bins.axis.size for bins in chosen]
     limit = limits.BINS if len(sizes) == 1 else min(limits.GRID_BINS, limits.STRATA // folds)
     if np.prod(sizes, dtype=float) > limit + 1:  # the bin for missing values comes on top

@@ -94,10 +94,9 @@ class _TallyJob(Job[Ints, None]):
 
     @functools.cached_property
     def _lookup(self) -> tuple[Floats, Codes, int, int]:
-        regular = PGrid.build(self.grid.octaves, self.grid.bits).edges
-        shift = MANTISSA_BITS - self.grid.bits
+        regular, shift = PGrid.build(self.grid.octaves).edges, MANTISSA_BITS - FINE_BITS
         last = np.searchsorted(self.grid.edges, regular)
-        first = np.append(0, last[:-1] + 1)
+        first = np.append(0, np.searchsorted(self.grid.edges, regular[:-1], side="right"))
         guesses = np.append(np.where(first == last, first, ~first), -1).astype(np.int32)
         return self.grid.edges.copy(), guesses, shift, (int(regular[0].view(np.int64)) >> shift) - 1
 

@@ -19,6 +19,8 @@ class Tool:
     adjusted: str = ""
     variant: str = ""  # the two ids of a tested pair
     gene: str = ""
+    chromosome: str = ""
+    position: str = ""
     bookkeeping: str = ""  # numbers that say nothing about a test's chances
 
 
@@ -33,7 +35,9 @@ TOOLS = (
         outcome="beta b effect effect_size estimate coef stat statistic t z zscore z_stat tvalue zvalue "
         "chi2 se stderr odds_ratio log_or fold_change log2fc lfc",
         adjusted="fdr padj p_adjusted adj_p adj_pvalue qvalue qval q lfdr bonferroni",
-        bookkeeping="id index row chr chrom chromosome pos position bp start end fold rank is_alt unnamed:0",
+        chromosome="chr chrom chromosome",
+        position="pos position bp",
+        bookkeeping="id index row start end fold rank is_alt unnamed:0",
     ),
     Tool(
         "Matrix eQTL",
@@ -59,7 +63,7 @@ TOOLS = (
         variant="var_id",
         gene="phe_id",
     ),
-    Tool("eQTL Catalogue", p="pvalue", outcome="beta se", variant="variant", gene="molecular_trait_id"),
+    Tool("eQTL Catalogue", p="pvalue", outcome="beta se", variant="variant rsid", gene="molecular_trait_id"),
     Tool(
         "PLINK",
         p="P",
@@ -67,14 +71,14 @@ TOOLS = (
         frequency="A1_FREQ",
         outcome="F_A F_U CHISQ OR BETA SE STAT T_STAT Z_STAT LOG(OR)_SE L95 U95 R2 A1_CASE_FREQ A1_CTRL_FREQ",
     ),
-    Tool("REGENIE", neglog10="LOG10P", frequency="A1FREQ", outcome="BETA SE CHISQ", bookkeeping="GENPOS"),
+    Tool("REGENIE", neglog10="LOG10P", frequency="A1FREQ", outcome="BETA SE CHISQ", position="GENPOS"),
     Tool(
         "GWAS-SSF",
         p="p_value",
         neglog10="neg_log_10_p_value",
         frequency="effect_allele_frequency",
         outcome="beta odds_ratio hazard_ratio standard_error ci_lower ci_upper",
-        bookkeeping="base_pair_location",
+        position="base_pair_location",
     ),
     Tool("SAIGE", p="p.value", frequency="AF_Allele2", outcome="BETA SE Tstat p.value.NA AF_case AF_ctrl"),
     Tool(
@@ -103,7 +107,9 @@ OUTCOMES = _keys("outcome")
 ADJUSTED = _keys("adjusted")
 VARIANT_IDS = _keys("variant")
 GENE_IDS = _keys("gene")
-BOOKKEEPING = _keys("bookkeeping", "variant", "gene")
+CHROMOSOMES = _keys("chromosome")
+POSITIONS = _keys("position")
+BOOKKEEPING = _keys("bookkeeping", "chromosome", "position", "variant", "gene")
 COVARIATES = ("covariate", *_keys("distance", "mean_count", "frequency"))  # best first
 # A p-value column, and those of the same tool that it is preferred to.
 PREFERRED = {key(names[0]): {key(name) for name in names[1:]} for tool in TOOLS[1:] if (names := tool.p.split())}

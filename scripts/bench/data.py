@@ -1,0 +1,83 @@
+"""The benchmark's files. Each is made on first use, by the usual writer of its format with its defaults."""
+
+import functools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from xopen import xopen
+
+import mtcli
+
+_BLOCK = 1 << 20
+_VARIANTS_A_GENE = 5000
+
+
+def _blocks(rows: int) -> Iterator[tuple[np.random.Generator, pl.DataFrame]]:
+    for start in range(0, rows, _BLOCK):
+        block = mtcli.simulate("eqtl", rows=min(_BLOCK, rows - start), seed=start)
+        assert block is not None
+        index = np.arange(start, start + len(block))
+        yield np.random.default_rng(start), block.with_columns(id=index, chrom=index * 22 // rows + 1)
+
+
+def narrow(rows: int) -> Iterator[pl.DataFrame]:
+    return (block.select("id", "chrom", "distance", "pvalue") for _, block in _blocks(rows))
+
+
+def dense(rows: int) -> Iterator[pl.DataFrame]:
+    """Half of the rows are discoveries."""
+    return (block.with_columns(pl.col("pvalue") / (1 + 1e4 * (pl.col("id") % 2))) for block in narrow(rows))
+
+
+def wide(rows: int) -> Iterator[pl.DataFrame]:
+    """Like tensorQTL's output, with the chromosome added."""
+    for rng, block in _blocks(rows):
+        gene, size = pl.col("id") // _VARIANTS_A_GENE, len(block)
+        yield block.select(
+            phenotype_id=pl.format("ENSG{}.1", (gene + 100_000).cast(pl.String).str.zfill(11)),
+            variant_id=pl.format("chr{}_{}_A_G_b38", "chrom", (gene * 300 + pl.col("id") % _VARIANTS_A_GENE) * 397),
+            chrom=pl.format("chr{}", "chrom"),
+            start_distance=(pl.col("distance") * (pl.col("id") % 2 * 2 - 1)).cast(pl.Int32),
+            af=rng.integers(8, 830, size).astype(np.float32) / 838,
+            ma_samples=rng.integers(8, 400, size, np.int32),
+            ma_count=rng.integers(8, 419, size, np.int32),
+            pval_nominal="pvalue",
+            slope=rng.standard_normal(size, np.float32),
+            slope_se=rng.random(size, np.float32),
+        )
+
+
+def paired(rows: int) -> Iterator[pl.DataFrame]:
+    """Two-sample statistics, for the methods that take z-values."""
+    for start in range(0, rows, _BLOCK):
+        block = mtcli.simulate("two-sample", rows=min(_BLOCK, rows - start), seed=start, alternatives=_BLOCK // 100)
+        assert block is not None
+        yield block.drop("is_alt")
+
+
+def make(folder: Path, shape: Callable[[int], Iterator[pl.DataFrame]], rows: int, extension: str) -> Path:
+    path = folder / f"{shape.__name__}-{rows}.{extension}"
+    if not path.exists():
+        partial = path.with_name(f"partial.{extension}")
+        (_write_parquet if extension == "parquet" else _write_text)(shape(rows), partial)
+        partial.rename(path)
+    return path
+
+
+def _write_parquet(blocks: Iterator[pl.DataFrame], path: Path) -> None:
+    to_arrow = functools.partial(pl.DataFrame.to_arrow, compat_level=pl.CompatLevel.oldest())
+    first: pa.Table = to_arrow(next(blocks))
+    with pq.ParquetWriter(path, first.schema) as writer:
+        writer.write_table(first)
+        for block in blocks:
+            writer.write_table(to_arrow(block))
+
+
+def _write_text(blocks: Iterator[pl.DataFrame], path: Path) -> None:
+    with xopen(path, "wb") as file:
+        for number, block in enumerate(blocks):
+            file.write(block.write_csv(separator="\t", include_header=not number).encode())

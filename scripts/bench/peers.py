@@ -1,0 +1,48 @@
+"""What mtcli is timed against. Each is a whole program that takes an input and an output path."""
+
+import shutil
+import subprocess
+import sys
+
+_PYTHON = {
+    "pyarrow read": "import pyarrow.parquet as pq; pq.read_table(source)",
+    "polars parse": (
+        "import polars as pl; pl.scan_csv(source, separator='\\t').select(pl.all().max()).collect(engine='streaming')"
+    ),
+    "polars copy": "import polars as pl; pl.scan_parquet(source).sink_parquet(target)",
+    # Only p-values under alpha can be discoveries, so only they are sorted.
+    "DuckDB BH": """
+import duckdb
+duckdb.sql(f"CREATE VIEW tests AS FROM '{source}'")
+m = duckdb.sql("SELECT count(pvalue) FROM tests").fetchone()[0]
+duckdb.sql("CREATE TEMP TABLE small AS FROM tests WHERE pvalue <= 0.05")
+bound = 0.05
+for _ in range(3):
+    bound = 0.05 * duckdb.sql(f"SELECT count(*) FROM small WHERE pvalue <= {bound}").fetchone()[0] / m
+ranked = f"SELECT pvalue, row_number() OVER (ORDER BY pvalue) AS r FROM small WHERE pvalue <= {bound}"
+cut = f"SELECT max(pvalue) FROM ({ranked}) WHERE pvalue <= 0.05 * r / {m}"
+duckdb.sql(f"COPY (FROM small WHERE pvalue <= ({cut})) TO '{target}'")
+""",
+    "SciPy BH": """
+import pyarrow.parquet as pq
+from scipy.stats import false_discovery_control
+table = pq.read_table(source)
+pq.write_table(table.filter(false_discovery_control(table["pvalue"].to_numpy()) <= 0.05), target)
+""",
+}
+_R = """
+paths <- commandArgs(TRUE)
+tests <- data.table::fread(paths[1])
+fit <- IHW::ihw(tests$pvalue, tests$distance, alpha = 0.05)
+data.table::fwrite(tests[IHW::adj_pvalues(fit) <= 0.05], paths[2], sep = "\\t")
+"""
+
+
+def command(name: str) -> list[str] | None:
+    """None if the program is not installed."""
+    if name in _PYTHON:
+        return [sys.executable, "-c", f"import sys; source, target = sys.argv[1:]\n{_PYTHON[name]}"]
+    probe = ["Rscript", "-e", "library(IHW); library(data.table)"]
+    if shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0:
+        return ["Rscript", "-e", "; ".join(_R.strip().splitlines()).replace('"\\t"', "intToUtf8(9)")]
+    return None

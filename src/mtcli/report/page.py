@@ -1,0 +1,83 @@
+"""Puts the answer, the figures and the record of a run into one self-contained page."""
+
+import json
+from importlib import resources
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from mtcli.notes import INVOCATION, METHOD_NAMES, counted
+from mtcli.report import canvas, methods, p_values, weighting
+from mtcli.report.evidence import Evidence
+from mtcli.stats.diagnostics import margin
+
+_MOST_ROWS = 260  # of each covariate's table
+_MOST_INPUTS = 50
+_LONGEST_TEXT = 2000
+_SHOWN_ELSEWHERE = ("warnings", "notes", "guarantee", "inputs", "breaks", "schema")
+
+
+def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
+    baseline = summary["baseline_discoveries"]
+    with canvas.style():
+        sections = {
+            "The fitted rule": [(plot.words, p_values.own_figure(plot)) for plot in evidence.own],
+            "Weights": weighting.figures(evidence, baseline),
+            "Do the p-values look right?": p_values.figures(evidence),
+        }
+        drawn = {
+            title: [(words, canvas.as_address(figure)) for words, figure in own] for title, own in sections.items()
+        }
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["short"] = lambda text, longest=_LONGEST_TEXT: canvas.plain(str(text), longest)
+    text, references = methods.paragraph(summary)
+    page = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8")).render(
+        summary=summary,
+        answer=_answer(summary),
+        cut=evidence.observed_up_to,
+        sections={title: figures for title, figures in drawn.items() if figures},
+        tables=[_bin_table(evidence, index) for index in range(len(evidence.layout.covariates))],
+        has_weights=evidence.weights is not None,
+        command=INVOCATION.get() or f"mtcli.{summary['command']}() in Python, with the options below",
+        inputs=summary["inputs"][:_MOST_INPUTS],
+        options={
+            name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            for name, value in summary.items()
+            if name not in _SHOWN_ELSEWHERE and value is not None
+        },
+        methods=text,
+        references=references,
+    )
+    return page.encode(errors="replace")
+
+
+def _answer(summary: dict[str, Any]) -> str:
+    found, baseline = summary["discoveries"], summary["baseline_discoveries"]
+    name = f"unweighted {METHOD_NAMES[summary['baseline_method']]}"
+    if found == baseline:
+        comparison = f"the same number as {name}"
+    elif not baseline:
+        comparison = f"where {name} finds none"
+    else:
+        change = abs(found / baseline - 1)
+        size = f"{change:.0%}" if change >= 0.01 else "under 1%"
+        comparison = f"{size} {'more' if found > baseline else 'fewer'} than the {baseline:,} of {name}"
+    discoveries = counted(found, "discovery", "discoveries") if found else "No discoveries"
+    return f"{discoveries} among {counted(summary['tests'], 'test')} at alpha {summary['alpha']:g}, {comparison}."
+
+
+def _bin_table(evidence: Evidence, index: int) -> dict[str, Any]:
+    bins, sizes = evidence.layout.covariates[index], evidence.counts.sum(axis=2)
+    weights = np.ones(sizes.shape) if evidence.weights is None else evidence.weights
+    tests, spent, found = (
+        margin(values, evidence.layout.axes, index, 1) for values in (sizes, weights * sizes, evidence.discoveries)
+    )
+    rows = []
+    for each in np.flatnonzero(tests.any(axis=0))[:_MOST_ROWS].tolist():
+        own = tests[:, each]
+        by_fold = spent[own > 0, each] / own[own > 0]
+        weight = [f"{spent[:, each].sum() / own.sum():,.2f}", f"{by_fold.min():,.2f} to {by_fold.max():,.2f}"]
+        counts = [f"{own.sum():,}", f"{found[:, each].sum():,}"]
+        rows.append([bins.label(range(each, each + 1), 5), *counts, *(weight if evidence.weights is not None else [])])
+    return {"name": bins.name, "rows": rows, "bins": int(tests.any(axis=0).sum())}

@@ -1,0 +1,166 @@
+"""Figures of the weights, and of what they do."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib import colors
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mtcli.arrays import Floats
+from mtcli.engine.bins import NumericBins
+from mtcli.report import canvas
+from mtcli.report.evidence import Evidence, Words
+from mtcli.stats import stepup
+from mtcli.stats.diagnostics import margin
+from mtcli.stats.grenander import accumulate
+
+_MOST_VECTOR_STEPS = 1500
+_ALPHAS = 40
+_MOST_STRATA = 5000
+
+
+def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Words, Figure]]:
+    weights = evidence.weights
+    if weights is None or not evidence.procedure.tests:
+        return
+    covariates = evidence.layout.covariates
+    averaged = " Values are averaged over the other covariates." * (len(covariates) > 1)
+    for index, bins in enumerate(covariates):
+        words = Words(
+            f"Weights by {bins.name}",
+            f"Each fold's weights, learned from the other folds. A weight of 1 is the unweighted test.{averaged}",
+            "the folds agree on a shape that makes sense.",
+            "the folds disagree, or the weights jump about: they follow noise.",
+        )
+        yield words, _weights(evidence, weights, index)
+    if len(covariates) > 1:
+        words = Words(
+            f"Weights by {covariates[0].name} and {covariates[1].name}",
+            "The mean weight over folds and any further covariates. White cells have no tests.",
+            "broad regions of high and low weight.",
+            "a speckle of single cells.",
+        )
+        yield words, _heat_map(evidence, weights)
+    if evidence.discoveries.any():
+        words = Words(
+            "Decision boundary",
+            f"A test is a discovery if its p-value lies under its fold's line.{averaged}",
+            "the line rises above the unweighted threshold where signal is expected.",
+            "it reaches the cut of the input, or p-values that you would not call significant.",
+        )
+        yield words, _boundary(evidence, weights, baseline)
+    words = Words(
+        "Discoveries by alpha",
+        f"Estimated from the counts, using the weights fitted at alpha {evidence.procedure.alpha:g}; a run at another "
+        "alpha would fit its own. The dots are exact.",
+        "the weighted curve lies above the unweighted one.",
+        "the curves coincide or cross: the covariate adds nothing. Never choose alpha from this plot.",
+    )
+    yield words, _by_alpha(evidence, weights, baseline)
+
+
+def _draw_folds(panel: Axes, evidence: Evidence, values: Floats, index: int) -> Floats:
+    """A line for each fold, of values [fold, bin] averaged along one covariate. Returns what was drawn."""
+    layout, sizes = evidence.layout, evidence.counts.sum(axis=2)
+    bins = layout.covariates[index]
+    tests = margin(sizes, layout.axes, index, 1)
+    means = margin(values * sizes, layout.axes, index, 1) / np.where(tests > 0, tests, np.nan)
+    edges = canvas.lay_along(panel, bins)
+    means = means[:, : len(edges) - 1]
+    names = layout.folds.names.to_pylist() if layout.folds else ["all tests"]
+    is_few = len(names) <= len(canvas.DISTINCT)
+    for fold, (name, line) in enumerate(zip(names, means, strict=True)):
+        label = f"fold {canvas.plain(str(name), 14)}" if is_few else f"{len(names)} folds" if not fold else None
+        look: dict[str, Any] = {
+            "color": canvas.DISTINCT[fold if is_few else 0],
+            "alpha": 0.85 if is_few else 0.35,
+            "label": label,
+        }
+        look["rasterized"] = means.size > _MOST_VECTOR_STEPS * 3
+        if isinstance(bins, NumericBins):
+            panel.stairs(line, edges, baseline=None, linewidth=1.1, **look)
+        else:
+            look["rasterized"] = means.size > _MOST_VECTOR_STEPS / 3
+            panel.plot(edges[:-1] + 0.25 + 0.5 * (fold + 0.5) / len(names), line, "o", markersize=3, **look)
+    return means
+
+
+def _weights(evidence: Evidence, weights: Floats, index: int) -> Figure:
+    figure, panel = canvas.new()
+    drawn = _draw_folds(panel, evidence, weights, index)
+    panel.axhline(1, color=canvas.GREY, linestyle=":", linewidth=1)
+    panel.set_ylabel("weight")
+    if np.nanmax(drawn, initial=0) > 30:
+        canvas.log_scale(panel, "y")
+        panel.set_ylim(max(np.nanmin(drawn), 0.005) / 1.5, np.nanmax(drawn) * 1.5)
+    else:
+        panel.set_ylim(0, max(np.nanmax(drawn, initial=0) * 1.05, 2))
+    _legend(figure)
+    return figure
+
+
+def _legend(figure: Figure) -> None:
+    entries = len(figure.axes[0].get_legend_handles_labels()[1])
+    figure.legend(loc="outside upper center", ncols=5 if entries < 6 else 4, columnspacing=1, handlelength=1.4)
+
+
+def _heat_map(evidence: Evidence, weights: Floats) -> Figure:
+    figure, panel = canvas.new()
+    layout, sizes = evidence.layout, evidence.counts.sum(axis=2)
+    spent, tests = (
+        values.sum(axis=0).reshape(layout.axes[0].size, layout.axes[1].size, -1).sum(axis=2)
+        for values in (weights * sizes, sizes)
+    )
+    x, y = (canvas.lay_along(panel, bins, which) for bins, which in zip(layout.covariates, "xy", strict=False))
+    means = np.maximum(spent / np.where(tests > 0, tests, np.nan), 0.01)[: len(x) - 1, : len(y) - 1]
+    scale = colors.LogNorm(np.nanmin(means, initial=0.5), np.nanmax(means, initial=2))
+    bar = figure.colorbar(panel.pcolormesh(x, y, means.T, norm=scale, cmap="cividis", rasterized=True), label="weight")
+    canvas.number_ticks(bar.ax.yaxis)
+    return figure
+
+
+def _boundary(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
+    figure, panel = canvas.new()
+    procedure = evidence.procedure
+    thresholds = np.minimum(weights * stepup.threshold(procedure, int(evidence.discoveries.sum())), procedure.tau)
+    canvas.log_scale(panel, "y")
+    drawn = _draw_folds(panel, evidence, thresholds, 0)
+    levels: list[float] = [np.nanmax(drawn, initial=1e-300), np.nanmin(drawn[drawn > 0], initial=1)]
+    if unweighted := stepup.threshold(procedure, baseline):
+        panel.axhline(unweighted, color="black", linestyle="--", linewidth=1.1, label="unweighted")
+        levels.append(unweighted)
+    if evidence.observed_up_to:
+        panel.axhline(evidence.observed_up_to, color=canvas.ORANGE, linestyle=":", label="cut of the input")
+        levels.append(evidence.observed_up_to)
+    panel.set(ylabel="largest p-value rejected", ylim=(max(min(levels), max(levels) / 1e9) / 2, max(levels) * 2))
+    _legend(figure)
+    return figure
+
+
+def _by_alpha(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
+    figure, panel = canvas.new()
+    procedure, edges = evidence.procedure, evidence.grid.edges
+    alphas = np.linspace(0, 1, _ALPHAS) ** 2 * min(2 * procedure.alpha, (1 + procedure.alpha) / 2)
+    counts, weights = evidence.counts.reshape(weights.size, -1), weights.reshape(-1)
+    if len(weights) > _MOST_STRATA:  # pool those whose weights are within a percent
+        steps, pool = np.unique(np.round(np.log(np.maximum(weights, 1e-9)) * 100), return_inverse=True)
+        pooled = np.zeros((len(steps), counts.shape[1]), np.int64)
+        np.add.at(pooled, pool, counts)
+        counts, weights = pooled, np.exp(steps / 100)
+    cumulative = accumulate(counts, len(edges))
+    for name, running, own, tau, exact, colour in (
+        ("weighted", cumulative, weights, procedure.tau, evidence.discoveries.sum(), canvas.BLUE),
+        ("unweighted", cumulative.sum(axis=0, keepdims=True), np.ones(1), 1.0, baseline, canvas.GREY),
+    ):
+        reach = edges[: evidence.grid.cells_up_to(tau)]
+        found = [stepup.expected_discoveries(running, reach, own, replace(procedure, alpha=alpha)) for alpha in alphas]
+        panel.plot(alphas, np.round(found), "-" if name == "weighted" else "--", color=colour, label=name)
+        panel.plot(procedure.alpha, exact, "o", color=colour, clip_on=False)
+    panel.set(xlabel="alpha", ylabel="discoveries", xlim=(0, alphas[-1]), ylim=(0, max(panel.get_ylim()[1], 5)))
+    panel.locator_params(axis="x", nbins=5)
+    canvas.number_ticks(panel.yaxis)
+    _legend(figure)
+    return figure

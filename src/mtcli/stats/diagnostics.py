@@ -1,0 +1,83 @@
+"""Signs, in the tally, that a covariate is invalid or that its weights say little."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtcli.arrays import Floats, Ints
+from mtcli.stats.pgrid import PGrid
+from mtcli.stats.problem import Axis
+
+HISTOGRAM_EDGES = tuple(step / 16 for step in range(1, 16))  # a tally that is checked or drawn has these
+STRATA = 8
+MIDDLE, TOP = 6 / 16, 13 / 16
+# Sizes of effect. Chance only has to be ruled out against these, so more tests do not make the check fire.
+_LACKING = 0.4
+_SURPLUS = 1.1
+_ERRORS = 3.0
+
+
+@dataclass(frozen=True)
+class Shortage:
+    bins: range
+    found: int
+    expected: float
+
+
+def margin(values: NDArray[Any], axes: Sequence[Axis], index: int, at: int = 0) -> NDArray[Any]:
+    """Sum over all covariates but one. The bins run along dimension `at` of `values`."""
+    shaped = values.reshape(*values.shape[:at], *(axis.size for axis in axes), *values.shape[at + 1 :])
+    return shaped.sum(axis=tuple(at + other for other in range(len(axes)) if other != index))
+
+
+def strata(sizes: Ints | Floats, axis: Axis) -> list[range]:
+    """The ordered bins in up to STRATA runs of like size, and then each unordered bin."""
+    ordered = sizes[: axis.ordered]
+    run = np.floor((np.cumsum(ordered) - ordered / 2) / max(ordered.sum(), 1) * STRATA)
+    starts = [*np.flatnonzero(np.diff(run, prepend=-1)).tolist(), *range(axis.ordered, axis.size)]
+    return [range(start, stop) for start, stop in zip(starts, [*starts[1:], axis.size], strict=True)]
+
+
+def sorted_nulls(counts: Ints, grid: PGrid, axis: Axis) -> Shortage | None:
+    """The stratum of `counts` [bin, cell] that most lacks large p-values, if others have too many.
+
+    Alternatives add small p-values, but leave the density nearly flat above MIDDLE. A covariate that
+    sorts the nulls moves the largest p-values out of some strata and into others.
+    """
+    runs = strata(counts.sum(axis=1), axis)
+    pooled = np.add.reduceat(counts, [run.start for run in runs])
+    middle = pooled[:, grid.cells_up_to(MIDDLE) : grid.cells_up_to(TOP)].sum(axis=1)
+    top = pooled[:, grid.cells_up_to(TOP) :].sum(axis=1)
+    flat = (1 - TOP) / (TOP - MIDDLE)
+    lacking = _errors_above(top, middle, _LACKING * flat) < -_ERRORS
+    if not lacking.any() or not (_errors_above(top, middle, _SURPLUS * flat) > _ERRORS / 2).any():
+        return None
+    worst = int(np.argmax(np.where(lacking, (middle * flat + 1) / (top + 1), 0)))
+    return Shortage(runs[worst], int(top[worst]), middle[worst] * flat)
+
+
+def _errors_above(top: Ints, middle: Ints, ratio: float) -> Floats:
+    """How many standard errors top / middle lies above `ratio`."""
+    return (top - ratio * middle) / np.sqrt(ratio * np.maximum(top + middle, 1))
+
+
+def budget_moved(weights: Floats, sizes: Ints) -> tuple[float, float]:
+    """The share of the budget that the folds' common weights move, and the share on which the folds disagree."""
+    spent = (weights * sizes).sum(axis=1, keepdims=True)
+    weights = weights * sizes.sum(axis=1, keepdims=True) / np.where(spent > 0, spent, 1)
+    common = (weights * sizes).sum(axis=0) / np.maximum(sizes.sum(axis=0), 1)
+    moved, disputed = (float((np.abs(gap) * sizes).sum() / (2 * sizes.sum())) for gap in (common - 1, weights - common))
+    return moved, disputed
+
+
+def neighbours_are_alike(p: Floats) -> bool:
+    """Whether consecutive p-values nearly repeat, as those of linked variants do, in a file not sorted by p."""
+    p = p[p > 0.05]
+    rises, falls = (np.mean(sign * np.diff(p) > 0) if len(p) >= 200 else 0 for sign in (1, -1))
+    if min(rises, falls) < 0.05:
+        return False
+    near, far = (np.mean(np.abs(p[lag:] - p[:-lag]) < 0.02) for lag in (1, len(p) // 3))
+    return bool(near > far + 0.2)
