@@ -14,11 +14,11 @@ _PYTHON = {
     "DuckDB BH": """
 import duckdb
 duckdb.sql(f"CREATE VIEW tests AS FROM '{source}'")
-m = duckdb.sql("SELECT count(pvalue) FROM tests").fetchone()[0]
+m = duckdb.sql("SELECT count(pvalue) FROM tests").fetchall()[0][0]
 duckdb.sql("CREATE TEMP TABLE small AS FROM tests WHERE pvalue <= 0.05")
 bound = 0.05
 for _ in range(3):
-    bound = 0.05 * duckdb.sql(f"SELECT count(*) FROM small WHERE pvalue <= {bound}").fetchone()[0] / m
+    bound = 0.05 * duckdb.sql(f"SELECT count(*) FROM small WHERE pvalue <= {bound}").fetchall()[0][0] / m
 ranked = f"SELECT pvalue, row_number() OVER (ORDER BY pvalue) AS r FROM small WHERE pvalue <= {bound}"
 cut = f"SELECT max(pvalue) FROM ({ranked}) WHERE pvalue <= 0.05 * r / {m}"
 duckdb.sql(f"COPY (FROM small WHERE pvalue <= ({cut})) TO '{target}'")

@@ -93,7 +93,7 @@ def learn_weights(study: Study, weighting: Weighting, counts: Ints, grid: PGrid,
         raise DataError(f"--learner betamix fits at most {betamix.MOST_LEVELS} levels. Group them, or use gbh.")
     else:
         # Learning holds the GIL, unless the tally is large.
-        threads = run.resources.threads if counts[0].size > 1 << 17 else 1
+        threads = run.resources.threads if counts.size > 1 << 19 else 1
         map_folds = functools.partial(parallel_map, threads=threads)
         learned = cross_weights(
             counts, grid, axes, procedure, weighting.learner, study.design.seed, map_folds, study.cut or 1.0

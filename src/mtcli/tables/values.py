@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtcli.arrays import Codes, Floats
-from mtcli.tables import known
+from mtcli.tables import known, strings
 from mtcli.tables.batch import pick, plain_type
 
 _DIRECT_CODES = 1024  # integers this close together are their own codes
@@ -56,6 +56,8 @@ def to_numbers(values: pa.Array, decimal_comma: bool = False) -> Floats:
     if pa.types.is_decimal(values.type):
         values = values.cast(pa.string())  # the direct cast is not correctly rounded
     if is_text(values.type):
+        if (whole := strings.whole_numbers(values)) is not None:
+            return whole
         values = _parse(values, decimal_comma)
     elif not (is_number(values.type) or pa.types.is_null(values.type)) and len(values) > values.null_count:
         raise NotANumber(pc.index(values.is_valid(), True).as_py())
@@ -67,7 +69,7 @@ def to_numbers(values: pa.Array, decimal_comma: bool = False) -> Floats:
 def _parse(text: pa.Array, decimal_comma: bool) -> pa.Array:
     if not decimal_comma:
         try:
-            return text.cast(pa.float64())
+            return strings.usual_missing_as_null(text).cast(pa.float64())
         except pa.ArrowInvalid:
             pass
     text = pc.utf8_trim_whitespace(text.cast(pa.string(), safe=False))
@@ -117,7 +119,7 @@ def to_labels(values: pa.Array) -> Labels:
             return Labels(np.subtract(numbers, low, dtype=np.int32, casting="unsafe"), names)
     if not pa.types.is_dictionary(values.type):
         values = pick(values, None)
-        values = (values.cast(pa.string()) if pa.types.is_null(values.type) else values).dictionary_encode()
+        values = strings.encode(values.cast(pa.string()) if pa.types.is_null(values.type) else values)
     found, codes = values.dictionary, values.indices
     is_small = len(found) <= _REMEMBERED_NAMES and (is_text(found.type) or pa.types.is_integer(found.type))
     names = _few_names(tuple(found.to_pylist()), found.type) if is_small else canonical(found)
