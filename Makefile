@@ -3,9 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Real studies and published results to compare with, which are not part of the project.
 SHARED ?= ../shared
+BENCH_DATA ?= build/bench
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test lint fixtures figure hqtl power calibration
+.PHONY: setup demo test lint fixtures figure hqtl power calibration bench stream
 
 setup: $(READY)
 
@@ -42,3 +43,9 @@ power: $(READY)
 
 calibration: $(READY)
 	$(BIN)/python -m scripts.calibration --published $(SHARED)/reference/cross_weighting_simulations.tsv $(ONLY)
+
+bench: $(READY)
+	$(BIN)/python -m scripts.bench --data $(BENCH_DATA) $(ONLY)
+
+stream: $(READY)
+	$(BIN)/python -m scripts.stream

@@ -62,7 +62,7 @@ def paired(rows: int) -> Iterator[pl.DataFrame]:
 def make(folder: Path, shape: Callable[[int], Iterator[pl.DataFrame]], rows: int, extension: str) -> Path:
     path = folder / f"{shape.__name__}-{rows}.{extension}"
     if not path.exists():
-        partial = path.with_name(f"partial.{extension}")
+        partial = path.with_name(f"partial-{path.name}")
         (_write_parquet if extension == "parquet" else _write_text)(shape(rows), partial)
         partial.rename(path)
     return path

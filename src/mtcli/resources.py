@@ -12,8 +12,8 @@ from mtcli import limits
 from mtcli.errors import DataError, UsageError
 
 MB = 1 << 20
-_LIBRARIES = 256 * MB  # the interpreter with NumPy, numba, pyarrow and polars loaded
-_PER_THREAD = 64 * MB  # one batch in flight, with its decoding buffers and tally
+_LIBRARIES = 272 * MB  # the interpreter with NumPy, numba, pyarrow and polars loaded
+_PER_THREAD = 96 * MB  # one batch in flight, with its decoding buffers and tally
 _SMALLEST_PER_THREAD = 24 * MB
 _DEFAULT_SHARED = 96 * MB  # spools, queued results and the sorter
 SMALLEST_MEMORY = 300 * MB

@@ -26,10 +26,12 @@ def loading_libraries(threads: int, may_skip_pandas: bool) -> Iterator[None]:
         os.environ[name] = "1"
     os.environ["POLARS_MAX_THREADS"] = os.environ["ARROW_IO_THREADS"] = str(threads)
     # Keep a batch's buffers for the next, instead of faulting them in again.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # a second allocator would keep its own
     with contextlib.suppress(OSError, AttributeError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_TRIM_THRESHOLD, 64 << 20)
+        mallopt(_MMAP_THRESHOLD, 7 << 20)
+        mallopt(_TRIM_THRESHOLD, 32 << 20)
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:50,muzzy_decay_ms:0")  # polars' allocator
     if may_skip_pandas:
         sys.meta_path.insert(0, _NoPandas())
     gc.disable()  # imports make many objects and no garbage

@@ -76,7 +76,7 @@ def censor_rows(scan: Scan, settings: Settings, watched: Watched, writer: Writer
         checksum = (checksum + item.checksum) % 2**64
         if item.records is not None:
             kept += item.records.num_rows
-            writer.write(item.records)
+            writer.write(writer.encode(item.records))
 
     scan.run(job, take, lambda state: counter.merge(state.cells()))
     return Censored(Survey(Census([]), files), counter.cells(), kept, checksum)

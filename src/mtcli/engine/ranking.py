@@ -1,7 +1,6 @@
 """Applies a rule that needs all values in sorted order, to more values than fit in memory."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -45,24 +44,26 @@ class Ranking:
 
         Without `write`, the rule only looks, and nothing can be read afterwards.
         """
+        apply: Callable[..., Floats] = rule
         runs = self._runs()
         threads = min(self._resources.threads, len(runs) or 1)
         self._orders.reserve(len(self) * _POSITION)
         parallel_map(self._sort, runs, threads)
         for pieces in self._slabs(runs):
             values = np.concatenate([own for _, own in pieces])
-            order = np.argsort(values, kind="stable")  # which merges the sorted pieces
-            arguments: list[Any] = [values[order]]
             if self._loads.size:
-                arguments.append(np.concatenate([self._loads_of(at, at + len(own)) for at, own in pieces])[order])
-            results = rule(*arguments)
-            if write:
-                values[order] = results
-                for start, own in pieces:
-                    self._values.write(start * _VALUE, values[: len(own)])
-                    values = values[len(own) :]
+                order = np.argsort(values)
+                loads = np.concatenate([self._loads_of(start, start + len(own)) for start, own in pieces])
+                values[order] = apply(values[order], loads[order])
+            else:  # tied values get one result, and sorting values alone is far faster
+                slab = np.sort(values)
+                values = apply(slab)[np.searchsorted(slab, values)]
+            for start, own in pieces if write else ():
+                self._values.write(start * _VALUE, values[: len(own)])
+                values = values[len(own) :]
         if write:
             parallel_map(self._unsort, runs, threads)
+        self._orders.close()
 
     def results(self) -> Iterator[Floats]:
         return (self._values_of(run.start, run.stop) for run in self._runs())

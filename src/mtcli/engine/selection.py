@@ -146,8 +146,8 @@ class _Results:
     names: list[str]
 
     def encode(self, records: pa.RecordBatch, added: list[pa.Array], rejected_strata: Codes) -> _Encoded:
-        batch = pa.record_batch([*records.columns, *added], names=self.names)
-        return _Encoded(self.writer.encode(batch), batch.nbytes, rejected_strata)
+        rows = self.writer.encode(pa.record_batch([*records.columns, *added], names=self.names))
+        return _Encoded(rows, self.writer.size_of(rows), rejected_strata)
 
     def of_candidates(self, records: pa.RecordBatch, scored: Scored, extent: Extent) -> _Encoded:
         rejected, added = self.decision.decide(scored, self.ranking.read(extent))
@@ -190,7 +190,7 @@ def select(
     resources = scan.resources
     with contextlib.ExitStack() as cleanup:
         ranking, undecided = (cleanup.enter_context(contextlib.closing(Ranking(resources))) for _ in range(2))
-        spool = cleanup.enter_context(contextlib.closing(Spool(resources.tmpdir, resources.buffer_bytes)))
+        spool = cleanup.enter_context(contextlib.closing(Spool(resources.tmpdir, resources.buffer_bytes // 2)))
         extents: list[Extent] = []
         spooled: list[list[Extent]] = []
 

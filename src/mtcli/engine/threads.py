@@ -6,6 +6,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+import pyarrow as pa
+
 Task = TypeVar("Task")
 Item = TypeVar("Item")
 _TASKS_AHEAD = 4  # for each thread
@@ -31,6 +33,7 @@ def ordered_map(
         yield from pool.results()
     finally:
         pool.stop()
+        pa.system_memory_pool().release_unused()  # what these threads freed is of no use to the next stage's
 
 
 def parallel_map(function: Callable[[Task], Item], tasks: Iterable[Task], threads: int) -> list[Item]:

@@ -37,7 +37,7 @@ class Batch(ABC):
 
     @abstractmethod
     def take(self, rows: Ints | None) -> dict[str, pa.Array]:
-        """Every column, at the given rows or at all of them."""
+        """Every column, at the given rows, which ascend, or at all of them."""
 
     def position(self, row: int) -> int:
         return row

@@ -17,6 +17,8 @@ from mtcli.tables.streams import damaged, unreadable
 
 _READ_BYTES = 1 << 20  # without a buffer, pyarrow reads a column's whole chunk at once
 _ROW_BYTES = 48  # batches of wider rows are shorter
+_TEXT_BYTES = 24  # a guess at a string, whose size in the file says little once it is coded
+_PIECES = 4
 _CODED_BYTES = 3  # for each row; a chunk that takes more has fallen back to plain strings
 _UNTRUNCATED_BYTES = 16  # writers may shorten longer statistics
 _NO_ROWS = pa.nulls(0)
@@ -59,6 +61,8 @@ class ParquetFile(File):
 
     def parts(self) -> Generator[Part]:
         footer = self._footer()
+        kinds = map(plain_type, self.schema.types)
+        decoded_bytes = sum(-(-kind.bit_width // 8) if pa.types.is_primitive(kind) else _TEXT_BYTES for kind in kinds)
         groups: list[int] = []
         rows = size = 0
         for index in range(footer.num_row_groups):
@@ -66,7 +70,8 @@ class ParquetFile(File):
             groups.append(index)
             rows, size = rows + group.num_rows, size + group.total_byte_size
             if rows and (4 * rows >= self._batch_rows or index == footer.num_row_groups - 1):
-                batch_rows = max(1, min(self._batch_rows, self._batch_rows * _ROW_BYTES * rows // max(size, 1)))
+                width = max(size // rows, decoded_bytes, _ROW_BYTES)
+                batch_rows = max(1, self._batch_rows * _ROW_BYTES // width)
                 share = rows / self.rows
                 yield _RowGroups(self.name, self._path, footer, self.schema, self._leaves, groups, batch_rows, share)
                 groups, rows, size = [], 0, 0
@@ -90,7 +95,7 @@ class _RowGroups:
             cursors = _Cursors(self, handle)
             total = sum(self.footer.row_group(group).num_rows for group in self.groups)
             for start in range(0, total, self.batch_rows):
-                yield _ParquetBatch(cursors, start, min(self.batch_rows, total - start))
+                yield _ParquetBatch(cursors, start, min(self.batch_rows, total - start), self.batch_rows)
 
 
 class _Cursors:
@@ -101,22 +106,23 @@ class _Cursors:
         self._part, self._handle = part, handle
         self._open: dict[str, tuple[Iterator[pa.Array], int, pa.Array]] = {}
 
-    def read(self, name: str, start: int, rows: int) -> pa.Array:
+    def pieces(self, name: str, start: int, rows: int, piece_rows: int) -> Iterator[tuple[int, pa.Array]]:
+        """Some rows of a column, as arrays with their offsets from `start`."""
         with arrow_errors(self._part.name, "Parquet"):
-            arrays, at, held = self._open.get(name) or (self._start(name), 0, _NO_ROWS)
-            pieces = []
+            if name not in self._open or self._open[name][1] > start:
+                self._open[name] = (self._start(name, piece_rows), 0, _NO_ROWS)
+            arrays, at, held = self._open[name]
             while True:
                 if at + len(held) > start:
-                    pieces.append(held[max(0, start - at) : start + rows - at])
+                    yield max(0, at - start), held[max(0, start - at) : start + rows - at]
                 if at + len(held) >= start + rows:
-                    break
+                    return
                 at, held = at + len(held), next(arrays, None)
                 if held is None:
                     raise damaged(self._part.name, f"column {name} has fewer rows than its footer says")
-            self._open[name] = (arrays, at, held)
-            return pieces[0] if len(pieces) == 1 else pa.concat_arrays([pick(piece, None) for piece in pieces])
+                self._open[name] = (arrays, at, held)
 
-    def _start(self, name: str) -> Iterator[pa.Array]:
+    def _start(self, name: str, piece_rows: int) -> Iterator[pa.Array]:
         part = self._part
         kind = plain_type(part.schema.field(name).type)
         leaves = part.leaves[name]
@@ -137,7 +143,7 @@ class _Cursors:
             read_dictionary=leaves if is_coded else None,
             arrow_extensions_enabled=True,
         )
-        return (batch.column(0) for batch in reader.iter_batches(part.batch_rows, part.groups, leaves, False))
+        return (batch.column(0) for batch in reader.iter_batches(piece_rows, part.groups, leaves, False))
 
 
 def _only_value(chunks: list[Any]) -> int | str | None:
@@ -155,15 +161,28 @@ def _only_value(chunks: list[Any]) -> int | str | None:
 
 
 class _ParquetBatch(Batch):
-    def __init__(self, cursors: _Cursors, start: int, rows: int) -> None:
-        self._cursors, self._start = cursors, start
+    def __init__(self, cursors: _Cursors, start: int, rows: int, piece_rows: int) -> None:
+        self._cursors, self._start, self._piece_rows = cursors, start, piece_rows
         self.rows = self.span = rows
-        self._read: dict[str, pa.Array] = {}  # a cursor cannot go back
+        self._read: dict[str, pa.Array] = {}
 
     def column(self, name: str) -> pa.Array:
         if name not in self._read:
-            self._read[name] = self._cursors.read(name, self._start, self.rows)
+            pieces = [piece for _, piece in self._cursors.pieces(name, self._start, self.rows, self._piece_rows)]
+            self._read[name] = (
+                pieces[0] if len(pieces) == 1 else pa.concat_arrays([pick(each, None) for each in pieces])
+            )
         return self._read[name]
 
     def take(self, rows: Ints | None) -> dict[str, pa.Array]:
-        return {name: pick(self.column(name), rows) for name in self._cursors.names}
+        return {name: self._taken(name, rows) for name in self._cursors.names}
+
+    def _taken(self, name: str, rows: Ints | None) -> pa.Array:
+        if name in self._read or rows is None:
+            return pick(self.column(name), rows)
+        # Of a column that is only passed on, little is held at a time, and that stays in the cache.
+        taken = []
+        for offset, piece in self._cursors.pieces(name, self._start, self.rows, -(-self._piece_rows // _PIECES)):
+            first, last = rows.searchsorted([offset, offset + len(piece)])
+            taken.append(pick(piece, rows[first:last] - offset))
+        return pa.concat_arrays(taken)

@@ -25,9 +25,9 @@ def _parse_whole(offsets: Codes, data: Bytes, numbers: Floats) -> bool:
         if end == start or end - start > _EXACT_DIGITS:
             return False
         negative = (data[start] == _MINUS) & (end - start > 1)
-        value, odd = 0, False
+        value, odd = 0, 0
         for at in range(start + np.uint64(negative), end):
-            digit = np.int64(data[at]) - _ZERO
+            digit: int = np.int64(data[at]) - _ZERO  # type: ignore[assignment]
             odd |= (digit < 0) | (digit > 9)
             value = 10 * value + digit
         if odd:

@@ -16,6 +16,7 @@ _CODECS = {"gz": "gz", "zst": "zst", "zstd": "zst", "bz2": "bz2", "xz": "xz"}
 _FORMATS = {"tsv": "tsv", "txt": "tsv", "tab": "tsv", "csv": "csv", "parquet": "parquet", "pq": "parquet"}
 _FORMATS |= {"arrow": "arrow", "feather": "arrow", "ipc": "arrow", "arrows": "arrow-stream"}
 _ROW_GROUP_ROWS = 1 << 20
+_SLICE_BYTES = 1 << 20
 
 
 def output_format(path: str, option: str) -> tuple[str, str | None]:
@@ -37,6 +38,9 @@ class Writer(ABC):
 
     def encode(self, batch: pa.RecordBatch) -> Any:
         return batch
+
+    def size_of(self, encoded: Any) -> int:
+        return encoded.nbytes
 
     @abstractmethod
     def write(self, encoded: Any) -> None: ...
@@ -133,7 +137,7 @@ class _FileWriter(Writer):
 class ParquetWriter(_FileWriter):
     def __init__(self, destination: Destination, schema: pa.Schema, resources: Resources) -> None:
         super().__init__(destination)
-        self._schema, self._group_bytes = schema, 2 * resources.buffer_bytes
+        self._schema, self._group_bytes = schema, resources.buffer_bytes
         self._waiting: list[pa.RecordBatch] = []
         self._rows = self._bytes = 0
         self.footer: dict[str, str] = {}
@@ -148,7 +152,8 @@ class ParquetWriter(_FileWriter):
             for name, column in zip(head.column_names, head.columns, strict=True)
             if not pa.types.is_nested(column.type) and 2 * _distinct(column) <= len(column)
         ]
-        return pq.ParquetWriter(self._gate, self._schema, compression="snappy", use_dictionary=repeats)
+        ranged = [field.name for field in self._schema if pa.types.is_primitive(field.type)]  # text is slow to range
+        return pq.ParquetWriter(self._gate, self._schema, use_dictionary=repeats, write_statistics=ranged)
 
     def write(self, encoded: pa.RecordBatch) -> None:
         if encoded.num_rows:
@@ -209,12 +214,18 @@ class TextWriter(_FileWriter):
             from xopen import xopen
 
             sink = xopen(sink, "wb", format=self._codec, threads=0, compresslevel=1)
-        sink.write(self.encode(pa.record_batch([pa.array([name]) for name in self._names], names=self._names)))
+        sink.write(self._as_text(pa.record_batch([pa.array([name]) for name in self._names], names=self._names)))
         return sink
 
-    def encode(self, batch: pa.RecordBatch) -> bytes:
-        if not batch.num_rows:
-            return b""
+    def encode(self, batch: pa.RecordBatch) -> list[bytes]:
+        # In slices, as polars' allocator keeps the most that it ever needed.
+        step = max(1, _SLICE_BYTES * batch.num_rows // max(batch.nbytes, 1))
+        return [self._as_text(batch.slice(start, step)) for start in range(0, batch.num_rows, step)]
+
+    def size_of(self, encoded: list[bytes]) -> int:
+        return sum(map(len, encoded))
+
+    def _as_text(self, batch: pa.RecordBatch) -> bytes:
         import polars as pl
 
         columns = [self._as_written(pl.Series(str(index), _printable(column))) for index, column in enumerate(batch)]
@@ -234,8 +245,9 @@ class TextWriter(_FileWriter):
             ('"' + column.str.replace_all('"', '""', literal=True) + '"').zip_with(awkward, column).alias(column.name)
         )
 
-    def write(self, encoded: bytes) -> None:
-        self._sink.write(encoded)
+    def write(self, encoded: list[bytes]) -> None:
+        for text in encoded:
+            self._sink.write(text)
 
 
 def _printable(column: pa.Array) -> pa.Array:
