@@ -14,11 +14,11 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from mtcli.resources import available_cpus
-from scripts.calibration import cross_weighting
+from scripts.calibration import cross_weighting, local
 from scripts.calibration.harness import Estimate, Experiment, estimate
 from scripts.measure import ROOT, markdown, publish
 
-EXPERIMENTS = cross_weighting.EXPERIMENTS
+EXPERIMENTS = [*cross_weighting.EXPERIMENTS, *local.EXPERIMENTS]
 COLOURS = ("#000000", "#e69f00", "#56b4e9", "#009e73", "#b8a900", "#0072b2", "#d55e00", "#cc79a7", "#777777", "#332288")
 Results = dict[float, dict[str, Estimate]]
 
@@ -91,7 +91,7 @@ def main() -> None:
                 f"{experiment.name}, {value:g}: {name}"
                 for value, results in ours.items()
                 for name, own in results.items()
-                if own.exceeds(experiment.alpha) and name not in experiment.unprotected
+                if own.exceeds(experiment.alpha + experiment.slack) and name not in experiment.unprotected
             ]
     if failures:
         raise SystemExit("the error rate is above alpha in " + "; ".join(failures))

@@ -37,6 +37,7 @@ class Experiment:
     k: int | None = None  # measure the k-FWER in place of the FDR
     published: str | None = None  # the experiment's name among the authors' results
     logarithmic: bool = False
+    slack: float = 0.0  # allowed above alpha, where the guarantee is asymptotic
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,15 @@ from mtcli.errors import DataError, MtcliError, UsageError
 
 if TYPE_CHECKING:
     from mtcli.api.adjust import adjust
+    from mtcli.api.cars import cars
     from mtcli.api.censor import censor
     from mtcli.api.ihw import ihw
+    from mtcli.api.lfdr import lfdr
     from mtcli.api.result import Result
     from mtcli.api.simulate import simulate
 
 __version__ = "0.1.0"
-__all__ = ["DataError", "MtcliError", "Result", "UsageError", "adjust", "censor", "ihw", "simulate"]
+__all__ = ["DataError", "MtcliError", "Result", "UsageError", "adjust", "cars", "censor", "ihw", "lfdr", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

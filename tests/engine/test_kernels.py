@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mtcli.arrays import frozen
 from mtcli.engine import tally
 from mtcli.engine.bins import NumericBins
 from mtcli.engine.histogram import MOST_CELLS, Histogram
@@ -37,8 +36,7 @@ def test_p_values_are_counted_in_right_closed_cells(bits, exact):
     grid = PGrid.build(20, bits, exact)
     p = np.concatenate([np.minimum(with_neighbours(grid.edges), 1), [0.0, -0.0, 5e-324]])
     counts = np.zeros(grid.cells, np.int64)
-    given = frozen(np.append(p, np.nan))
-    tally._count(given, np.zeros(len(given), np.int32), *tally._TallyJob(None, grid)._lookup, counts)
+    tally.TallyJob(None, grid).count(counts, np.append(p, np.nan), np.zeros(len(p) + 1, np.int32))
     np.testing.assert_array_equal(counts, np.bincount(grid.cell_of(p), minlength=grid.cells))
 
 

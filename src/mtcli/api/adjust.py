@@ -13,6 +13,7 @@ from mtcli.api.study import Design, Study
 from mtcli.api.totals import open_study
 from mtcli.arrays import Ints
 from mtcli.engine import classical
+from mtcli.engine.keys import COST, WEIGHT
 from mtcli.engine.selection import Baseline, Decision
 from mtcli.engine.tally import tally
 from mtcli.engine.weighted import WeightedDecision
@@ -68,7 +69,7 @@ def adjust(
         run.resolved |= {"alpha": alpha, "method": method, "k": k, "storey": storey, "null_share": None}
         design = Design(categorical=group_col, has_folds=False, has_covariates=group_col is not None)
         study = open_study(run, data, design, options, tests)
-        study.read_amounts({classical.WEIGHT: weight_col, classical.COST: cost_col})
+        study.read_amounts({WEIGHT: weight_col, COST: cost_col})
         if method in ("storey", "gbh"):
             tau = censoring_levels.choose_tau(study, tau, storeys.DEFAULT_TAU, f"--method {method}")
         run.resolved |= {"tau": tau, "group_col": study.reader.covariates[0].term.text if group_col else None}
@@ -122,11 +123,11 @@ def _decision(
             study.run.resolved["null_share"] = share = storeys.null_shares(counts[None], weights, grid, tau)[0]
             weights /= share
         return WeightedDecision(study.layout, weights, counts, grid, procedure)
-    if classical.COST in study.reader.amounts:
-        return classical.CostDecision(*study.mean_and_largest(classical.COST), counts[0], grid, procedure)
+    if COST in study.reader.amounts:
+        return classical.CostDecision(*study.mean_and_largest(COST), counts[0], grid, procedure)
 
-    is_given = classical.WEIGHT in study.reader.amounts
-    mean, largest = study.mean_and_largest(classical.WEIGHT) if is_given else (1.0, 1.0)
+    is_given = WEIGHT in study.reader.amounts
+    mean, largest = study.mean_and_largest(WEIGHT) if is_given else (1.0, 1.0)
     share = 1.0
     if method == "storey" and censoring_levels.has_tail(study):
         above = float(counts[0, grid.cells_up_to(tau) :].sum())

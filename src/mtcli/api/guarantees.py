@@ -36,3 +36,15 @@ def of_adjust(method: str, procedure: Procedure, weight_col: str | None, cost_co
         "" if weight_col is None and cost_col is None else f"; {weight_col or cost_col} must not depend on the p-values"
     )
     return f"finite-sample {'weighted ' if cost_col else ''}{rate}, {needs}{given}"
+
+
+def of_local(alpha: float, weighted: bool, has_covariate: bool) -> str:
+    needs = f" and {VALID_COVARIATE}" if has_covariate else ""
+    return f"asymptotic {'weighted ' * weighted}FDR <= {alpha:g}, if the densities are well estimated{needs}"
+
+
+def of_adapt(alpha: float) -> str:
+    return (
+        f"finite-sample FDR <= {alpha:g}, if {INDEPENDENT_TESTS}, {VALID_COVARIATE}, and their density does not "
+        "decrease (discrete p-values can break that)"
+    )

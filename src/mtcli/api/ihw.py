@@ -39,7 +39,7 @@ def ihw(
     breaks: Sequence[float] | Sequence[Sequence[float] | str] | None = None,
     smooth: float | str | Sequence[float | str] | None = None,
     lambda_: float | str | None = None,
-    learner: Literal["grenander", "gbh", "betamix"] = "grenander",
+    learner: Literal["grenander", "gbh", "betamix", "cars"] = "grenander",
     storey: bool = False,
     tau: float | None = None,
     weights: Path | None = None,
@@ -62,6 +62,7 @@ def ihw(
         checks.refuse_given("needs independent tests, so it belongs to --method bh", storey=storey)
     tau = None if tau is None else checks.proportion(tau, "--tau", up_to_one=True)
     checks.one_of(learner, "--learner", LEARNERS)
+    storey = bool(storey) or (learner, method) == ("cars", "bh")
     k = 1 if k is None else checks.whole(k, "--k", 1)
     folds = None if folds is None else checks.whole(folds, "--folds", 2, limits.FOLDS)
     design = Design(covariate_col, categorical, bins, breaks, fold_col, folds, checks.whole(seed, "--seed", 0))
@@ -71,7 +72,7 @@ def ihw(
         weights_file = run.table_destination(weights, "--weights")
         run.resolved |= {"alpha": alpha, "method": method, "k": k, "seed": design.seed, "weights": weights}
         study = open_study(run, data, design, options)
-        weighting = choose_weighting(study, learner, smooth, lambda_, tau, bool(storey))
+        weighting = choose_weighting(study, learner, smooth, lambda_, tau, storey)
         run.reserve_columns(["fold", "bin", "weight", "padj"])
         study.count()
 

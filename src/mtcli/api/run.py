@@ -54,6 +54,7 @@ class Run:
         self._report = None if report is None else self.staging.open(report, "--report")
         self._rows: pa.Table | None = None
         self._p_columns: tuple[str, ...] = ()
+        self._tested = "the p-value column"
 
     @classmethod
     @contextlib.contextmanager
@@ -99,6 +100,17 @@ class Run:
         self.resolved |= {"p_col": name, "p_scale": scale}
         return Term(name, (name,)), scale
 
+    def statistic(self, text: str, option: str) -> Term:
+        """A column or expression that gives each test's statistic, in place of a p-value."""
+        checks.refuse_given(
+            f"does not go with {option}", p_col=self.options.get("p_col"), p_scale=self.options.get("p_scale")
+        )
+        term = terms.resolve(self.table, str(text), option)
+        self.notes.tell(f"statistics: {term.text}")
+        self._tested = "the statistic"
+        self.protect(*term.columns if term.sql is None else ())
+        return term
+
     def protect(self, *names: str) -> None:
         """Declare the columns that hold the tests' results, which no other option may use."""
         self._p_columns += names
@@ -107,7 +119,7 @@ class Run:
         """A column or expression that must not look at the outcome of a test."""
         term = terms.resolve(self.table, str(text), option)
         for name in term.columns:
-            kind = "the p-value column" if name in self._p_columns else columns.result_kind(self.table, name)
+            kind = self._tested if name in self._p_columns else columns.result_kind(self.table, name)
             reason = "anything chosen by a test's own result makes true nulls look significant"
             if kind and (name in self._p_columns or not may_use_results):
                 raise UsageError(f"{option} uses {name}, {kind}: {reason}. Use what was known before testing.")

@@ -85,8 +85,10 @@ def simulate(
     return pl.DataFrame(writer.table)
 
 
-def _checked(name: str, value: Any, parameter: Parameter) -> float:
+def _checked(name: str, value: Any, parameter: Parameter | tuple[str, ...]) -> float | str:
     flag = f"--{name.replace('_', '-')}"
+    if isinstance(parameter, tuple):
+        return checks.one_of(value or parameter[0], flag, parameter)
     if value is None:
         return parameter.default
     if isinstance(parameter.default, int):

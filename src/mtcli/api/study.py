@@ -82,9 +82,13 @@ class Study(ABC):
     def _lay_out(self) -> None:
         """Check the survey, and set `layout` and `tests`."""
 
+    def grid(self, alpha: float, exact: Iterable[float | None] = ()) -> PGrid:
+        """A grid of p-values with an edge at each point of `exact`."""
+        return choose_grid(self.layout, self.tests, alpha, [*exact, self.cut, *HISTOGRAM_EDGES])
+
     def tally(self, alpha: float, exact: Iterable[float | None] = ()) -> tuple[Ints, PGrid]:
-        """Counts by [fold, bin, cell], on a grid with an edge at each point of `exact`."""
-        grid = choose_grid(self.layout, self.tests, alpha, [*exact, self.cut, *HISTOGRAM_EDGES])
+        """Counts by [fold, bin, cell], and their grid."""
+        grid = self.grid(alpha, exact)
         return tally(self.scan, self.layout, grid), grid
 
     @property

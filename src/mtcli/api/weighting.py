@@ -17,11 +17,11 @@ from mtcli.errors import DataError, UsageError
 from mtcli.stats import storey as storeys
 from mtcli.stats.binning import FEWEST_TESTS
 from mtcli.stats.crossweight import concealing, cross_weights
-from mtcli.stats.learners import betamix, gbh, grenander, variation
+from mtcli.stats.learners import betamix, cars, gbh, grenander, variation
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.problem import Learner, Procedure
 
-LEARNERS = ("grenander", "gbh", "betamix")
+LEARNERS = ("grenander", "gbh", "betamix", "cars")
 # Learners that never see the size of a p-value under τ (Specification 2), with their default τ.
 _CONCEALED: dict[str, tuple[Learner, float]] = {
     "gbh": (gbh.learn, gbh.DEFAULT_TAU),
@@ -42,6 +42,8 @@ class Weighting:
 
 
 def choose_weighting(study: Study, name: str, smooth: Any, lambda_: Any, tau: float | None, storey: bool) -> Weighting:
+    if name == "cars" and study.censored:
+        raise UsageError("--learner cars needs the large p-values, which cut input lacks. Use --learner grenander.")
     resolved = study.run.resolved
     resolved |= {"learner": name, "smooth": None, "lambda": None, "storey": storey}
     storey_tau = censoring_levels.within_cut(study, storeys.DEFAULT_TAU, "--storey") if storey else None
@@ -56,6 +58,11 @@ def choose_weighting(study: Study, name: str, smooth: Any, lambda_: Any, tau: fl
                 f"at {tau:g}. Give a --tau well under the cut, or use --learner gbh or grenander."
             )
         learner = concealing(_CONCEALED[name][0])
+    elif name == "cars":
+        checks.refuse_given("belongs to --learner grenander", smooth=smooth, lambda_=lambda_)
+        if [each.categorical for each in study.reader.covariates] != [False]:
+            raise UsageError("--learner cars takes one numeric covariate. For others, use --learner grenander.")
+        learner = cars.learn
     else:
         learner = _grenander(study, smooth, lambda_)
     resolved |= {"tau": tau or storey_tau or 1.0, "storey_tau": storey_tau}

@@ -36,10 +36,10 @@ from mtcli.cli import options
 )
 @click.option(
     "--learner",
-    type=options.choice("grenander", "gbh", "betamix"),
+    type=options.choice("grenander", "gbh", "betamix", "cars"),
     default="grenander",
     show_default=True,
-    help="gbh and betamix give bh a finite-sample guarantee.",
+    help="gbh and betamix give bh a finite-sample guarantee; cars implies --storey.",
 )
 @click.option("--storey", is_flag=True, help="bh: divide each fold's weights by its estimated share of nulls.")
 @click.option("--tau", type=float, help="Reject nothing above this. Default: 1; gbh and --storey 0.5; betamix 0.1.")

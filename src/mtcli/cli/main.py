@@ -11,8 +11,10 @@ import click
 import mtcli
 from mtcli import leftovers
 from mtcli.cli.adjust import adjust
+from mtcli.cli.cars import cars
 from mtcli.cli.censor import censor
 from mtcli.cli.ihw import ihw
+from mtcli.cli.lfdr import lfdr
 from mtcli.cli.simulate import simulate
 from mtcli.cli.terminal import say
 from mtcli.errors import MtcliError
@@ -22,7 +24,7 @@ _CLOSED_PIPE = 141
 
 
 @click.group(
-    commands=[ihw, adjust, censor, simulate],
+    commands=[ihw, adjust, lfdr, cars, censor, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(mtcli.__version__, "--version", prog_name="mtcli", message="%(prog)s %(version)s")

@@ -85,6 +85,7 @@ p_values = stack(
     click.option("--p-col", metavar="COL", help="The p-value column, by name or position. Default: recognised."),
     click.option("--p-scale", type=choice("p", "neglog10", "log10", "ln"), help="Default: from the column's name."),
 )
+z_values = click.option("--z-col", metavar="COL", help="Use z-values in place of p-values.")
 reading = stack(
     click.option("--where", metavar="SQL", help="Use only these rows, as in \"TEST = 'ADD'\"."),
     click.option("--columns", metavar="A,B,...", help="Names for the columns of a text file without a header."),

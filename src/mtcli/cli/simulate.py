@@ -7,7 +7,9 @@ from mtcli.cli import options
 
 @click.command(short_help="Generate tests whose truth is known.")
 @click.argument(
-    "model", metavar="MODEL", type=options.choice("eqtl", "hqtl", "null", "grouped", "betamix", "two-sample")
+    "model",
+    metavar="MODEL",
+    type=options.choice("eqtl", "hqtl", "null", "grouped", "betamix", "two-sample", "weighted", "cars", "logistic"),
 )
 @click.option(
     "-n",
@@ -20,7 +22,13 @@ from mtcli.cli import options
 @click.option("--null", is_flag=True, help="grouped: draw no alternatives.")
 @click.option("--beta", type=float, help="betamix: the strength of the signal [2].")
 @click.option("--kappa", type=float, help="betamix: the share of super-uniform nulls [0].")
-@click.option("--alternatives", type=options.COUNT, help="two-sample: their number [373].")
+@click.option(
+    "--alternatives", type=options.COUNT, help="two-sample: their number [373]. cars: in every 5,000 tests [750]."
+)
+@click.option("--c2", type=float, help="weighted: cost over gain in the second group [0.1].")
+@click.option("--setting", type=options.COUNT, help="cars: 1, 2 or 3 [1].")
+@click.option("--mu0", type=float, help="cars: the effect in setting 3 [4].")
+@click.option("--hypothesis", type=options.choice("point", "one-sided", "interval"), help="logistic: the null [point].")
 @options.seed
 @click.option("-o", "--output", metavar="FILE", default="-", help="As for ihw; for hqtl, a folder.")
 @click.option(
@@ -41,5 +49,8 @@ def simulate(model: str, **given: Any) -> None:
       grouped     model (12) of the cross-weighting paper: group, pvalue
       betamix     its model (13): x1, x2, pvalue
       two-sample  its model (15): covariate, z, pvalue
+      weighted    section 5.4 of the weighted-FDR paper: group, z, pvalue, cost, gain
+      cars        section 5.2 of the CARS paper: mean_x, mean_y, sd_x, sd_y, t1, t2, pvalue
+      logistic    section 4.2 of the AdaPT-GMM paper: covariate, z, pvalue
     """
     options.call("simulate", model, **given)

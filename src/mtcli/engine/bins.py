@@ -170,6 +170,7 @@ def choose_bins(
 ) -> tuple[Bins, ...]:
     """Bins from the covariates' own distribution, never from a p-value. `tests_per_bin` is the least on average."""
     fixed = [_fixed_size(counts, request) for counts, request in zip(census.covariates, requests, strict=True)]
+    folds = max(folds, 1)  # an input without rows has none
     room = min(max(census.tests // tests_per_bin, 3), _MOST_STRATA // folds, binning.MOST_GRID_BINS)
     budgets = binning.axis_budgets(fixed, census.tests, room) if len(fixed) > 1 else [room] * len(fixed)
     chosen: list[Bins] = []

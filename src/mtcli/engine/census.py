@@ -23,7 +23,7 @@ def too_many_levels(name: str) -> DataError:
 
 
 @kernel
-def _count_codes(codes: Codes, totals: Ints) -> None:
+def count_codes(codes: Codes, totals: Ints) -> None:
     for code in codes:
         totals[np.uint32(code)] += 1
 
@@ -32,7 +32,7 @@ def rows_by_name(labels: Labels) -> Ints:
     if len(labels.names) == 1:
         return np.array([len(labels.codes)])
     totals = np.zeros(len(labels.names), np.int64)
-    _count_codes(frozen(labels.codes), totals)
+    count_codes(frozen(labels.codes), totals)
     return totals
 
 

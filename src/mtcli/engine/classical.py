@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.engine.amounts import Total
-from mtcli.engine.keys import Keys
+from mtcli.engine.keys import COST, WEIGHT, Keys
 from mtcli.engine.ranking import Ranking
 from mtcli.engine.scan import Chunk, Job, Scan
 from mtcli.engine.selection import Decision, Scored
@@ -16,7 +16,6 @@ from mtcli.stats import classical, stepup
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.problem import Procedure
 
-WEIGHT, COST = "weight", "cost"  # among a batch's extras
 _PADJ = pa.field("padj", pa.float64())
 
 

@@ -17,6 +17,8 @@ from mtcli.tables.values import Labels
 
 PScale = Literal["p", "neglog10", "log10", "ln"]
 Values = Floats | Labels
+# The names of a batch's extras.
+WEIGHT, COST, GAIN, Z, ERROR, AUXILIARY = "weight", "cost", "gain", "z", "error", "auxiliary"
 Column = TypeVar("Column", bound=Values)
 
 
@@ -53,6 +55,7 @@ def select(column: Column, entries: Ints | None) -> Column:
 class Covariate:
     term: Term
     categorical: bool
+    extra: str | None = None  # where the statistic leaves its values, if it computes them
 
 
 @dataclass(frozen=True)
@@ -102,16 +105,13 @@ class KeyReader:
     where: Term | None = None
     checks: tuple[Callable[[Fields, Keys], None], ...] = ()  # each raises a `RowError` for a row it refuses
     amounts: dict[str, Term] = field(default_factory=dict)  # weights, costs and gains, which join the extras
+    statistic: Callable[[Fields], tuple[Floats, dict[str, Floats]]] | None = None  # computes p, and extras
 
     def __call__(self, fields: Fields) -> Keys:
-        p, tests, p_range = self._p_values(fields)
-        covariates: list[Values] = [
-            values.to_labels(fields.raw(each.term))
-            if each.categorical
-            else fields.numbers(each.term, "Correct it, or pass --categorical if the column holds labels.")
-            for each in self.covariates
-        ]
-        keys = Keys(p, tests, covariates, self._folds(fields), fields.kept, p_range)
+        written, extras = self.statistic(fields) if self.statistic else (fields.numbers(self.p), {})
+        p, tests, p_range = self._p_values(fields, written)
+        covariates = [extras[each.extra] if each.extra else self._covariate(fields, each) for each in self.covariates]
+        keys = Keys(p, tests, covariates, self._folds(fields), fields.kept, p_range, extras)
         for name, term in self.amounts.items():
             amounts = keys.extras[name] = fields.numbers(term, f"Give each test a {name}.")
             faulty = ~((amounts >= 0) & (amounts < np.inf)) & ~np.isnan(p)
@@ -121,8 +121,13 @@ class KeyReader:
         self._check_folds(fields, keys)
         return keys
 
-    def _p_values(self, fields: Fields) -> tuple[Floats, int, tuple[float, float]]:
-        written = fields.numbers(self.p)
+    @staticmethod
+    def _covariate(fields: Fields, covariate: Covariate) -> Values:
+        if covariate.categorical:
+            return values.to_labels(fields.raw(covariate.term))
+        return fields.numbers(covariate.term, "Correct it, or pass --categorical if the column holds labels.")
+
+    def _p_values(self, fields: Fields, written: Floats) -> tuple[Floats, int, tuple[float, float]]:
         if not len(written):
             return written, 0, (np.nan, np.nan)
         low, high, tests = written.min(), written.max(), len(written)

@@ -78,7 +78,7 @@ def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, 
 
 
 @dataclass(frozen=True)
-class _TallyJob(Job[Ints, None]):
+class TallyJob(Job[Ints, None]):
     layout: Layout
     grid: PGrid
     values_of: Callable[[Keys], Floats] | None = None
@@ -90,7 +90,10 @@ class _TallyJob(Job[Ints, None]):
     def step(self, state: Ints, chunk: Chunk) -> None:
         if chunk.keys.tests:
             p = self.values_of(chunk.keys) if self.values_of else chunk.keys.p
-            _count(frozen(p), self.layout.strata(chunk), *self._lookup, state.reshape(-1))
+            self.count(state, p, self.layout.strata(chunk))
+
+    def count(self, state: Ints, p: Floats, strata: Codes) -> None:
+        _count(frozen(p), strata, *self._lookup, state.reshape(-1))
 
     @functools.cached_property
     def _lookup(self) -> tuple[Floats, Codes, int, int]:
@@ -103,7 +106,7 @@ class _TallyJob(Job[Ints, None]):
 
 def tally(scan: Scan, layout: Layout, grid: PGrid, values_of: Callable[[Keys], Floats] | None = None) -> Ints:
     """Counts by [fold, bin, cell], of the p-values or of other values between 0 and 1."""
-    job = _TallyJob(layout, grid, values_of)
+    job = TallyJob(layout, grid, values_of)
     counts = job.begin()
     scan.run(job, lambda item: None, lambda state: np.add(counts, state, out=counts))
     return counts

@@ -13,6 +13,14 @@ _REFERENCES = {
     "Scandinavian Journal of Statistics 24:407–418.",
     "Benjamini and Yekutieli 2001": "Benjamini Y, Yekutieli D (2001). The control of the false discovery rate in "
     "multiple testing under dependency. Annals of Statistics 29:1165–1188.",
+    "Cai and Sun 2009": "Cai TT, Sun W (2009). Simultaneous testing of grouped hypotheses: finding needles in multiple "
+    f"haystacks. {_JASA} 104:1467–1481.",
+    "Cai et al. 2019": "Cai TT, Sun W, Wang W (2019). Covariate-assisted ranking and screening for large-scale "
+    f"two-sample inference. {_JRSSB} 81:187–234.",
+    "Chao and Fithian 2021": "Chao P, Fithian W (2021). AdaPT-GMM: powerful and robust covariate-assisted multiple "
+    "testing. arXiv:2106.15812.",
+    "Jin and Cai 2007": "Jin J, Cai TT (2007). Estimating the null and the proportion of nonnull effects in "
+    f"large-scale multiple comparisons. {_JASA} 102:495–506.",
     "Holm 1979": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
     "Statistics 6:65–70.",
     "Hu et al. 2010": "Hu JX, Zhao H, Zhou HH (2010). False discovery rate control with groups. "
@@ -37,6 +45,7 @@ _LEARNERS = {
     "grenander": "the Grenander estimator",
     "gbh": "each bin's estimated share of nulls (Hu et al. 2010)",
     "betamix": "a censored beta-uniform mixture",
+    "cars": "CARS (Cai et al. 2019)",
 }
 
 
@@ -92,4 +101,39 @@ def _adjust(summary: dict[str, Any]) -> list[str]:
     return [f"We applied {', '.join([_procedure(summary), *used])}."]
 
 
-_DESCRIPTIONS = {"ihw": _ihw, "adjust": _adjust}
+def _lfdr(summary: dict[str, Any]) -> list[str]:
+    source = "p-values with the Grenander estimator and Storey's share of nulls (Storey et al. 2004)"
+    if summary["z_col"]:
+        source = (
+            f"z-values with a kernel density, the {summary['null']} null and its estimated share (Jin and Cai 2007)"
+        )
+    within = (
+        f", within {summary['bins']:,} groups by {summary['covariate_col'][0]}" if "covariate_col" in summary else ""
+    )
+    rule = "by their running mean (Cai and Sun 2009)"
+    if summary["cost_col"] or summary["gain_col"]:
+        amounts = f"costs {summary['cost_col'] or 1} and gains {summary['gain_col'] or 1}"
+        rule = f"for the weighted FDR (Basu et al. 2018), with {amounts}"
+    return [f"Local false discovery rates were estimated from {source}{within}, and thresholded {rule}."]
+
+
+def _cars(summary: dict[str, Any]) -> list[str]:
+    variances = f" with {summary['variances']} variances" if summary["variances"] else ""
+    sparse = ", using its density for sparse signals" * summary["sparse"]
+    return [f"We applied covariate-assisted ranking and screening (Cai et al. 2019){variances}{sparse}."]
+
+
+def _adapt(summary: dict[str, Any]) -> list[str]:
+    mask, model = ", ".join(f"{value:.3g}" for value in summary["mask"]), summary["model"]
+    covariates = ", ".join(summary.get("covariate_col", ["no covariate"]))
+    sentence = (
+        f"We applied AdaPT-GMM (Chao and Fithian 2021) for the {summary['null']} null with {covariates}, and a "
+        f"{summary['shape']}-shaped mask (α_m, λ, ν) = ({mask})."
+    )
+    if model is None:
+        return [sentence]
+    size = f"{model['components']} components and {model['degrees']} spline degrees of freedom"
+    return [sentence, f"AIC chose {size} for the {summary['classifier']} classifier (seed {summary['seed']})."]
+
+
+_DESCRIPTIONS = {"ihw": _ihw, "adjust": _adjust, "lfdr": _lfdr, "cars": _cars, "adapt": _adapt}

@@ -32,7 +32,7 @@ class Model:
 
     draw: Callable[..., Columns]
     rows: int
-    parameters: dict[str, Parameter] = field(default_factory=dict)
+    parameters: dict[str, Parameter | tuple[str, ...]] = field(default_factory=dict)  # or names, the default first
 
     def blocks(self, rows: int) -> Iterator[int]:
         return iter(range(0, max(rows, 1), BLOCK_ROWS))

@@ -22,7 +22,7 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (
 
 
 class NoCovariate(DataError):
-    pass
+    is_doubt = False  # True if several columns could serve
 
 
 def listed(names: Sequence[str]) -> str:
@@ -82,15 +82,21 @@ def recognise_p(table: Table) -> str:
     )
 
 
-def recognise_covariate(table: Table, taken: Collection[str]) -> str:
-    """A covariate by its well-known name, else the only numeric column left that is no result of the test."""
-    names = [name for name in table.schema.names if name not in taken]
+def known_covariate(table: Table, taken: Collection[str]) -> str | None:
     for key in known.COVARIATES:
-        matches = [name for name in names if known.key(name) == key]
+        matches = [name for name in table.schema.names if name not in taken and known.key(name) == key]
         if len(matches) > 1:
             raise DataError(f"{table.name} has several covariates: {listed(matches)}. Choose with --covariate-col.")
         if matches:
             return matches[0]
+    return None
+
+
+def recognise_covariate(table: Table, taken: Collection[str]) -> str:
+    """A covariate by its well-known name, else the only numeric column left that is no result of the test."""
+    if found := known_covariate(table, taken):
+        return found
+    names = [name for name in table.schema.names if name not in taken]
     sample = table.sample(names)
     numeric = [name for name in names if number_share(sample[name]) > 0.5 and not _reads_like_result(name)]
     unsafe = [name for name in numeric if known.key(name) in ("", *known.BOOKKEEPING)]
@@ -98,10 +104,12 @@ def recognise_covariate(table: Table, taken: Collection[str]) -> str:
     if len(safe) == 1:
         return safe[0]
     choices = f"Candidates are {listed(safe or unsafe)}" if numeric else f"Its columns are {listed(table.schema.names)}"
-    raise NoCovariate(
+    error = NoCovariate(
         f"no covariate is recognised in {table.name}. {choices}. "
         "Choose one with --covariate-col: it must be independent of the p-values of true nulls."
     )
+    error.is_doubt = bool(safe)
+    raise error
 
 
 def _reads_like_result(name: str) -> bool:

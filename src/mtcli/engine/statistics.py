@@ -1,0 +1,102 @@
+"""Reads tests that come as z-values or as two samples. Each gives p-values, and the extras that its method needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from mtcli.arrays import Floats
+from mtcli.engine.keys import AUXILIARY, ERROR, Fields, Z
+from mtcli.stats.local import two_samples
+from mtcli.stats.local.two_samples import Sample, Variances
+from mtcli.tables.terms import Term
+
+Measured = tuple[Floats, dict[str, Floats]]
+
+
+def two_sided(z: Floats) -> Floats:
+    p = np.abs(z)
+    ndtr(np.negative(p, out=p), out=p)
+    return np.add(p, p, out=p)
+
+
+@dataclass(frozen=True)
+class ZValues:
+    """With `error`, the column holds estimates, which it standardises. `delta` is on the estimates' scale."""
+
+    z: Term
+    error: Term | None = None
+    one_sided: bool = False
+    delta: float = 0.0
+
+    def __call__(self, fields: Fields) -> Measured:
+        z, extras = fields.numbers(self.z), {}
+        if self.error:
+            errors = extras[ERROR] = fields.numbers(self.error)
+            faulty = ((errors <= 0) | np.isinf(errors)) & ~np.isnan(z)
+            fields.refuse(self.error, faulty, ", but a standard error must be finite and above 0. Write NA if unknown.")
+            with np.errstate(all="ignore"):
+                z = z / errors
+        if self.delta:
+            reach = self.delta / extras.get(ERROR, 1.0)
+            p = np.minimum(ndtr(-np.abs(z) - reach) + ndtr(reach - np.abs(z)), 1.0)
+        else:
+            p = ndtr(-z) if self.one_sided else two_sided(z)
+        return p, extras | {Z: z}
+
+
+@dataclass(frozen=True)
+class ReadyPair:
+    t1: Term
+    t2: Term
+
+    def __call__(self, fields: Fields) -> Measured:
+        t1, t2 = fields.numbers(self.t1), fields.numbers(self.t2)
+        fields.refuse(self.t2, np.isnan(t2) & ~np.isnan(t1), ", but every test needs both statistics. Fill it in.")
+        return two_sided(t1), {Z: t1, AUXILIARY: t2}
+
+
+@dataclass(frozen=True)
+class SampleColumns:
+    """One of the two samples: its observations, or their mean and number. `sd` stands in for the observations'."""
+
+    observations: tuple[Term, ...] = ()
+    mean: Term | None = None
+    sd: Term | None = None
+    size: Term | float | None = None
+
+    def read(self, fields: Fields, least: int) -> Sample:
+        if self.mean is None:
+            mean, variance, size = two_samples.summarise(
+                np.array([_finite(fields, term) for term in self.observations])
+            )
+            after = ", and its sample has only one value, which gives no variance. Drop such rows, or fill them in."
+            fields.refuse(self.observations[0], (size > 0) & (size < least), after)
+        elif isinstance(self.size, Term):
+            mean, size = _finite(fields, self.mean), _finite(fields, self.size)
+            fields.refuse(self.size, (size < least) & ~np.isnan(mean), f", but a sample needs at least {least}.")
+        else:
+            mean, size = _finite(fields, self.mean), np.full(fields.rows, self.size)
+        if self.sd is not None:
+            sd = _finite(fields, self.sd)
+            fields.refuse(self.sd, sd < 0, ", but a standard deviation or variance is never negative. Correct it.")
+            variance = sd * sd
+        return Sample(mean, variance, size)
+
+
+def _finite(fields: Fields, term: Term) -> Floats:
+    values = fields.numbers(term)
+    fields.refuse(term, np.abs(values) > 1e100, ", which is no measurement. Correct it, or write NA.")
+    return values
+
+
+@dataclass(frozen=True)
+class TwoSamples:
+    x: SampleColumns
+    y: SampleColumns
+    variances: Variances
+
+    def __call__(self, fields: Fields) -> Measured:
+        least = 1 if self.variances == "known" else 2
+        t1, t2 = two_samples.statistics(self.x.read(fields, least), self.y.read(fields, least), self.variances)
+        return two_sided(t1), {Z: t1, AUXILIARY: t2}

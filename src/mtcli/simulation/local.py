@@ -1,0 +1,39 @@
+"""The models of the weighted-FDR and CARS papers."""
+
+import numpy as np
+
+from mtcli.arrays import Floats, Ints
+from mtcli.simulation.model import Columns, normal_tail
+
+SIZES, SDS = (50, 60), (1.0, 2.0)
+
+
+def weighted(rng: np.random.Generator, index: Ints, rows: int, c2: float) -> Columns:
+    """Section 5.4 of Basu et al.: the ratio of cost to gain is 3 in two thirds of the tests, and `c2` in the rest."""
+    is_alt, is_second = rng.random(len(index)) < 0.2, 3 * index >= 2 * rows
+    z = rng.normal(1.9 * is_alt)
+    amounts = {"cost": np.ones(len(index)), "gain": np.where(is_second, 1 / c2, 1 / 3)}
+    return {"group": 1 + is_second, "z": z, "pvalue": 2 * normal_tail(np.abs(z)), **amounts, "is_alt": is_alt}
+
+
+def cars_means(rows: int, setting: int, alternatives: int, mu0: float) -> tuple[Ints, Floats]:
+    """Section 5.2 of Cai, Sun and Wang: where the alternatives and the shifted nulls end, and each kind's means.
+
+    `alternatives` is their number among every 5,000 tests.
+    """
+    ends = np.array([alternatives, max(2000, alternatives) if setting == 2 else 2 * alternatives]) * rows // 5000
+    shift = 3 if setting == 3 else 4
+    return ends, np.array([[mu0 if setting == 3 else 5, 2], [shift, shift], [0, 0]]) / np.sqrt(30)
+
+
+def cars(rng: np.random.Generator, index: Ints, rows: int, setting: int, alternatives: int, mu0: float) -> Columns:
+    ends, means = cars_means(rows, setting, alternatives, mu0)
+    kind = np.searchsorted(ends, index, side="right")
+    mean_x, mean_y = rng.normal(means[kind], np.divide(SDS, np.sqrt(SIZES))).T
+    sds = {"sd_x": np.full(len(index), SDS[0]), "sd_y": np.full(len(index), SDS[1])}
+    of_x, of_y = np.square(SDS) / SIZES
+    t1, t2 = np.array([mean_x - mean_y, mean_x * np.sqrt(of_y / of_x) + mean_y * np.sqrt(of_x / of_y)]) / np.sqrt(
+        of_x + of_y
+    )
+    statistics = {"t1": t1, "t2": t2, "pvalue": 2 * normal_tail(np.abs(t1))}
+    return {"mean_x": mean_x.copy(), "mean_y": mean_y.copy(), **sds, **statistics, "is_alt": kind == 0}

@@ -1,0 +1,76 @@
+"""Kernel estimates from counts on evenly spaced nodes, and Jin and Cai's estimates of the null."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtcli.arrays import Floats
+
+_REACH = 6.0  # of the kernel, in bandwidths
+_GAMMA = 0.1  # Jin and Cai's default: the null is read where |φ(t)| has fallen to n^−γ
+_IQR_OF_NORMAL = 1.349
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """A value is counted at its nearest node, the outermost taking all beyond."""
+
+    low: float
+    high: float
+    count: int
+
+    @property
+    def step(self) -> float:
+        return (self.high - self.low) / (self.count - 1)
+
+    @property
+    def values(self) -> Floats:
+        return np.linspace(self.low, self.high, self.count)
+
+
+def normal(x: Floats, mean: float = 0.0, sd: float = 1.0) -> Floats:
+    return np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
+
+
+def smoothed(counts: Floats, nodes: Nodes, bandwidth: float, axis: int = -1) -> Floats:
+    """Σ_i K_h(x − x_i) at each node, by FFT along one axis, with a Gaussian kernel."""
+    reach = min(math.ceil(_REACH * bandwidth / nodes.step), nodes.count - 1)
+    taps = normal(np.arange(-reach, reach + 1, dtype=np.float64) * nodes.step, sd=bandwidth)
+    size = 1 << (nodes.count + 2 * reach).bit_length()
+    spectrum = np.fft.rfft(np.moveaxis(counts, axis, -1), size) * np.fft.rfft(taps, size)
+    return np.moveaxis(np.maximum(np.fft.irfft(spectrum, size)[..., reach : reach + nodes.count], 0), -1, axis)
+
+
+def spread(counts: Floats, nodes: Nodes) -> float:
+    """The lesser of the standard deviation and the interquartile range's equivalent, but at least a step."""
+    x, total = nodes.values, counts.sum()
+    sd = math.sqrt(counts @ (x - counts @ x / total) ** 2 / total)
+    lower, upper = x[np.searchsorted(np.cumsum(counts), [total / 4, 3 * total / 4])]
+    return max(min(sd, (upper - lower) / _IQR_OF_NORMAL or sd), nodes.step)
+
+
+def silverman(counts: Floats, nodes: Nodes) -> float:
+    return max(0.9 * spread(counts, nodes) * counts.sum() ** -0.2, nodes.step)
+
+
+def null_share(counts: Floats, nodes: Nodes, mean: float = 0.0, sd: float = 1.0) -> float:
+    """1 − ε̂, where ε̂ = max over t ≤ √log n of 1 − ∫ (1 − |ξ|) e^(t²ξ²/2) Re φ_n(tξ) dξ, on standardised values."""
+    z, shares = (nodes.values[counts > 0] - mean) / sd, counts[counts > 0] / counts.sum()
+    s = np.linspace(0, math.sqrt(math.log(max(counts.sum(), 2))), 101)
+    rescaled = np.exp(s**2 / 2) * (np.cos(np.outer(s, z)) @ shares)
+    triangles = np.maximum(1 - s / s[10::2, None], 0)
+    triangles[:, 0] /= 2  # the trapezoid rule
+    return float(np.clip((triangles @ rescaled / triangles.sum(axis=1)).min(), 1 / counts.sum(), 1))
+
+
+def empirical_null(counts: Floats, nodes: Nodes) -> tuple[float, float] | None:
+    """The null's mean and sd, from the characteristic function at high frequency. None if they cannot be read."""
+    x, shares = nodes.values[counts > 0], counts[counts > 0] / counts.sum()
+    t = np.arange(1, 1001) / (200 * spread(counts, nodes))
+    fallen = np.abs(np.exp(1j * np.outer(t, x)) @ shares) <= counts.sum() ** -_GAMMA
+    waves = shares * np.exp(1j * t[fallen.argmax()] * x)
+    slope = (1j * x @ waves) / waves.sum()  # of log φ, which for a normal is iμ − σ²t
+    if not fallen.any() or slope.real >= 0:
+        return None
+    return float(slope.imag), math.sqrt(-slope.real / t[fallen.argmax()])
