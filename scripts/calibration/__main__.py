@@ -14,11 +14,11 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from mtcli.resources import available_cpus
-from scripts.calibration import cross_weighting, local
+from scripts.calibration import adapt, cross_weighting, local
 from scripts.calibration.harness import Estimate, Experiment, estimate
 from scripts.measure import ROOT, markdown, publish
 
-EXPERIMENTS = [*cross_weighting.EXPERIMENTS, *local.EXPERIMENTS]
+EXPERIMENTS = [*cross_weighting.EXPERIMENTS, *local.EXPERIMENTS, *adapt.EXPERIMENTS]
 COLOURS = ("#000000", "#e69f00", "#56b4e9", "#009e73", "#b8a900", "#0072b2", "#d55e00", "#cc79a7", "#777777", "#332288")
 Results = dict[float, dict[str, Estimate]]
 
@@ -28,7 +28,8 @@ def published_results(path: Path, experiment: Experiment) -> Results:
     if experiment.published and path.exists():
         table = pl.read_csv(path, separator="\t", infer_schema_length=None).filter(experiment=experiment.published)
         for value, method, *figures in table.select("value", "method", "fdr", "fdr_se", "power", "power_se").rows():
-            results[min(results, key=lambda own: abs(own - value))][method] = Estimate(*figures)
+            for own in (own for own in results if abs(own - value) < 1e-6):
+                results[own][method] = Estimate(*figures)
     return results
 
 

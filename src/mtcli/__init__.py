@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mtcli.errors import DataError, MtcliError, UsageError
 
 if TYPE_CHECKING:
+    from mtcli.api.adapt import adapt
     from mtcli.api.adjust import adjust
     from mtcli.api.cars import cars
     from mtcli.api.censor import censor
@@ -15,7 +16,19 @@ if TYPE_CHECKING:
     from mtcli.api.simulate import simulate
 
 __version__ = "0.1.0"
-__all__ = ["DataError", "MtcliError", "Result", "UsageError", "adjust", "cars", "censor", "ihw", "lfdr", "simulate"]
+__all__ = [
+    "DataError",
+    "MtcliError",
+    "Result",
+    "UsageError",
+    "adapt",
+    "adjust",
+    "cars",
+    "censor",
+    "ihw",
+    "lfdr",
+    "simulate",
+]
 
 
 def __getattr__(name: str) -> Any:

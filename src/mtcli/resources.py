@@ -70,13 +70,28 @@ def available_cpus() -> int:
     return min(found + cgroup_cpus(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")))
 
 
-def cgroup_cpus(membership: Path, root: Path) -> list[int]:
-    """The CPU quotas of this process's cgroup and its ancestors, version 1 or 2."""
+def available_memory() -> int:
+    """The machine's memory, or the cgroup's limit if that is less."""
+    found = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for group in _cgroups(Path("/proc/self/cgroup")):
+        for name in (f"{group}/memory.max", f"memory/{group}/memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):
+                found.append(int(Path(f"/sys/fs/cgroup/{name}").read_text()))
+    return min(found)
+
+
+def _cgroups(membership: Path) -> set[str]:
+    """This process's cgroups and their ancestors."""
     groups = {"/"}
     with contextlib.suppress(OSError):
         groups.update(line.split(":", 2)[-1] for line in membership.read_text().splitlines())
+    return {str(up).lstrip("/") for name in groups for up in (Path(name), *Path(name).parents)}
+
+
+def cgroup_cpus(membership: Path, root: Path) -> list[int]:
+    """The CPU quotas of this process's cgroup and its ancestors, version 1 or 2."""
     quotas = []
-    for group in {str(up).lstrip("/") for name in groups for up in (Path(name), *Path(name).parents)}:
+    for group in _cgroups(membership):
         version_1 = [root / "cpu" / group / f"cpu.cfs_{name}_us" for name in ("quota", "period")]
         for files in ([root / group / "cpu.max"], version_1):
             with contextlib.suppress(OSError, ValueError):  # "max" is no number, and no limit

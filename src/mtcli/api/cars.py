@@ -26,7 +26,6 @@ from mtcli.stats.local.density import Nodes
 from mtcli.stats.local.groups import FEWEST_TESTS
 from mtcli.stats.local.two_samples import Variances
 from mtcli.stats.problem import Procedure
-from mtcli.tables import columns
 from mtcli.tables.terms import Term
 
 Names = str | Sequence[str] | None
@@ -106,9 +105,9 @@ def _samples(
     run: Run, variances: Variances, mean_cols: Any, sd_cols: Any, sizes: Any, x_cols: Any, y_cols: Any
 ) -> TwoSamples:
     least = 1 if variances == "known" else 2
-    sds = [None, None] if sd_cols is None else [_column(run, name, "--sd-cols") for name in _pair(sd_cols, "--sd-cols")]
+    sds = [None, None] if sd_cols is None else [run.column(name, "--sd-cols") for name in _pair(sd_cols, "--sd-cols")]
     if x_cols is None and y_cols is None and all(each is not None for each in (mean_cols, sd_cols, sizes)):
-        means = [_column(run, name, "--mean-cols") for name in _pair(mean_cols, "--mean-cols")]
+        means = [run.column(name, "--mean-cols") for name in _pair(mean_cols, "--mean-cols")]
         numbers = [_size(run, size, least) for size in _pair(sizes, "--sizes")]
         x, y = (SampleColumns((), *own) for own in zip(means, sds, numbers, strict=True))
         shared = {means[0]} & {means[1]}
@@ -131,16 +130,11 @@ def _pair(given: Any, flag: str) -> list[Any]:
     return pair
 
 
-def _column(run: Run, name: str, flag: str) -> Term:
-    found = columns.find(run.table, str(name), flag)
-    return Term(found, (found,))
-
-
 def _size(run: Run, given: Any, least: int) -> Term | float:
     try:
         number = float(given)
     except ValueError:
-        return _column(run, given, "--sizes")
+        return run.column(given, "--sizes")
     return float(checks.whole(int(number) if number.is_integer() else number, "--sizes", least))
 
 
@@ -149,7 +143,7 @@ def _observations(run: Run, given: Any, flag: str, least: int) -> tuple[Term, ..
     names = run.table.schema.names
     wanted = [str(each) for each in checks.comma_list(given)]
     found = [name for each in wanted for name in ([each] if each in names else fnmatch.filter(names, each) or [each])]
-    terms = tuple(_column(run, name, flag) for name in found)
+    terms = tuple(run.column(name, flag) for name in found)
     if len(set(terms)) < len(terms):
         raise UsageError(f"{flag} names a column twice. Give each once.")
     if len(terms) < least:

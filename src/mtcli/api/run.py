@@ -111,6 +111,17 @@ class Run:
         self.protect(*term.columns if term.sql is None else ())
         return term
 
+    def column(self, name: str, option: str) -> Term:
+        found = columns.find(self.table, str(name), option)
+        return Term(found, (found,))
+
+    def make_room(self, held: int) -> None:
+        """Shrink the buffers of later passes, so that they fit into --memory beside `held` bytes."""
+        if (memory := self.options.get("memory")) is not None:
+            self.resources = resources.plan(
+                self.resources.threads, resources.parse_size(memory) - held, self.resources.tmpdir
+            )
+
     def protect(self, *names: str) -> None:
         """Declare the columns that hold the tests' results, which no other option may use."""
         self._p_columns += names

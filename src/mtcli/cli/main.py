@@ -10,6 +10,7 @@ import click
 
 import mtcli
 from mtcli import leftovers
+from mtcli.cli.adapt import adapt
 from mtcli.cli.adjust import adjust
 from mtcli.cli.cars import cars
 from mtcli.cli.censor import censor
@@ -24,7 +25,7 @@ _CLOSED_PIPE = 141
 
 
 @click.group(
-    commands=[ihw, adjust, lfdr, cars, censor, simulate],
+    commands=[ihw, adjust, adapt, lfdr, cars, censor, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(mtcli.__version__, "--version", prog_name="mtcli", message="%(prog)s %(version)s")

@@ -93,6 +93,12 @@ class Census:
         for counts, values in zip(self.covariates, covariates, strict=True):
             counts.add(values, amounts)  # type: ignore[arg-type]
 
+    def only(self, covariate: int) -> "Census":
+        """The census of one of the covariates."""
+        single = Census([])
+        single.tests, single.covariates = self.tests, [self.covariates[covariate]]
+        return single
+
     def merge(self, other: "Census") -> None:
         self.tests += other.tests
         self.folds.merge(other.folds)

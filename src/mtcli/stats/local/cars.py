@@ -35,10 +35,7 @@ def statistic(counts: Floats, auxiliary: Nodes, sparse: bool = False) -> Statist
     h1, h2 = _bandwidths(counts, lfdr, auxiliary)
     # A screen that followed the noise in f̂ would pick the nodes that lack tests by chance, and undercount nulls.
     nulls = _null_counts(counts, _marginal_lfdr(primary, PRIMARY, share, 3 * bandwidth), auxiliary, h2)
-    if sparse:
-        joint = _sparse_joint(counts, auxiliary, h1, h2)
-    else:
-        joint = _joint(counts, auxiliary, h1, h2)
+    joint = (_sparse_joint if sparse else _joint)(counts, auxiliary, h1, h2)
     values = np.outer(density.normal(PRIMARY.values), nulls) / np.maximum(joint, 1e-13 * joint.max() + 1e-300)
     return Statistic(np.minimum(values, 1.0), (h1, h2), share)
 

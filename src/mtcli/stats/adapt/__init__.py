@@ -1,0 +1,1 @@
+"""AdaPT-GMM (Chao and Fithian). Only `masking` and `revealing` ever hold what is masked."""

@@ -1,0 +1,180 @@
+"""The analyst of Algorithm 1: fits the working model by EM, and says which tests are likeliest to be blue.
+
+It is given each test's public half, and learns a b only when `learn` is told of it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtcli.arrays import Flags, Floats
+from mtcli.stats.adapt import mixture
+from mtcli.stats.adapt.classifiers import CLASSIFIERS, Classifier, Features, Logit
+from mtcli.stats.adapt.masking import Public
+from mtcli.stats.adapt.mixture import Candidates, Components, Setting
+from mtcli.stats.problem import Axis
+
+SAMPLE = 12_000
+_DEGREES = (1, 2, 3, 4, 6)
+_COMPONENTS = (2, 3, 4, 5)
+_FIRST_COMPONENTS = 3
+_FIRST_ITERATIONS = 25
+_MOST_ITERATIONS = 150
+_REFIT_ITERATIONS = 6
+_CONVERGED = 0.1  # gain in log-likelihood
+_PILE_PLACES = (0.1, 0.02, 0.3)  # masked values, as shares of α_m
+_PILE_WIDTHS = (0.05, 0.005)  # its variance at the start and at the least, as shares of σ²
+_CLEARLY_BETTER = 10.0  # in AIC
+_MOST_MODELS = 4
+_BLOCK = 1 << 16
+Rows = NDArray[np.int32]
+
+
+class Model(NamedTuple):
+    degrees: int
+    features: Features
+    classifier: Classifier
+    components: Components
+    aic: float = np.inf
+    converged: bool = False
+
+
+class Analyst:
+    def __init__(
+        self, tests: Public, axes: Sequence[Axis], setting: Setting, classifier: str, rng: np.random.Generator
+    ) -> None:
+        self._tests, self._axes, self._setting, self._classifier, self._rng = tests, axes, setting, classifier, rng
+        self._rows, self._weights = _draw_sample(tests.masked, rng)
+        self._is_whole = len(self._rows) == len(tests.masked)
+        self._sample = tests.take(self._rows)
+        self._candidates = setting.candidates(self._sample)
+        self._is_known, self._is_blue = np.zeros((2, len(self._rows)), np.bool_)
+        self.models = self._select()
+
+    def learn(self, rows: Rows, is_blue: Flags) -> None:
+        """Hear the b of tests that were revealed, and fit again."""
+        positions = np.minimum(np.searchsorted(self._rows, rows), len(self._rows) - 1)
+        sampled = self._rows[positions] == rows
+        self._is_known[positions[sampled]], self._is_blue[positions[sampled]] = True, is_blue[sampled]
+        self.models = [self._fit(model, _REFIT_ITERATIONS)._replace(converged=model.converged) for model in self.models]
+
+    def odds_blue(self, rows: Rows, mapper: Callable[..., Sequence[NDArray[np.float32]]]) -> NDArray[np.float32]:
+        def of_block(start: int) -> Floats:
+            tests = self._tests.take(rows[start : start + _BLOCK])
+            candidates, odds = self._setting.candidates(tests), np.ones(len(tests.masked))
+            for _, features, classifier, components, *_ in self.models:
+                log_prior = classifier.log_probabilities(features.times(tests.codes, classifier.first_layer))
+                found = mixture.expect(candidates, log_prior, components, np.ones(len(odds))).odds_blue
+                odds *= np.fmin(found, 1e30) ** (1 / len(self.models))
+            return odds
+
+        return np.concatenate(mapper(lambda start: of_block(start).astype(np.float32), range(0, len(rows), _BLOCK)))
+
+    def _select(self) -> list[Model]:
+        """The best model by AIC, and those that it does not clearly beat, whose log odds are averaged.
+
+        The search takes the splines' degrees first, then the number of components, then piles.
+        """
+        tried: list[Model] = []
+
+        def best_with(degrees: int, count: int, piles: Sequence[float] = ()) -> Model:
+            tried.append(self._fit(self._start(degrees, count, piles), _FIRST_ITERATIONS))
+            return min(tried, key=_aic)
+
+        best = best_with(0, _FIRST_COMPONENTS)
+        has_splines = any(axis.ordered > 2 for axis in self._axes)
+        for index, degrees in enumerate(_DEGREES[: None if has_splines else bool(self._axes)]):
+            if index > 1 and best.degrees < _DEGREES[index - 2]:  # the last two did not help
+                break
+            best = best_with(degrees, _FIRST_COMPONENTS)
+        for count in _COMPONENTS:
+            if count != _FIRST_COMPONENTS and count <= max(len(best.components.means), _FIRST_COMPONENTS) + 1:
+                best = best_with(best.degrees, count)
+        degrees, count = best.degrees or _DEGREES[2], len(best.components.means)
+        for piles in range(len(_PILE_PLACES) if self._axes else 0):
+            previous, best = best, best_with(degrees, count, _PILE_PLACES[: piles + 1])
+            if best.aic > previous.aic - _CLEARLY_BETTER:
+                best = previous
+                tried.pop()
+                break
+        close = [model for model in sorted(tried, key=_aic) if model.aic < best.aic + _CLEARLY_BETTER]
+        return [self._fit(model, _MOST_ITERATIONS) for model in close[: _MOST_MODELS if self._is_whole else 1]]
+
+    def _start(self, degrees: int, count: int, piles: Sequence[float] = ()) -> Model:
+        features = Features.build(self._axes, degrees, self._sample.codes, self._weights)
+        components = _spread_out(self._candidates, self._sample, self._setting, count)
+        for place in piles:
+            components = _with_pile(components, self._candidates, self._setting, place)
+        others = len(components.means) - 1
+        shares = np.append(0.85, np.full(others, 0.15 / others))
+        kind = CLASSIFIERS[self._classifier] if features.count > 1 else Logit
+        return Model(degrees, features, kind.start(features.count, shares, self._rng), components)
+
+    def _fit(self, model: Model, iterations: int) -> Model:
+        candidates = self._candidates.knowing(self._is_known, self._is_blue)
+        x, classifier, components = model.features.matrix(self._sample.codes), model.classifier, model.components
+        likelihood, converged = -np.inf, False
+        for _ in range(iterations):
+            log_prior = classifier.log_probabilities(x @ classifier.first_layer)
+            found = mixture.expect(candidates, log_prior, components, self._weights)
+            gain, likelihood = found.log_likelihood - likelihood, found.log_likelihood
+            if converged := abs(gain) < _CONVERGED * self._weights.mean():
+                break
+            classifier, components = classifier.improved(x, found.classes), found.updated
+        aic = 2 * (classifier.parameters + 2 * len(components.means) - likelihood)
+        return Model(model.degrees, model.features, classifier, components, aic, bool(converged))
+
+
+def _aic(model: Model) -> float:
+    return model.aic
+
+
+def _draw_sample(masked: NDArray[np.float32], rng: np.random.Generator) -> tuple[Rows, Floats]:
+    """About SAMPLE rows, and the number that each stands for. Small masked values, where signal is, are favoured."""
+    if len(masked) <= SAMPLE:
+        return np.arange(len(masked), dtype=np.int32), np.ones(len(masked))
+    pilot = masked[:: 1 + len(masked) // (20 * SAMPLE)].astype(np.float64)
+
+    def chances(values: Floats, scale: float) -> Floats:
+        return np.minimum(scale / np.sqrt(np.maximum(values, 1e-4)), 1)
+
+    scale = 1.0
+    for _ in range(20):
+        scale *= SAMPLE / len(masked) / chances(pilot, scale).mean()
+    rows = []
+    for start in range(0, len(masked), _BLOCK):
+        chance = chances(masked[start : start + _BLOCK].astype(np.float64), scale)
+        rows.append(start + np.flatnonzero(rng.random(len(chance)) < chance))
+    drawn = np.concatenate(rows).astype(np.int32)
+    weights = 1 / chances(masked[drawn].astype(np.float64), scale)
+    return drawn, weights / weights.min()
+
+
+def _spread_out(candidates: Candidates, sample: Public, setting: Setting, count: int) -> Components:
+    """One component at 0 for the nulls, and the others where alternatives may lie, the likelier side first."""
+    unit = float(np.sqrt(np.median(candidates.variance)))
+    if setting.symmetric:
+        steps = [2.5, 5.0, 1.2, 3.5]
+    elif setting.hypothesis == "one-sided":
+        steps = [2.5, 5.0, -2.0, 1.2]
+    else:
+        side = -1 if sample.sign[sample.masked <= np.quantile(sample.masked, 0.02)].sum() < 0 else 1
+        steps = [2.5 * side, -2.5 * side, 5.0 * side, -5.0 * side]
+    means = unit * np.array(steps[: count - 1]) + setting.delta * np.sign(steps[: count - 1])
+    return Components(
+        np.append(0.0, means), np.append(setting.delta**2 / 4, np.full(count - 1, unit**2 / 2)), np.zeros(count)
+    )
+
+
+def _with_pile(components: Components, candidates: Candidates, setting: Setting, place: float) -> Components:
+    """Add a component that may be narrower than the noise, at the mirror image of the small p-values.
+
+    Low-count tests pile up there. With τ² ≥ 0 only their red images fit a component, so they pass for signal.
+    """
+    least = float(candidates.variance.min())
+    p = setting.mask.mirror(np.array([setting.mask.alpha_m * place]))
+    size, _ = setting.invert(np.minimum(p, 0.99), np.array([setting.delta / np.sqrt(least)]))
+    pile = (size * np.sqrt(least), (_PILE_WIDTHS[0] - 1) * least, (_PILE_WIDTHS[1] - 1) * least)
+    return Components(*(np.append(own, added) for own, added in zip(components, pile, strict=True)))

@@ -1,0 +1,80 @@
+"""Algorithm 1: reveal tests in the analyst's order, until the estimated FDP of the rest is at most alpha."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtcli.arrays import Flags, Floats
+from mtcli.stats.adapt.analyst import Analyst, Model, Rows
+from mtcli.stats.adapt.masking import Public
+from mtcli.stats.adapt.mixture import Setting
+from mtcli.stats.problem import Axis
+from mtcli.stats.stepup import SLACK
+
+_BATCH_SHARE = 0.25  # of the tests still masked, between two fits
+_SMALLEST_BATCH = 10
+_PATH_POINTS = 12  # of each batch
+
+
+class Outcome(NamedTuple):
+    rejected: Rows
+    estimated_fdp: float | None
+    model: Model | None  # None if nothing had to be revealed
+    path: Floats  # [point, (R_t, estimated FDP)]
+
+
+def _in_turn(function: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
+    return list(map(function, tasks))
+
+
+def estimated_fdp(blue: Any, red: Any, zeta: float) -> Any:
+    """(5)."""
+    return np.where(red > 0, (1 + blue) / (zeta * np.maximum(red, 1)), np.inf)
+
+
+def reveal(
+    tests: Public,
+    is_blue: Flags,
+    axes: Sequence[Axis],
+    setting: Setting,
+    classifier: str,
+    alpha: float,
+    seed: int,
+    mapper: Callable[..., Sequence[Any]] = _in_turn,
+    on_batch: Callable[[Rows], object] = lambda rows: None,
+) -> Outcome:
+    rng, zeta, level = np.random.default_rng(seed), setting.mask.zeta, alpha * SLACK
+    masked = np.flatnonzero(tests.is_maskable).astype(np.int32)
+    # Ties are broken in this order. The input's own might be that of p, which would give b away.
+    rng.shuffle(masked)
+    blue = int(np.count_nonzero(is_blue))
+    red, analyst = len(masked) - blue, None
+    path = [np.array([[red, estimated_fdp(blue, red, zeta)]])]
+    while path[-1][-1, 1] > level >= estimated_fdp(0, red, zeta):  # with too few reds, not even A = 0 would do
+        analyst = analyst or Analyst(tests, axes, setting, classifier, rng)
+        size = min(max(int(_BATCH_SHARE * len(masked)), _SMALLEST_BATCH), len(masked))
+        chosen = _likeliest(analyst.odds_blue(masked, mapper), size)
+        blues_gone = np.cumsum(is_blue[masked[chosen]])
+        blues, reds = blue - blues_gone, red - (np.arange(1, size + 1) - blues_gone)
+        estimates = estimated_fdp(blues, reds, zeta)
+        steps = int(np.argmax(estimates <= level)) + 1 if (estimates <= level).any() else size
+        revealed, masked = masked[chosen[:steps]], np.delete(masked, chosen[:steps])
+        blue, red = int(blues[steps - 1]), int(reds[steps - 1])
+        shown = np.linspace(0, steps - 1, _PATH_POINTS).astype(int)
+        path.append(np.column_stack([reds[shown], estimates[shown]]))
+        on_batch(revealed)
+        if steps == size:
+            analyst.learn(revealed, is_blue[revealed])
+    estimate = float(path[-1][-1, 1])
+    rejected = masked[~is_blue[masked]] if estimate <= level else masked[:0]
+    return Outcome(
+        rejected, estimate if len(rejected) else None, analyst.models[0] if analyst else None, np.concatenate(path)
+    )
+
+
+def _likeliest(odds: Any, size: int) -> Any:
+    """The positions of the `size` largest odds, from the largest down: rule (7). Ties keep their order."""
+    least = np.partition(odds, len(odds) - size)[len(odds) - size]
+    above = np.flatnonzero(odds > least)
+    return np.append(above[np.argsort(-odds[above], kind="stable")], np.flatnonzero(odds == least)[: size - len(above)])
