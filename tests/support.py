@@ -65,3 +65,10 @@ def assert_controlled(proportions, alpha):
 
 def false_share(table):
     return (~table["is_alt"]).sum() / max(len(table), 1)
+
+
+def procedure_one(lfdr, costs, gains, alpha):
+    """Basu et al.'s Procedure 1, by trying every threshold on (4.2)."""
+    excess = costs * (lfdr - alpha)
+    ranking = excess / (gains * (1 - lfdr) + np.abs(excess))
+    return ranking <= max((own for own in ranking if excess[ranking <= own].sum() <= 0), default=-np.inf)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from scripts.calibration import cross_weighting
+from scripts.calibration import adapt, cross_weighting, local
 from scripts.calibration.harness import estimate
 
-EXPERIMENTS = {each.name: each for each in cross_weighting.EXPERIMENTS}
+EXPERIMENTS = {each.name: each for paper in (cross_weighting, local, adapt) for each in paper.EXPERIMENTS}
 
 
 def run(name, value, replicates, methods=None):
@@ -41,3 +41,20 @@ def test_power_reaches_the_published(name, value, published):
 def test_dependence_inside_folds_is_harmless(name, value):
     results = run(name, value, 30, ["unweighted", "grenander", "gbh"])
     assert results["grenander"].power > results["unweighted"].power
+
+
+def test_procedure_one_gains_most():
+    results = run("weighted", 0.1, 12)
+    assert all(results["Procedure 1"].power > results[other].power for other in ("BH", "AZ", "WPO"))
+
+
+@pytest.mark.parametrize(("name", "value"), [("cars-1", 400), ("cars-2", 700), ("cars-3", 4.5)])
+def test_cars_nears_the_rule_that_knows_the_densities(name, value):
+    results = run(name, value, 10, ["CARS", "rule (3.9), true densities"])
+    assert results["CARS"].power > 0.9 * results["rule (3.9), true densities"].power
+
+
+@pytest.mark.parametrize("null", ["point", "one-sided", "interval"])
+def test_adapt_keeps_its_fdr_and_beats_bh(null):
+    results = run(f"logistic-{null}", 300, 12, ["BH", "AdaPT-GMM"])
+    assert results["AdaPT-GMM"].power > results["BH"].power

@@ -1,7 +1,9 @@
 """Covariate-assisted ranking and screening, for tests of two means."""
 
+import contextlib
 import fnmatch
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -14,7 +16,7 @@ from mtcli.api.run import Run
 from mtcli.api.study import Design, Study, WholeStudy
 from mtcli.api.whole import open_whole
 from mtcli.arrays import Floats, Ints
-from mtcli.engine import local
+from mtcli.engine import local, variance_ratio
 from mtcli.engine.histogram import Histogram
 from mtcli.engine.keys import AUXILIARY, Covariate, KeyReader
 from mtcli.engine.selection import Baseline
@@ -69,6 +71,8 @@ def cars(
         run.resolved |= {"t1_col": t1_col, "t2_col": t2_col} | {n: v and checks.comma_list(v) for n, v in given.items()}
         remedy = open_whole(run, data)
         statistic = _ready(run, t1_col, t2_col) if variances is None else _samples(run, variances, **given)
+        if isinstance(statistic, TwoSamples) and variances == "unequal":
+            statistic = _with_ratio_prior(run, statistic)
         names = (statistic.t1, statistic.t2) if isinstance(statistic, ReadyPair) else (Term("T1", ()), Term("T2", ()))
         reader = KeyReader(
             names[0], "p", (Covariate(names[1], False, AUXILIARY),), where=run.where(), statistic=statistic
@@ -81,6 +85,7 @@ def cars(
         tally, counts = local.count_cells(study.scan, study.layout, grid, cells)
         trust.check_covariates(study, tally, grid)
         rates = _estimate(study, counts, cells.auxiliary, sparse)
+        rates = trust.without_piles(study, cells.primary, rates.T, counts.T, alpha).T.copy()
         decision = local.LocalDecision(study.layout, cells, rates, counts, alpha, False)
         procedure = Procedure("bh", alpha, study.tests)
         selected = run.select(study.scan, decision, Baseline.from_counts(tally, grid, procedure))
@@ -122,6 +127,12 @@ def _samples(
     if shared:
         raise UsageError(f"{shared.pop().text} is named in both samples. Give each column to one.")
     return TwoSamples(x, y, variances)
+
+
+def _with_ratio_prior(run: Run, samples: TwoSamples) -> TwoSamples:
+    reader = KeyReader(Term("T1", ()), "p", (), where=run.where(), statistic=variance_ratio.LogRatios(samples))
+    with contextlib.closing(run.scan(reader)) as scan:
+        return replace(samples, prior=variance_ratio.prior(scan))
 
 
 def _pair(given: Any, flag: str) -> list[Any]:

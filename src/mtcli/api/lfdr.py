@@ -83,6 +83,8 @@ def lfdr(
             tally, counts = local.count_cells(study.scan, study.layout, grid, cells)
         trust.check_covariates(study, tally, grid)
         rates = _estimate(study, counts, cells, null == "empirical")
+        if isinstance(cells, local.ZCells):
+            rates = trust.without_piles(study, cells.nodes, rates, counts, alpha)
 
         kind = local.WeightedLocalDecision if study.reader.amounts else local.LocalDecision
         decision = kind(study.layout, cells, rates, counts, alpha, is_grouped)

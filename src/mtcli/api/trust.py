@@ -2,15 +2,23 @@
 
 import contextlib
 
+import numpy as np
+
 from mtcli.api.study import Study
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.folds import RandomFolds
 from mtcli.stats import diagnostics
+from mtcli.stats.local import density
+from mtcli.stats.local.density import Nodes
+from mtcli.stats.local.selection import crossing_of_counts
 from mtcli.stats.pgrid import PGrid
 from mtcli.tables import known, values
 
 _LITTLE_MOVED = 0.1
 _MUCH_DISPUTED = 0.2
+_WEAK_Z = 1.28  # p = 0.2
+_FEWEST_WEAK = 10
+_WEAK_SHARE = 0.03
 
 
 def check_covariates(study: Study, counts: Ints, grid: PGrid) -> None:
@@ -72,3 +80,17 @@ def looks_linked(study: Study) -> bool:
             p = values.to_numbers(table.sample([name])[name], table.files[0].decimal_comma)
             return diagnostics.neighbours_are_alike(p)
     return False
+
+
+def without_piles(study: Study, nodes: Nodes, rates: Floats, counts: Ints, alpha: float) -> Floats:
+    """Local fdrs [stratum, z] that reject no weak z, if piles of tied null statistics would pass for signal."""
+    chosen, is_weak = counts * (rates < crossing_of_counts(rates, counts, alpha)), np.abs(nodes.values) < _WEAK_Z
+    weak = int((chosen * is_weak)[density.is_piled(counts, nodes)].sum())
+    if weak < max(_FEWEST_WEAK, _WEAK_SHARE * chosen.sum()):
+        return rates
+    study.run.notes.warn(
+        f"the statistics are piled on a few values, as those of low counts are, and about {weak:,} tests with p above "
+        "0.2 passed for signal. All such tests were given a local fdr of 1, but other discoveries may be false too: "
+        "drop such tests with --where, or use mtcli ihw."
+    )
+    return np.where(is_weak, 1.0, rates)

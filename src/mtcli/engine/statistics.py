@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from mtcli.arrays import Floats
 from mtcli.engine.keys import AUXILIARY, ERROR, Fields, Z
 from mtcli.stats.local import two_samples
-from mtcli.stats.local.two_samples import Sample, Variances
+from mtcli.stats.local.two_samples import RatioPrior, Sample, Variances
 from mtcli.tables.terms import Term
 
 Measured = tuple[Floats, dict[str, Floats]]
@@ -95,8 +95,12 @@ class TwoSamples:
     x: SampleColumns
     y: SampleColumns
     variances: Variances
+    prior: RatioPrior = RatioPrior()  # noqa: RUF009
+
+    def read(self, fields: Fields) -> tuple[Sample, Sample]:
+        least = 1 if self.variances == "known" else 2
+        return self.x.read(fields, least), self.y.read(fields, least)
 
     def __call__(self, fields: Fields) -> Measured:
-        least = 1 if self.variances == "known" else 2
-        t1, t2 = two_samples.statistics(self.x.read(fields, least), self.y.read(fields, least), self.variances)
+        t1, t2 = two_samples.statistics(*self.read(fields), self.variances, self.prior)
         return two_sided(t1), {Z: t1, AUXILIARY: t2}

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtcli.arrays import Floats
+from mtcli.arrays import Flags, Floats, Ints
 
 _REACH = 6.0  # of the kernel, in bandwidths
 _GAMMA = 0.1  # Jin and Cai's default: the null is read where |φ(t)| has fallen to n^−γ
+_PILE_WIDTH = 0.15
 _IQR_OF_NORMAL = 1.349
 
 
@@ -40,6 +41,13 @@ def smoothed(counts: Floats, nodes: Nodes, bandwidth: float, axis: int = -1) -> 
     size = 1 << (nodes.count + 2 * reach).bit_length()
     spectrum = np.fft.rfft(np.moveaxis(counts, axis, -1), size) * np.fft.rfft(taps, size)
     return np.moveaxis(np.maximum(np.fft.irfft(spectrum, size)[..., reach : reach + nodes.count], 0), -1, axis)
+
+
+def is_piled(counts: Ints, nodes: Nodes) -> Flags:
+    """Where a row of counts is clearly denser than any mixture of normals with variance 1 can be."""
+    at_most = counts.sum(axis=1, keepdims=True) * _PILE_WIDTH
+    near = smoothed(counts.astype(np.float64), nodes, _PILE_WIDTH) * _PILE_WIDTH * math.sqrt(2 * math.pi)
+    return near > 1.3 * at_most + 4 * np.sqrt(at_most) + 3
 
 
 def spread(counts: Floats, nodes: Nodes) -> float:

@@ -8,7 +8,8 @@ from scipy import special
 from mtcli.arrays import Floats
 
 Variances = Literal["known", "unequal", "equal"]
-_HILL_FROM = 7.0  # degrees of freedom; from here on the expansion errs by under 0.001 in z up to z = 8
+_HILL_FROM = 7.0  # degrees of freedom; from here on the expansion errs by under 0.1% of z up to z = 8
+LARGEST_LOG_RATIO = 30.0
 
 
 class Sample(NamedTuple):
@@ -26,7 +27,29 @@ def summarise(values: Floats) -> Sample:
         return Sample(origin + shift, np.nansum((values - origin - shift) ** 2, axis=0) / (size - 1), size)
 
 
-def statistics(x: Sample, y: Sample, variances: Variances) -> tuple[Floats, Floats]:
+class RatioPrior(NamedTuple):
+    """How the log of x's true variance over y's is spread among the tests."""
+
+    mean: float = 0.0
+    variance: float = 0.0
+
+
+def log_ratio(x: Sample, y: Sample) -> tuple[Floats, Floats]:
+    """An unbiased estimate of each test's log variance ratio, and its sampling variance."""
+    with np.errstate(all="ignore"):
+        (bias_x, noise_x), (bias_y, noise_y) = _log_variance_moments(x.size), _log_variance_moments(y.size)
+        return np.log(x.variance / y.variance) - bias_x + bias_y, noise_x + noise_y
+
+
+def _log_variance_moments(sizes: Floats) -> tuple[Floats, Floats]:
+    distinct, which = (sizes[:1], np.zeros(1, int)) if (sizes == sizes[:1]).all() else np.unique(sizes, False, True)
+    half = (distinct - 1) / 2
+    moments = np.array([special.digamma(half) - np.log(half), special.polygamma(1, half)])
+    bias, noise = np.broadcast_to(moments[:, which[: len(sizes)]], (2, len(sizes)))
+    return bias, noise
+
+
+def statistics(x: Sample, y: Sample, variances: Variances, prior: RatioPrior) -> tuple[Floats, Floats]:
     """(T₁, T₂). T₁ is NaN for a test with a missing value, or with no variance at all."""
     with np.errstate(all="ignore"):
         of_x, of_y = x.variance / x.size, y.variance / y.size  # of the means
@@ -34,18 +57,36 @@ def statistics(x: Sample, y: Sample, variances: Variances) -> tuple[Floats, Floa
             degrees = x.size + y.size - 2
             pooled = ((x.size - 1) * x.variance + (y.size - 1) * y.variance) / degrees
             of_x, of_y = pooled / x.size, pooled / y.size
-        error, root_kappa = np.sqrt(of_x + of_y), np.sqrt(of_x / of_y)
+        error = np.sqrt(of_x + of_y)
         t1 = np.where(error > 0, (x.mean - y.mean) / error, np.nan)
-        t2 = (np.nan_to_num(x.mean / root_kappa) + np.nan_to_num(y.mean * root_kappa)) / error
         if variances == "known":
-            return t1, np.nan_to_num(t2)
-        if variances == "unequal":
-            share = of_x / (of_x + of_y)
-            degrees = 1 / (share**2 / (x.size - 1) + (1 - share) ** 2 / (y.size - 1))
-        # A variance that is small by chance would inflate both statistics. The variance over both samples
-        # together is independent of T₁ under the null, so T₂ is scaled by that.
-        t2 = np.nan_to_num(t2 * np.sqrt((degrees + 1) / (degrees + t1**2)))
-        return t_to_z(t1, degrees), np.nan_to_num(t_to_z(t2, degrees + 1))
+            root_kappa = np.sqrt(of_x / of_y)
+            return t1, np.nan_to_num((np.nan_to_num(x.mean / root_kappa) + np.nan_to_num(y.mean * root_kappa)) / error)
+        if variances == "equal":
+            return t_to_z(t1, degrees), _overall_z(x, y, 1.0)
+        share = of_x / (of_x + of_y)
+        degrees = 1 / (share**2 / (x.size - 1) + (1 - share) ** 2 / (y.size - 1))
+        return t_to_z(t1, degrees), _overall_z(x, y, _moderated_ratio(x, y, prior))
+
+
+def _moderated_ratio(x: Sample, y: Sample, prior: RatioPrior) -> Floats:
+    """A test's own ratio is so noisy in small samples that it would tie T₂ to T₁, so it is shrunk to the usual one."""
+    observed, noise = log_ratio(x, y)
+    deviation = np.clip(observed - prior.mean, -LARGEST_LOG_RATIO, LARGEST_LOG_RATIO)
+    return np.exp(prior.mean + prior.variance / (prior.variance + noise) * deviation)
+
+
+def _overall_z(x: Sample, y: Sample, ratio: Floats | float) -> Floats:
+    """T₂, scaled by the variance over both samples together. Given the true ratio it is independent of a null T₁.
+
+    Scaled within the samples, a variance that is small by chance would inflate both statistics.
+    """
+    weight_x, degrees = x.size / ratio, x.size + y.size - 1
+    weight = weight_x + y.size
+    between = weight_x * y.size / weight * (x.mean - y.mean) ** 2
+    squares = (x.size - 1) * x.variance / ratio + (y.size - 1) * y.variance + between
+    t = (weight_x * x.mean + y.size * y.mean) * np.sqrt(degrees / weight / squares)
+    return np.nan_to_num(t_to_z(np.nan_to_num(t), degrees))
 
 
 def t_to_z(t: Floats, degrees: Floats) -> Floats:
