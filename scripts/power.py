@@ -11,6 +11,13 @@ import mtcli
 from scripts.measure import markdown, publish
 
 GTEX = "gtex_adipose_subcutaneous_chr21"
+TABLE_3 = (
+    ("pasilla_adafdr", 0.1, ["log_count"], [], 879, "879 (AdaPT-GMM)"),
+    ("proteomics", 0.1, ["peptides"], [], 387, "409 (AdaFDR)"),
+    ("fmri_auditory", 0.1, ["ix", "iy", "iz"], ["B_label"], 1125, "1,125 (AdaPT-GMM)"),
+    ("microbiome_enigma_ph", 0.2, ["ubiquity", "mean_abun"], [], 169, "169 (AdaPT-GMM)"),
+    (GTEX, 0.01, ["tss_distance", "aaf", "expression"], ["chromatin_state"], 1279, "1,469 (AdaFDR)"),
+)
 
 
 def study(shared: Path, name: str) -> pl.DataFrame:
@@ -56,7 +63,17 @@ def several_covariates(shared: Path) -> str:
     return markdown(["GTEx covariates, alpha 0.01", "random folds", "with noise added", "folds by gene"], rows)
 
 
+def adapt_table_3(shared: Path) -> str:
+    rows = []
+    for name, alpha, covariates, unordered, published, best in TABLE_3:
+        options = {"alpha": alpha, "covariate_col": covariates, "categorical": unordered}
+        ours = np.mean([mtcli.adapt(study(shared, name), seed=seed, **options).discoveries for seed in (1, 2, 3)])
+        rows.append([name, alpha, f"{published:,}", f"{ours:,.0f}", f"{ours / published:.2f}", best])
+    return markdown(["study", "alpha", "published AdaPT-GMM", "mtcli adapt", "ratio", "best in the row"], rows)
+
+
 if __name__ == "__main__":
     logging.disable()
     publish("power.md", "against-r", against_r(Path(sys.argv[1])))
     publish("power.md", "several", several_covariates(Path(sys.argv[1])))
+    publish("power.md", "adapt", adapt_table_3(Path(sys.argv[1])))

@@ -54,7 +54,8 @@ def wide(rows: int) -> Iterator[pl.DataFrame]:
 def paired(rows: int) -> Iterator[pl.DataFrame]:
     """Two-sample statistics, for the methods that take z-values."""
     for start in range(0, rows, _BLOCK):
-        block = mtcli.simulate("two-sample", rows=min(_BLOCK, rows - start), seed=start, alternatives=_BLOCK // 100)
+        size = min(_BLOCK, rows - start)
+        block = mtcli.simulate("two-sample", rows=size, seed=start, alternatives=size // 100)
         assert block is not None
         yield block.drop("is_alt")
 
