@@ -75,6 +75,9 @@ def read_features(table: Table, option: str, ends: int) -> Features:
         positions = [fields.numbers(term, f"The columns of {option} must be {expected}.") for term in terms[2:]]
         for term, position in zip(terms[2:], positions, strict=True):
             fields.refuse(term, np.abs(position) >= 2**52, ", which is no position. Correct it.")
+            # A gene's midpoint may end in .5; any other fraction is another unit, or a point between thousands.
+            after = ", but positions are in bases. Write them whole, without marks between thousands."
+            fields.refuse(term, position % 0.5 > 0, after)
         left, right = np.minimum(positions[0], positions[-1]), np.maximum(positions[0], positions[-1])
         labels = values.to_labels(fields.raw(terms[1]))
         chromosomes = labels.names.take(pa.array(labels.codes, mask=np.isnan(left)))
