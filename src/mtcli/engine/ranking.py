@@ -1,17 +1,26 @@
 """Applies a rule that needs all values in sorted order, to more values than fit in memory."""
 
+import contextlib
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.engine.threads import parallel_map
+from mtcli.engine.threads import ordered_map, parallel_map
 from mtcli.resources import Resources
 from mtcli.tables.spool import Extent, Spool
 
 Rule = Callable[[Floats], Floats] | Callable[[Floats, Ints], Floats]
 _VALUE, _POSITION = 8, 4
 _SMALLEST_BLOCK = 64
+_MERGING_THREADS = 4
+
+
+class _Slab(NamedTuple):
+    pieces: list[tuple[int, int]]  # the position and length of each run's share
+    arguments: tuple[Floats] | tuple[Floats, Ints]  # for the rule: the values ascending, and their loads
+    places: Ints  # where the pieces' values lie among those
 
 
 class Ranking:
@@ -49,18 +58,15 @@ class Ranking:
         threads = min(self._resources.threads, len(runs) or 1)
         self._orders.reserve(len(self) * _POSITION)
         parallel_map(self._sort, runs, threads)
-        for pieces in self._slabs(runs):
-            values = np.concatenate([own for _, own in pieces])
-            if self._loads.size:
-                order = np.argsort(values)
-                loads = np.concatenate([self._loads_of(start, start + len(own)) for start, own in pieces])
-                values[order] = apply(values[order], loads[order])
-            else:  # tied values get one result, and sorting values alone is far faster
-                slab = np.sort(values)
-                values = apply(slab)[np.searchsorted(slab, values)]
-            for start, own in pieces if write else ():
-                self._values.write(start * _VALUE, values[: len(own)])
-                values = values[len(own) :]
+        # The rule must see the slabs in turn, but they can be merged ahead of it.
+        merging, room = min(threads, _MERGING_THREADS), self._resources.buffer_bytes
+        slabs = ordered_map(self._merge, self._slabs(runs), merging, room, lambda slab: 2 * slab.places.nbytes)
+        with contextlib.closing(slabs):
+            for slab in slabs:
+                results = apply(*slab.arguments)[slab.places]
+                for start, size in slab.pieces if write else ():
+                    self._values.write(start * _VALUE, results[:size])
+                    results = results[size:]
         if write:
             parallel_map(self._unsort, runs, threads)
         self._orders.close()
@@ -98,6 +104,18 @@ class Ranking:
         results = np.empty(len(run))
         results[order] = self._values_of(run.start, run.stop)
         self._values.write(run.start * _VALUE, results)
+
+    def _merge(self, pieces: list[tuple[int, Floats]]) -> Iterator[_Slab]:
+        values = np.concatenate([own for _, own in pieces])
+        extents = [(start, len(own)) for start, own in pieces]
+        if self._loads.size:
+            loads = np.concatenate([self._loads_of(start, start + size) for start, size in extents])
+            order, places = np.argsort(values), np.empty(len(values), np.int64)
+            places[order] = np.arange(len(values))
+            yield _Slab(extents, (values[order], loads[order]), places)
+        else:  # tied values get one result, and sorting values alone is far faster
+            ascending = np.sort(values)
+            yield _Slab(extents, (ascending,), np.searchsorted(ascending, values))
 
     def _slabs(self, runs: list[range]) -> Iterator[list[tuple[int, Floats]]]:
         """Each slab as (position, values) pieces of the sorted runs."""

@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,8 @@ from mtcli.stats.problem import Procedure
 from mtcli.tables.spool import Extent, Spool
 from mtcli.tables.writers import Writer
 
+_COLUMN_OVERHEAD = 512  # bytes that an Arrow array takes, however short
+
 
 @dataclass(frozen=True)
 class Scored:
@@ -33,6 +35,13 @@ class Scored:
     def where(self, keep: Flags) -> "Scored":
         carried = None if self.carried is None else self.carried[keep]
         return Scored(self.entries[keep], self.scores[keep], self.strata[keep], carried)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Scored"]) -> "Scored":
+        columns = zip(*((part.entries, part.scores, part.strata) for part in parts), strict=True)
+        carried = [part.carried for part in parts if part.carried is not None]
+        entries, scores, strata = map(np.concatenate, columns)
+        return cls(entries, scores, strata, np.concatenate(carried) if carried else None)
 
 
 class Decision(ABC):
@@ -129,6 +138,33 @@ class _CandidateJob(Job[None, _Candidates]):
         return 3 * item.scored.scores.nbytes + item.undecided.nbytes + (item.records.nbytes if item.records else 0)
 
 
+class _Shortlist:
+    """Ranks and spools candidates, many chunks' at a time: one chunk has too few to be worth a call."""
+
+    def __init__(self, decision: Decision, ranking: Ranking, spool: Spool, bundle_bytes: int) -> None:
+        self.stored: list[list[Extent]] = []
+        self._decision, self._ranking, self._spool, self._bundle_bytes = decision, ranking, spool, bundle_bytes
+        self._waiting: list[tuple[pa.RecordBatch, Scored]] = []
+        self._bytes = 0
+
+    def add(self, records: pa.RecordBatch, scored: Scored) -> None:
+        self._waiting.append((records, scored))
+        self._bytes += records.nbytes + 3 * scored.scores.nbytes + _COLUMN_OVERHEAD * records.num_columns
+        if self._bytes >= self._bundle_bytes:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._waiting:
+            return
+        records, scored = self._waiting[0]
+        if len(self._waiting) > 1:
+            batches, scores = zip(*self._waiting, strict=True)
+            records, scored = pa.concat_batches(batches), Scored.joined(scores)
+        extent = self._ranking.add(*self._decision.ranked_by(scored))
+        self.stored.append(self._spool.store((records, scored, extent)))
+        self._waiting, self._bytes = [], 0
+
+
 @dataclass(frozen=True)
 class _Encoded:
     rows: Any
@@ -192,18 +228,18 @@ def select(
         ranking, undecided = (cleanup.enter_context(contextlib.closing(Ranking(resources))) for _ in range(2))
         spool = cleanup.enter_context(contextlib.closing(Spool(resources.tmpdir, resources.buffer_bytes // 2)))
         extents: list[Extent] = []
-        spooled: list[list[Extent]] = []
+        shortlist = _Shortlist(decision, ranking, spool, resources.buffer_bytes // 16)
 
         def keep(found: _Candidates) -> None:
             undecided.add(found.undecided)
-            extent = ranking.add(*decision.ranked_by(found.scored))
             if every_row:
-                extents.append(extent)
+                extents.append(ranking.add(*decision.ranked_by(found.scored)))
             elif found.records is not None:
-                spooled.append(spool.store((found.records, found.scored, extent)))
+                shortlist.add(found.records, found.scored)
 
         bound = decision.bound(every_row)
         scan.run(_CandidateJob(decision, baseline, bound, not every_row), keep, lambda state: None)
+        shortlist.flush()
         progress("ranking", len(ranking), 0.0)
         baseline_discoveries = baseline.count(undecided)
         undecided.close()
@@ -221,6 +257,7 @@ def select(
         if every_row:
             scan.run(_EveryRowJob(results, bound, extents), write, lambda state: None)
         else:
+            spooled = shortlist.stored
             finished = ordered_map(finish, spooled, resources.threads, resources.buffer_bytes, lambda item: item.size)
             for done, encoded in enumerate(cleanup.enter_context(contextlib.closing(finished)), 1):
                 write(encoded)
