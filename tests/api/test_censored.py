@@ -75,6 +75,7 @@ def test_a_threshold_at_the_cut_is_warned_of_with_a_cut_that_suffices():
         (counts("upper")[:2], {}, "has no tests there"),
         (counts("fold", "upper").filter(pl.col("fold") > 1), {"fold_col": "chrom"}, "chrom is 1 at"),
         (counts("upper").with_columns(tests=-1), {}, "whole number"),
+        (counts("upper").with_columns(tests=pl.lit("900.000")), {}, "900.000 .* between thousands"),
         (pl.concat([counts("upper")] * 2), {}, "more than once"),
         (counts("upper").drop("tests"), {}, "needs `tests`"),
         (counts("upper"), {"censored_at": 0.001}, "above the cut"),

@@ -65,6 +65,11 @@ def run(write, rows, snps=SNPS, **options):
         ("a\tg\t1\t1\t0.001\t0.005\n", {}, "3 tests come from .* implies 5"),
         ("a\tg\t1\t1\t0.001\t0.003\n", {"snps": SNPS.with_columns(chr="chr" + pl.col("chr"))}, "chr1.* names it 1"),
         ("a\tg\t1\t1\t0.001\t0.003\n", {"snps": SNPS.with_columns(pos=721.289)}, "721.289 .* are in bases"),
+        (
+            "a\tg\t1\t1\t0.001\t0.003\n",
+            {"snps": SNPS.with_columns(pos=pl.when(pl.nth(0) != "a").then("pos"))},
+            "SNP is a at .* gives it no position",
+        ),
     ],
 )
 def test_rows_that_the_locations_cannot_explain_are_refused(write, rows, options, message):

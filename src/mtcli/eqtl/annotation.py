@@ -65,6 +65,8 @@ class Annotation:
         outside = ~self.pairs.includes(gaps) & is_test
         if outside.any():
             row = int(outside.argmax())
+            if np.isnan(gaps[row]):
+                self._check_placed(fields, row)
             where = "on different chromosomes" if np.isnan(gaps[row]) else f"{gaps[row]:,.0f} bases apart"
             reach = f" with --cis-dist {self.pairs.cis_distance:,.0f}" if self.pairs.kind in ("cis", "trans") else ""
             raise batch.error(
@@ -73,3 +75,13 @@ class Annotation:
                 f", which is outside --pairs {self.pairs.kind}{reach}. "
                 "Give the pairs and the distance that the scan used; for cis and trans files together, --pairs all.",
             )
+
+    def _check_placed(self, fields: Fields, row: int) -> None:
+        """A feature without a location lies on no chromosome, which is a likelier fault than the wrong --pairs."""
+        for term, features in ((self.snp, self.genome.snps), (self.gene, self.genome.genes)):
+            (entry,) = features.index.find(as_ids(fields.raw(term)[row : row + 1]))
+            if np.isnan(features.left[entry]):
+                after = (
+                    f", but {features.file} gives it no position, which --pairs {self.pairs.kind} needs. Fill it in."
+                )
+                raise fields.error(term, row, after)

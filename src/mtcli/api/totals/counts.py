@@ -15,11 +15,13 @@ from mtcli.engine.census import too_many_levels
 from mtcli.engine.keys import Covariate, Fields, KeyReader, Keys
 from mtcli.errors import DataError, UsageError
 from mtcli.tables import columns, values
+from mtcli.tables.batch import pick
 from mtcli.tables.table import Table, TableBatch
 from mtcli.tables.terms import Term
 from mtcli.tables.values import Labels
 
 _MOST_TESTS = 2**53
+_ROUND_THOUSANDS = r"^\s*[1-9]\d{0,2}[.,]000\s*$"  # 24.000 would pass for the whole number 24
 
 
 class CountsStudy(CelledStudy):
@@ -66,6 +68,9 @@ def _read(table: Table, by_fold: bool, by_covariate: bool) -> Cells:
         tests = fields.numbers(term["tests"], "Give a whole number.")
         sound = (tests >= 0) & (tests < _MOST_TESTS) & (tests == np.floor(tests))
         fields.refuse(term["tests"], ~sound, "; it must be a whole number of at least 0.")
+        if values.is_text((written := pick(fields.raw(term["tests"]), None)).type):
+            grouped = pc.match_substring_regex(written, _ROUND_THOUSANDS).to_numpy(zero_copy_only=False)
+            fields.refuse(term["tests"], grouped, ", whose mark may stand between thousands. Write digits only.")
         read = {"tests": pa.array(tests.astype(np.int64)), "cell": pa.nulls(len(tests), pa.float64())}
         if "upper" in term:
             read["cell"] = pa.array(fields.numbers(term["upper"]) + 0.0, from_pandas=True)
