@@ -61,14 +61,16 @@ def test_mirroring_masked_tests_changes_neither_fit_nor_order(setting, classifie
 
     monkeypatch.setattr(analyst.Analyst, "odds_blue", record)
     mask, (p, z, codes) = setting.mask, study(setting)
-    _, batches = run(setting, p, z, codes, classifier)
-    assert len(batches) > 3
+    _, batches = run(setting, p, z, codes, classifier, 0.01)
+    seen = 5  # batches, enough for the model to be chosen a second time
+    assert len(batches) > seen
     is_swapped = (mask.is_blue(p) | (p <= mask.alpha_m)) & (np.random.default_rng(1).random(len(p)) < 0.5)
-    is_swapped[np.concatenate(batches[:2])] = False
+    is_swapped[np.concatenate(batches[:seen])] = False
     mirrored = np.where(is_swapped, np.where(mask.is_blue(p), mask.masked(p), mask.mirror(p)), p)
-    _, others = run(setting, mirrored, np.where(is_swapped, -z, z), codes, classifier)
-    assert fits[len(batches) :][:3] == fits[:3]
-    assert [batch.tolist() for batch in others[:3]] == [batch.tolist() for batch in batches[:3]]
+    _, others = run(setting, mirrored, np.where(is_swapped, -z, z), codes, classifier, 0.01)
+    assert fits[len(batches) :][: seen + 1] == fits[: seen + 1]
+    order = np.concatenate(batches[: seen + 1]).tolist()
+    assert np.concatenate(others)[: len(order)].tolist() == order
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.1, 0.2])

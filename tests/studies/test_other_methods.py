@@ -34,7 +34,12 @@ def test_cars_on_log_counts_by_strain():
 
 
 @pytest.mark.parametrize(
-    ("name", "covariate", "published"), [("pasilla_adafdr", "log_count", 879), ("proteomics", "peptides", 387)]
+    ("name", "covariate", "alpha", "published"),
+    [
+        ("pasilla_adafdr", "log_count", 0.1, 879),
+        ("proteomics", "peptides", 0.1, 387),
+        ("microbiome_enigma_ph", ["ubiquity", "mean_abun"], 0.2, 169),
+    ],
 )
-def test_adapt_nears_table_3(name, covariate, published):
-    assert mtcli.adapt(STUDIES / f"{name}.tsv.gz", covariate_col=covariate, alpha=0.1).discoveries > 0.9 * published
+def test_adapt_nears_table_3(name, covariate, alpha, published):
+    assert mtcli.adapt(STUDIES / f"{name}.tsv.gz", covariate_col=covariate, alpha=alpha).discoveries > 0.9 * published

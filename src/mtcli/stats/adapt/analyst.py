@@ -28,6 +28,8 @@ _PILE_PLACES = (0.1, 0.02, 0.3)  # masked values, as shares of α_m
 _PILE_WIDTHS = (0.05, 0.005)  # its variance at the start and at the least, as shares of σ²
 _CLEARLY_BETTER = 10.0  # in AIC
 _MOST_MODELS = 4
+_MASKED_AT_SECOND_CHOICE = 0.25  # as a share of those masked at the start
+_FEWEST_TO_CHOOSE_TWICE = 1000  # with fewer, the second choice is mostly noise and costs power
 _BLOCK = 1 << 16
 Rows = NDArray[np.int32]
 
@@ -51,6 +53,10 @@ class Analyst:
         self._sample = tests.take(self._rows)
         self._candidates = setting.candidates(self._sample)
         self._is_known, self._is_blue = np.zeros((2, len(self._rows)), np.bool_)
+        masked = int(np.count_nonzero(tests.is_maskable))
+        self._until_second_choice = (
+            (1 - _MASKED_AT_SECOND_CHOICE) * masked if masked >= _FEWEST_TO_CHOOSE_TWICE else np.inf
+        )
         self.models = self._select()
 
     def learn(self, rows: Rows, is_blue: Flags) -> None:
@@ -59,6 +65,11 @@ class Analyst:
         sampled = self._rows[positions] == rows
         self._is_known[positions[sampled]], self._is_blue[positions[sampled]] = True, is_blue[sampled]
         self.models = [self._fit(model, _REFIT_ITERATIONS)._replace(converged=model.converged) for model in self.models]
+        self._until_second_choice -= len(rows)
+        if self._until_second_choice <= 0:
+            # Far more is known by now. Either choice alone is noisy, so both have a say.
+            self.models = self._select()[: _MOST_MODELS // 2] + self.models[: _MOST_MODELS // 2]
+            self._until_second_choice = np.inf
 
     def odds_blue(self, rows: Rows, mapper: Callable[..., Sequence[NDArray[np.float32]]]) -> NDArray[np.float32]:
         def of_block(start: int) -> Floats:
