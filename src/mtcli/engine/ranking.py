@@ -19,7 +19,7 @@ _MERGING_THREADS = 4
 
 class _Slab(NamedTuple):
     pieces: list[tuple[int, int]]  # the position and length of each run's share
-    arguments: tuple[Floats] | tuple[Floats, Ints]  # for the rule: the values ascending, and their loads
+    arguments: list[Floats | Ints]  # for the rule: the values ascending, and their loads
     places: Ints  # where the pieces' values lie among those
 
 
@@ -108,14 +108,12 @@ class Ranking:
     def _merge(self, pieces: list[tuple[int, Floats]]) -> Iterator[_Slab]:
         values = np.concatenate([own for _, own in pieces])
         extents = [(start, len(own)) for start, own in pieces]
+        order, places = np.argsort(values), np.empty(len(values), np.int64)
+        places[order] = np.arange(len(values))
+        arguments: list[Floats | Ints] = [values[order]]
         if self._loads.size:
-            loads = np.concatenate([self._loads_of(start, start + size) for start, size in extents])
-            order, places = np.argsort(values), np.empty(len(values), np.int64)
-            places[order] = np.arange(len(values))
-            yield _Slab(extents, (values[order], loads[order]), places)
-        else:  # tied values get one result, and sorting values alone is far faster
-            ascending = np.sort(values)
-            yield _Slab(extents, (ascending,), np.searchsorted(ascending, values))
+            arguments.append(np.concatenate([self._loads_of(start, start + size) for start, size in extents])[order])
+        yield _Slab(extents, arguments, places)
 
     def _slabs(self, runs: list[range]) -> Iterator[list[tuple[int, Floats]]]:
         """Each slab as (position, values) pieces of the sorted runs."""

@@ -33,8 +33,9 @@ class Scored:
     carried: Floats | None = None  # whatever else the decision's columns need
 
     def where(self, keep: Flags) -> "Scored":
-        carried = None if self.carried is None else self.carried[keep]
-        return Scored(self.entries[keep], self.scores[keep], self.strata[keep], carried)
+        kept = np.flatnonzero(keep)  # indexing by flags is several times slower when they are mixed
+        carried = None if self.carried is None else self.carried[kept]
+        return Scored(self.entries[kept], self.scores[kept], self.strata[kept], carried)
 
     @classmethod
     def joined(cls, parts: Sequence["Scored"]) -> "Scored":
@@ -207,7 +208,7 @@ class _EveryRowJob(Job[None, _Encoded]):
     def step(self, state: None, chunk: Chunk) -> _Encoded:
         scored = self.results.decision.score(chunk, np.inf)
         ranked = np.full(len(scored.scores), np.nan)
-        ranked[scored.scores <= self.bound] = self.results.ranking.read(self.extents[chunk.index])
+        ranked[np.flatnonzero(scored.scores <= self.bound)] = self.results.ranking.read(self.extents[chunk.index])
         rejected, added = self.results.decision.decide(scored, ranked)
         added.append(pa.array(rejected))
         if chunk.keys.test_rows is not None:

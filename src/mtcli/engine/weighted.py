@@ -29,7 +29,7 @@ class WeightedDecision(Decision):
         entries = np.flatnonzero(p <= reach)
         every = len(entries) == len(p)
         strata = self._layout.strata(chunk, None if every else entries)
-        q = stepup.weighted(p if every else p[entries], self._weights[strata], self._procedure.tau)
+        q = stepup.weighted(p if every else p[entries], self._weights.take(strata), self._procedure.tau)
         scored = Scored(entries, q, strata)
         return scored if np.isinf(bound) else scored.where(q <= bound)
 
@@ -47,8 +47,11 @@ class WeightedDecision(Decision):
             adjusted = stepup.bonferroni_adjusted(scored.scores, self._procedure)
         else:
             adjusted = np.fmin(ranked, 1.0)
-        columns = [pa.array(self._weights[scored.strata]), pa.array(adjusted)]
+        columns = [pa.array(self._weights.take(scored.strata)), pa.array(adjusted)]
         if self._layout.folds:
-            folds, bins = np.divmod(scored.strata, self._layout.shape[1])
-            columns[:0] = [self._layout.folds.names.take(folds), pa.array(bins + 1)]
+            names, bins = self._layout.folds.names, self._layout.shape[1]
+            folds = scored.strata // bins
+            is_one_fold = len(folds) and folds.min() == folds.max()  # as in a sorted file
+            labels = pa.repeat(names[int(folds[0])], len(folds)) if is_one_fold else names.take(folds)
+            columns[:0] = [labels, pa.array(scored.strata - folds * bins + 1)]
         return adjusted <= self._procedure.alpha, columns

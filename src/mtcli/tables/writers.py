@@ -146,11 +146,12 @@ class ParquetWriter(_FileWriter):
         import pyarrow.parquet as pq
 
         # Building a dictionary of ids or p-values only to discard it is most of the cost of writing them.
+        # Long runs of one value compress well without one.
         head = pa.Table.from_batches(self._waiting[:1])[:4096] if self._waiting else self._schema.empty_table()
         repeats = [
             name
             for name, column in zip(head.column_names, head.columns, strict=True)
-            if not pa.types.is_nested(column.type) and 2 * _distinct(column) <= len(column)
+            if not pa.types.is_nested(column.type) and 1 < _distinct(column) <= len(column) / 2
         ]
         ranged = [field.name for field in self._schema if pa.types.is_primitive(field.type)]  # text is slow to range
         return pq.ParquetWriter(self._gate, self._schema, use_dictionary=repeats, write_statistics=ranged)
