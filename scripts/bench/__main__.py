@@ -84,7 +84,7 @@ def scaling(folder: Path) -> str:
         if not source.exists():
             measure(*MTCLI, "simulate", "eqtl", "-q", "-n", size, "-o", source)
     crowded = make(folder, dense, ROWS, "parquet")
-    costs = side_by_side(*map(ihw, sources), *(ihw(source, "--threads", 1) for source in sources[2:]), ihw(crowded))
+    costs = side_by_side(*map(ihw, sources), ihw(sources[2], "--threads", 1), ihw(crowded))
     figure = Figure(figsize=(7.5, 2.8), layout="constrained")
     time, memory = figure.subplots(1, 2)
     time.loglog(sizes, [cost.seconds for cost in costs[:4]], "o-")
@@ -92,8 +92,7 @@ def scaling(folder: Path) -> str:
     time.set(xlabel="rows", ylabel="seconds")
     memory.set(xlabel="rows", ylabel="peak MB", ylim=(0, 600))
     figure.savefig(ROOT / "docs" / "figures" / "scaling.png", dpi=90)
-    names = [f"{size:,}" for size in sizes] + [f"{size:,}, `--threads 1`" for size in sizes[2:]]
-    names.append(f"{ROWS:,}, half of them discoveries")
+    names = [f"{size:,}" for size in sizes] + [f"{ROWS:,}, `--threads 1`", f"{ROWS:,}, half of them discoveries"]
     rows = [[name, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}"] for name, cost in zip(names, costs, strict=True)]
     return "![Time and memory by rows](figures/scaling.png)\n\n" + markdown(["rows", "seconds", "peak MB"], rows)
 
