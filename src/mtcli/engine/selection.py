@@ -32,6 +32,11 @@ class Scored:
     strata: Codes
     carried: Floats | None = None  # whatever else the decision's columns need
 
+    @property
+    def nbytes(self) -> int:
+        """Roughly what its arrays hold."""
+        return 3 * self.scores.nbytes
+
     def where(self, keep: Flags) -> "Scored":
         kept = np.flatnonzero(keep)  # indexing by flags is several times slower when they are mixed
         carried = None if self.carried is None else self.carried[kept]
@@ -136,7 +141,7 @@ class _CandidateJob(Job[None, _Candidates]):
         return _Candidates(scored, records, self.baseline.undecided(chunk.keys.p))
 
     def size_of(self, item: _Candidates) -> int:
-        return 3 * item.scored.scores.nbytes + item.undecided.nbytes + (item.records.nbytes if item.records else 0)
+        return item.scored.nbytes + item.undecided.nbytes + (item.records.nbytes if item.records else 0)
 
 
 class _Shortlist:
@@ -150,7 +155,7 @@ class _Shortlist:
 
     def add(self, records: pa.RecordBatch, scored: Scored) -> None:
         self._waiting.append((records, scored))
-        self._bytes += records.nbytes + 3 * scored.scores.nbytes + _COLUMN_OVERHEAD * records.num_columns
+        self._bytes += records.nbytes + scored.nbytes + _COLUMN_OVERHEAD * records.num_columns
         if self._bytes >= self._bundle_bytes:
             self.flush()
 
