@@ -92,7 +92,7 @@ def scaling(folder: Path) -> str:
     time.set(xlabel="rows", ylabel="seconds")
     memory.set(xlabel="rows", ylabel="peak MB", ylim=(0, 600))
     figure.savefig(ROOT / "docs" / "figures" / "scaling.png", dpi=90)
-    names = [f"{size:,}" for size in sizes] + [f"{ROWS:,}, `--threads 1`", f"{ROWS:,}, half of them discoveries"]
+    names = [*(f"{size:,}" for size in sizes), f"{ROWS:,}, `--threads 1`", f"{ROWS:,}, half of them discoveries"]
     rows = [[name, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}"] for name, cost in zip(names, costs, strict=True)]
     return "![Time and memory by rows](figures/scaling.png)\n\n" + markdown(["rows", "seconds", "peak MB"], rows)
 
