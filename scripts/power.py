@@ -1,5 +1,6 @@
 """Discoveries on real studies, beside those of R's IHW. Give the folder that holds both, then any sections."""
 
+import itertools
 import logging
 import sys
 import tempfile
@@ -63,6 +64,19 @@ def several_covariates(shared: Path) -> str:
         )
         rows.append([", ".join(names[:count]), f"{plain:,.0f}", f"{noisy / plain - 1:+.1%}", f"{by_gene:,.0f}"])
     return markdown(["GTEx covariates, alpha 0.01", "random folds", "with noise added", "folds by gene"], rows)
+
+
+def steadiness(shared: Path) -> str:
+    table, rows = study(shared, "estrogen").with_row_index("row"), []
+    for splits in (1, 10, 50):
+        runs = [
+            mtcli.ihw(table, alpha=0.1, covariate_col="ord_high", splits=splits, seed=seed) for seed in range(1, 11)
+        ]
+        found = [set(run.table["row"]) for run in runs]
+        overlaps = [len(one & other) / len(one | other) for one, other in itertools.combinations(found, 2)]
+        counts = f"{min(map(len, found))} to {max(map(len, found))}"
+        rows.append([splits, counts, *(f"{each:.3f}" for each in (overlaps[0], np.mean(overlaps), min(overlaps)))])
+    return markdown(["`--splits`", "discoveries", "overlap of seeds 1 and 2", "mean overlap", "least overlap"], rows)
 
 
 def adapt_table_3(shared: Path) -> str:
@@ -132,6 +146,7 @@ def block(shared: Path) -> str:
 SECTIONS = {
     "against-r": against_r,
     "several": several_covariates,
+    "splits": steadiness,
     "genes": genes,
     "block": block,
     "adapt": adapt_table_3,

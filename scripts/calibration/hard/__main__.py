@@ -14,7 +14,7 @@ from mtcli.runtime.resources import available_cpus
 from scripts.calibration.hard.settings import describe, measure
 from scripts.measure import publish
 
-SECTIONS = ("weighting", "splits", "power", "block", "lfdr", "cars", "adapt")
+SECTIONS = ("weighting", "large", "splits", "power", "block", "lfdr", "cars", "adapt")
 
 
 def main() -> None:

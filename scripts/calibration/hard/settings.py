@@ -71,6 +71,6 @@ def describe(settings: Sequence[Setting], results: Sequence[Measured]) -> str:
     for setting, result in zip(settings, results, strict=True):
         fdr = f"{result.fdr:.3f} ± {result.fdr_se:.3f}"
         figures = [fdr if result.keeps_level else f"**{fdr}**", f"{result.told:.0%}"]
-        found = [f"{result.discoveries:,.0f}", f"{result.baseline:,.0f}"]
+        found = [f"{mean:,.{int(mean < 100)}f}" for mean in (result.discoveries, result.baseline)]
         rows.append([setting.title, setting.alpha, setting.replicates, *figures, *found])
     return markdown(["setting", "alpha", "runs", "FDR", "told", "found", "unweighted"], rows)
