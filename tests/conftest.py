@@ -16,7 +16,7 @@ def tiny_buffers(monkeypatch):
     def shrink(rows=97):
         def allot(*arguments):
             sizes = {"batch_rows": rows, "block_bytes": 23 * rows, "buffer_bytes": 512, "sort_rows": 2 * rows}
-            return dataclasses.replace(original(*arguments), **sizes)
+            return dataclasses.replace(original(*arguments), sample_rows=rows, **sizes)
 
         monkeypatch.setattr(resources, "allot", allot)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from scripts.bench import peers
-from scripts.bench.data import dense, make, narrow, paired, wide
+from scripts.bench.data import dense, make, narrow, paired, tensorqtl
 from scripts.measure import MTCLI, ROOT, Cost, hardware, markdown, measure, publish
 
 ROWS = 10**8
@@ -57,7 +57,7 @@ def reading(folder: Path) -> str:
     return compared(
         [
             case("narrow Parquet", parquet, ["pyarrow read", "DuckDB BH", "SciPy BH"]),
-            case("wide Parquet", make(folder, wide, ROWS, "parquet"), ["pyarrow read"]),
+            case("wide Parquet", make(folder, tensorqtl, ROWS, "parquet"), ["pyarrow read"]),
             case("narrow TSV", make(folder, narrow, ROWS, "tsv"), ["polars parse"]),
             case("narrow TSV, gzip", make(folder, narrow, ROWS, "tsv.gz"), ["polars parse"]),
             case("narrow Parquet, `--all`", parquet, ["polars copy"], "--all"),

@@ -33,15 +33,20 @@ def dense(rows: int) -> Iterator[pl.DataFrame]:
     return (block.with_columns(pl.col("pvalue") / (1 + 1e4 * (pl.col("id") % 2))) for block in narrow(rows))
 
 
-def wide(rows: int) -> Iterator[pl.DataFrame]:
-    """Like tensorQTL's output, with the chromosome added."""
-    for rng, block in _blocks(rows):
-        gene, size = pl.col("id") // _VARIANTS_A_GENE, len(block)
-        yield block.select(
+def tensorqtl(rows: int) -> Iterator[pl.DataFrame]:
+    """tensorQTL's columns and the chromosome, sorted by gene. Linked variants put the discoveries in clusters."""
+    block_rows = _BLOCK // _VARIANTS_A_GENE * _VARIANTS_A_GENE
+    gene, place = pl.col("id") // _VARIANTS_A_GENE, pl.col("id") % _VARIANTS_A_GENE
+    for start in range(0, rows, block_rows):
+        rng, size = np.random.default_rng(start), min(block_rows, rows - start)
+        block = mtcli.simulate("genes", rows=size, seed=start, variants=_VARIANTS_A_GENE, linkage=0.99)
+        assert block is not None
+        block = block.with_columns(id=np.arange(start, start + size))
+        yield block.with_columns(chrom=gene * _VARIANTS_A_GENE * 22 // rows + 1).select(
             phenotype_id=pl.format("ENSG{}.1", (gene + 100_000).cast(pl.String).str.zfill(11)),
-            variant_id=pl.format("chr{}_{}_A_G_b38", "chrom", (gene * 300 + pl.col("id") % _VARIANTS_A_GENE) * 397),
+            variant_id=pl.format("chr{}_{}_A_G_b38", "chrom", (gene * 300 + place) * 397),
             chrom=pl.format("chr{}", "chrom"),
-            start_distance=(pl.col("distance") * (pl.col("id") % 2 * 2 - 1)).cast(pl.Int32),
+            start_distance="distance",
             af=rng.integers(8, 830, size).astype(np.float32) / 838,
             ma_samples=rng.integers(8, 400, size, np.int32),
             ma_count=rng.integers(8, 419, size, np.int32),

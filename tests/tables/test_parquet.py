@@ -172,7 +172,7 @@ def test_batches_of_long_coded_text_are_short(rare, memory):
     notes = pa.DictionaryArray.from_arrays(codes, ["x" * 2000, *map(str, range(rare))])
     pq.write_table(pa.table({"note": notes}), "a.parquet", store_schema=False)
     batches = next(ParquetFile("a", "a.parquet", Resources(batch_rows=20_000, memory=memory)).parts()).batches()
-    assert next(batches).take(None)["note"].nbytes < MB
+    assert next(batches).take(None, ["note"])["note"].nbytes < MB
 
 
 def test_giant_pages_are_warned_of_with_a_size_that_is_enough():

@@ -32,7 +32,8 @@ def _add_bins(
         strip, out = values[start : start + STRIP], strata[start : start + STRIP]
         bits = strip.view(np.int64)
         for row in range(len(strip)):
-            step = min(max(((bits[row] & _MAGNITUDE) - origin) >> shift, -1) + 1, _GUESSES - 2)
+            magnitude = (bits[row] & _MAGNITUDE) - (bits[row] >= 0)  # steps are right-closed, like bins
+            step = min(max((magnitude - origin) >> shift, -1) + 1, _GUESSES - 2)
             steps[row] = (step if strip[row] == strip[row] else _GUESSES - 1) + _GUESSES * (bits[row] < 0)
             out[row] *= size
         for row in range(len(strip)):
@@ -90,13 +91,16 @@ class NumericBins:
         sizes = np.abs(self.breaks[(self.breaks != 0) & np.isfinite(self.breaks)])
         origin, top = (int(edge.view(np.int64)) for edge in ((sizes.min(), sizes.max()) if len(sizes) else np.ones(2)))
         shift = ((top - origin) // (_GUESSES - 4)).bit_length()
+        origin = origin >> shift << shift  # so that a round break lies between two steps, and needs no search
         infinity = int(np.float64(np.inf).view(np.int64))
         steps = np.minimum(np.arange(_GUESSES - 2), (infinity - origin) >> shift) << shift
-        least = np.concatenate([[0.0], (origin + steps).view(np.float64)])
-        most = np.where(least == least[-1], np.inf, np.nextafter(np.roll(least, -1), 0))
+        edges = (origin + steps).view(np.float64)
+        with np.errstate(over="ignore", under="ignore"):
+            positive = np.append(0.0, np.nextafter(edges, np.inf)), np.append(edges, np.inf)
+            negative = -np.append(np.nextafter(edges, 0), np.inf), -np.append(0.0, edges)
         guesses = []
-        for ends in ((least, most), (-most, -least)):
-            low, high = np.searchsorted(self.breaks, ends)
+        for ends in (positive, negative):
+            low, high = np.sort(np.searchsorted(self.breaks, ends), axis=0)
             guesses += [np.where(low == high, low, ~low), np.array([self.axis.size - 1])]
         return np.append(self.breaks, np.inf), np.concatenate(guesses).astype(np.int16), origin, shift
 

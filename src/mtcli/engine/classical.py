@@ -57,9 +57,12 @@ class RowDecision(Decision):
             bound = stepup.upper_bound(counts[None], np.ones(1), grid, procedure)
             self._bounds = [bound, bound if procedure.method == "bonferroni" else stepup.largest_useful(procedure)]
 
+    def reach(self, bound: float) -> float:
+        return min(min(bound, 1e100) * stepup.SLACK * self.heaviest, 1.0)
+
     def score(self, batch: KeyedBatch, bound: float) -> Scored:
         p = batch.keys.p
-        entries = np.flatnonzero(p <= min(min(bound, 1e100) * stepup.SLACK * self.heaviest, 1.0))
+        entries = np.flatnonzero(p <= self.reach(bound))
         weights = self._weights.of(batch.keys, entries)
         q = stepup.weighted(p[entries], weights, self._weights.tau)
         scored = Scored(entries, q, np.zeros(len(entries), np.int32), weights)
@@ -101,6 +104,9 @@ class _RankedByP(Decision):
 
     def bound(self, every_row: bool) -> float:
         return 1.0 if every_row else self._bound
+
+    def reach(self, bound: float) -> float:
+        return bound
 
     def decide(self, scored: Scored, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
         return ranked <= self._alpha, [pa.array(ranked)]

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from mtcli.engine.digest.counts import Counts, CountsByLabel
+from mtcli.engine.digest.making import Digested, Digester, Request, start_digest
+from mtcli.engine.digest.using import Digest
 from mtcli.engine.file_facts import FileFacts, Watched, file_facts
 from mtcli.engine.genes.catalogue import Merger, genes_in
 from mtcli.engine.margins import LabelCounts, Margins, too_many_levels
@@ -17,6 +20,7 @@ class FirstPass:
     margins: Margins
     files: list[FileFacts]
     genes: pa.Table | None = None  # their catalogue
+    digest: Digest | None = None
 
     @functools.cached_property
     def total(self) -> FileFacts:
@@ -30,43 +34,57 @@ class _Found(NamedTuple):
     file: int
     facts: FileFacts
     genes: pa.Table | None
+    digested: Digested | None
+
+
+class _State(NamedTuple):
+    margins: Margins
+    counts: Counts | CountsByLabel | None
 
 
 @dataclass(frozen=True)
-class _FirstPassJob(Job[Margins, _Found]):
+class _FirstPassJob(Job[_State, _Found]):
     names: list[str]
     categorical: list[bool]
     extra_columns: list[str]
     watched: Watched
+    digester: Digester | None
     stage = "reading"
 
-    def begin(self) -> Margins:
-        return Margins(self.categorical)
+    def begin(self) -> _State:
+        return _State(Margins(self.categorical), self.digester.begin() if self.digester else None)
 
-    def step(self, state: Margins, batch: KeyedBatch) -> _Found:
-        state.add_keys(batch.keys, self.extra_columns)
-        check_levels(state, self.names)
+    def step(self, state: _State, batch: KeyedBatch) -> _Found:
+        state.margins.add_keys(batch.keys, self.extra_columns)
+        check_levels(state.margins, self.names)
         genes = genes_in(batch, self.watched.places) if self.watched.places else None
-        return _Found(batch.file, file_facts(batch, self.watched), genes)
+        facts = file_facts(batch, self.watched)
+        digested = self.digester.step(state.counts, batch, state.margins.folds) if self.digester else None
+        return _Found(batch.file, facts, genes, digested)
 
     def size_of(self, item: _Found) -> int:
-        return 0 if item.genes is None else item.genes.nbytes
+        bulk = (item.genes, item.digested.codes if item.digested else None)
+        return sum(each.nbytes for each in bulk if each is not None)
 
 
-def run_first_pass(scan: Scan, watched: Watched) -> FirstPass:
+def run_first_pass(scan: Scan, watched: Watched, request: Request | None = None) -> FirstPass:
+    """With a `request`, it also makes a digest if that pays."""
+    digester = start_digest(scan, request) if request else None
     covariates = scan.reader.covariates
     names, categorical = [each.name for each in covariates], [each.categorical for each in covariates]
-    job = _FirstPassJob(names, categorical, [*scan.reader.extra_columns], watched)
-    margins, files, genes = job.begin(), [FileFacts() for _ in scan.table.files], Merger()
+    job = _FirstPassJob(names, categorical, [*scan.reader.extra_columns], watched, digester)
+    margins, files, genes = Margins(categorical), [FileFacts() for _ in scan.table.files], Merger()
 
     def take(found: _Found) -> None:
         files[found.file].merge(found.facts)
         if found.genes is not None:
             genes.add(found.genes)
+        if digester:
+            digester.take(found.digested)
 
-    scan.run(job, take, margins.merge)
+    scan.run(job, take, lambda state: margins.merge(state.margins))
     check_levels(margins, job.names)
-    return FirstPass(margins, files, genes.table() if watched.places else None)
+    return FirstPass(margins, files, genes.table() if watched.places else None, digester.finish() if digester else None)
 
 
 def check_levels(margins: Margins, names: list[str]) -> None:

@@ -35,6 +35,9 @@ class Keys:
     p_range: tuple[float, float]  # the least and the largest
     extras: dict[str, Floats] = field(default_factory=dict)
     gene: Labels | None = None
+    # Only of keys that were thinned: the batch's tests before each entry, and what was at hand of their rows.
+    ranks: Ints | None = None
+    held: pa.RecordBatch | dict[str, pa.Array] | None = None
 
     @functools.cached_property
     def test_rows(self) -> Ints | None:
@@ -43,6 +46,22 @@ class Keys:
 
     def batch_rows(self, entries: Ints) -> Ints:
         return entries if self.kept is None else self.kept[entries]
+
+    def thinned(self, entries: Ints, held: pa.RecordBatch | dict[str, pa.Array]) -> "Keys":
+        """Those of some tests alone."""
+        covariates = [_thinned(column, entries) for column in self.covariates]
+        fold, gene = (None if labels is None else _thinned(labels, entries) for labels in (self.fold, self.gene))
+        extras = {name: column[entries] for name, column in self.extras.items()}
+        ranks = entries if self.test_rows is None else np.searchsorted(self.test_rows, entries)
+        rows = self.batch_rows(entries)
+        return Keys(self.p[entries], len(entries), covariates, fold, rows, self.p_range, extras, gene, ranks, held)
+
+
+def _thinned(column: Column, entries: Ints) -> Column:
+    some = subset(column, entries)
+    if isinstance(some, Labels) and len(some.names) > max(len(entries), 1):
+        return cast(Column, Labels(np.arange(len(entries), dtype=np.int32), some.names.take(some.codes)))
+    return some
 
 
 def subset(column: Column, entries: Ints | None) -> Column:

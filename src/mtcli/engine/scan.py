@@ -7,7 +7,7 @@ import itertools
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from mtcli.runtime.cluster import Cluster
 from mtcli.runtime.resources import Resources
 from mtcli.runtime.spool import Extent, Spool
 from mtcli.runtime.threads import ordered_map
-from mtcli.tables.batch import RowError
+from mtcli.tables.batch import RowError, pick
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.streams import changed
 from mtcli.tables.table import Table, TableBatch, TablePart
@@ -42,6 +42,8 @@ class KeyedBatch:
 
     def ordinals(self, entries: Ints | None) -> Ints:
         """The number of tests in the input before each of some entries, or of all."""
+        if self.keys.ranks is not None:
+            return (self.keys.ranks if entries is None else self.keys.ranks[entries]) + self.first_test
         if self.keys.test_rows is not None:
             before = np.cumsum(~np.isnan(self.keys.p)) + (self.first_test - 1)
             return before if entries is None else before[entries]
@@ -51,8 +53,20 @@ class KeyedBatch:
 
     def records(self, entries: Ints | None) -> pa.RecordBatch:
         """Whole rows, for some of the keys' entries or for all."""
+        held = self.keys.held
+        if isinstance(held, pa.RecordBatch):
+            return held if entries is None else held.take(entries)
         rows = self.keys.kept if entries is None else self.keys.batch_rows(entries)
-        return self.filtered().batch.records(rows)
+        known = {name: pick(column, entries) for name, column in (held or {}).items()}
+        return self.filtered().batch.records(rows, known)
+
+    def thinned(self, entries: Ints, with_whole_rows: bool) -> Keys:
+        """The keys of some tests, with their rows or else with the columns that are decoded by now."""
+        if with_whole_rows:
+            return self.keys.thinned(entries, self.records(entries))
+        rows = self.keys.batch_rows(entries)
+        decoded = self.filtered().batch.decoded()
+        return self.keys.thinned(entries, {name: pick(column, rows) for name, column in decoded.items()})
 
 
 class Job(ABC, Generic[State, Item]):
@@ -83,12 +97,17 @@ class Seen:
     batches: list[tuple[int, int]] = field(default_factory=list)  # rows and tests
     spooled: list[list[Extent]] = field(default_factory=list)
 
+    @property
+    def is_spooled(self) -> bool:
+        return len(self.spooled) == len(self.batches)
+
 
 @dataclass(frozen=True)
 class Task:
     number: int
     part: TablePart | None
     seen: Seen
+    spools_keys: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,15 +139,16 @@ def run_task(task: Task, job: Job[Any, Any], state: Any, reader: KeyReader, spoo
                 keys = spool.load(extents)
                 read_again = functools.partial(cursor.filtered_at, offset)
                 item = job.step(state, KeyedBatch(keys, seen.file, seen.first_batch + offset, first_test, read_again))
-                first_test += keys.tests
-                yield step(item, seen.batches[offset][0], 0, keys.tests)
+                rows, tests = seen.batches[offset]
+                first_test += tests
+                yield step(item, rows, 0, tests)
             batches = iter(())
         for offset, batch in enumerate(batches):
             filtered = FilteredBatch(batch, reader.where)
             keys = reader(filtered)
             if first_test >= 0 and seen.batches[offset : offset + 1] != [(batch.rows, keys.tests)]:
                 raise changed(batch.file_name)
-            spooled = spool.store(keys) if spool else None
+            spooled = spool.store(keys) if spool and task.spools_keys else None
             item = job.step(state, KeyedBatch(keys, seen.file, seen.first_batch + offset, first_test, _given(filtered)))
             first_test += keys.tests if first_test >= 0 else 0
             yield step(item, batch.rows, batch.span, keys.tests, batch.note, spooled)
@@ -172,10 +192,32 @@ class Scan:
         self.table, self.reader, self.resources = table, reader, resources
         self._notes, self._cluster, self._once = notes, cluster, once
         self._seen: list[Seen] | None = None
-        self._spool = Spool(resources.tmpdir, resources.buffer_bytes) if table.slow and not (once or cluster) else None
+        self._spools = contextlib.ExitStack()
+        self._spool = self.open_spool(resources.buffer_bytes) if table.slow and not (once or cluster) else None
+        self._spool_has_rows = False
+        self.spools_keys = True  # in the first pass; those that it leaves out are spooled when they are next read
         if once:
             for source in table.sources:
                 source.stop_spooling()
+
+    @property
+    def is_local(self) -> bool:
+        return self._cluster is None
+
+    def open_spool(self, memory_bytes: int) -> Spool:
+        """It is closed with the scan."""
+        return self._spools.enter_context(contextlib.closing(Spool(self.resources.tmpdir, memory_bytes)))
+
+    def thinned(self, spool: Spool, stored: list[list[Extent]]) -> "Scan":
+        """A scan of some tests alone. `stored` has each batch's thinned keys, with whole rows if the table is slow."""
+        assert self._seen is not None
+        scan = copy.copy(self)
+        scan._spool, scan._spool_has_rows = spool, self.table.slow
+        scan._seen = [
+            replace(seen, spooled=stored[seen.first_batch : seen.first_batch + len(seen.batches)])
+            for seen in self._seen
+        ]
+        return scan
 
     def with_resources(self, resources: Resources) -> "Scan":
         """The same scan, whose later passes use other buffers."""
@@ -195,21 +237,20 @@ class Scan:
         self.table.check_unchanged()
 
     def close(self) -> None:
-        if self._spool:
-            self._spool.close()
+        self._spools.close()
 
     def _tasks(self, job: Job[Any, Any]) -> Iterator[Task]:
         parts = self.table.parts(portable=self._cluster is not None)
         if self._seen is None:
             for number, part in enumerate(parts):
-                yield Task(number, part, Seen(part.file, part.inner.share))
-        elif self._spool and not job.needs_rows:
+                yield Task(number, part, Seen(part.file, part.inner.share), self.spools_keys)
+        elif all(seen.is_spooled for seen in self._seen) and (self._spool_has_rows or not job.needs_rows):
             yield from (Task(number, None, seen) for number, seen in enumerate(self._seen))
         else:
             for number, (again, seen) in enumerate(itertools.zip_longest(parts, self._seen)):
                 if again is None or seen is None or again.file != seen.file:
                     raise changed(self.table.files[(again or seen).file].name)
-                yield Task(number, again, seen)
+                yield Task(number, again, seen, not job.needs_rows)
 
     def _on_cluster(self, job: Job[State, Item], merge: Callable[[State], object]) -> Generator[Step]:
         assert self._cluster is not None
@@ -238,7 +279,7 @@ class Scan:
     def _follow(self, stage: str, steps: Iterable[Step], take: Callable[[Any], None]) -> None:
         files = self.table.files
         passed = [file.skipped for file in files]
-        record: list[Seen] = []
+        record = self._seen or []
         recording = self._seen is None and not self._once
         rows = tests = batches = 0
         share = 0.0
@@ -252,7 +293,8 @@ class Scan:
                 continue
             if recording:
                 record[-1].batches.append((step.rows, step.tests))
-                record[-1].spooled += [step.spooled] if step.spooled else []
+            if step.spooled:
+                record[step.task].spooled.append(step.spooled)
             if step.note:
                 self._notes.warn(f"{files[step.file].name} {step.note}")
             passed[step.file] += step.span

@@ -61,6 +61,10 @@ class Decision(ABC):
     def score(self, batch: KeyedBatch, bound: float) -> Scored:
         """The tests whose score is at most `bound`; all of them if it is infinite."""
 
+    def reach(self, bound: float) -> float | Floats:
+        """The largest p-value whose score can be at most `bound`: of any test, or of each bin's."""
+        return 1.0
+
     def ranked_by(self, scored: Scored) -> tuple[Floats, Ints | None]:
         """The values to sort, and the load that `resolve` needs beside each."""
         return scored.scores, None
@@ -229,6 +233,7 @@ class _EveryRowJob(Job[None, _Encoded]):
 def select(
     scan: Scan, decision: Decision, baseline: Baseline, writer: Writer, names: list[str], every_row: bool
 ) -> Selection:
+    """Unless `every_row` is written, `scan` need only have the tests that the decision and the baseline reach."""
     resources = scan.resources
     with contextlib.ExitStack() as cleanup:
         ranking, undecided = (cleanup.enter_context(contextlib.closing(ExternalSort(resources))) for _ in range(2))

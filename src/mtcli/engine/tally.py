@@ -65,6 +65,15 @@ def choose_grid(layout: Layout, tests: int, alpha: float, exact: Iterable[float 
     return grid
 
 
+def cell_lookup(grid: PGrid) -> tuple[Floats, Codes, int, int]:
+    """The edges, a guess of the cell for each step of a p-value's top bits, and the shift and origin of the steps."""
+    regular, shift = PGrid.build(grid.octaves).edges, MANTISSA_BITS - FINE_BITS
+    last = np.searchsorted(grid.edges, regular)
+    first = np.append(0, np.searchsorted(grid.edges, regular[:-1], side="right"))
+    guesses = np.append(np.where(first == last, first, ~first), -1).astype(np.int32)
+    return grid.edges.copy(), guesses, shift, (int(regular[0].view(np.int64)) >> shift) - 1
+
+
 @kernel
 def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, origin: int, counts: Ints) -> None:
     """A p-value's top bits look up its cell, or ~c if an added edge means that it must be searched from c on."""
@@ -106,11 +115,7 @@ class TallyJob(Job[Ints, None]):
 
     @functools.cached_property
     def _lookup(self) -> tuple[Floats, Codes, int, int]:
-        regular, shift = PGrid.build(self.grid.octaves).edges, MANTISSA_BITS - FINE_BITS
-        last = np.searchsorted(self.grid.edges, regular)
-        first = np.append(0, np.searchsorted(self.grid.edges, regular[:-1], side="right"))
-        guesses = np.append(np.where(first == last, first, ~first), -1).astype(np.int32)
-        return self.grid.edges.copy(), guesses, shift, (int(regular[0].view(np.int64)) >> shift) - 1
+        return cell_lookup(self.grid)
 
 
 def tally(scan: Scan, layout: Layout, grid: PGrid, values_of: Callable[[Keys], Floats] | None = None) -> Ints:

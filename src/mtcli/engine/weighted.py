@@ -28,6 +28,10 @@ class WeightedDecision(Decision):
         if layout.folds:
             self.fields[:0] = [pa.field("fold", layout.folds.names.type), pa.field("bin", pa.int32())]
 
+    def reach(self, bound: float) -> Floats:
+        heaviest = self._weights.reshape(self._layout.shape).max(axis=0, initial=0)
+        return np.minimum(stepup.SLACK * bound * heaviest, self._procedure.tau)
+
     def score(self, batch: KeyedBatch, bound: float) -> Scored:
         p = batch.keys.p
         reach = 1.0 if np.isinf(bound) else stepup.SLACK * bound * self.heaviest
@@ -119,12 +123,17 @@ class BlockDecision(WeightedDecision):
         if not self._shows_weights:
             self.fields = [self.fields[0], self.fields[-1]]
 
+    def _largest_q(self, bound: float) -> float:
+        if np.isinf(bound):
+            return np.inf
+        discoveries = stepup.SLACK * bound * self._procedure.tests / self._procedure.level
+        return stepup.SLACK * reshaping.thresholds(self._reshapings, self._procedure, discoveries).max(initial=0)
+
+    def reach(self, bound: float) -> Floats:
+        return super().reach(self._largest_q(bound))
+
     def score(self, batch: KeyedBatch, bound: float) -> Scored:
-        procedure, largest_q = self._procedure, np.inf
-        if not np.isinf(bound):
-            discoveries = stepup.SLACK * bound * procedure.tests / procedure.level
-            largest_q = stepup.SLACK * reshaping.thresholds(self._reshapings, procedure, discoveries).max(initial=0)
-        scored = super().score(batch, largest_q)
+        procedure, scored = self._procedure, super().score(batch, self._largest_q(bound))
         folds = scored.strata // self._layout.shape[1]
         scored = replace(scored, scores=reshaping.on_scale_of_by(scored.scores, folds, self._reshapings, procedure))
         return scored if np.isinf(bound) else scored.where(scored.scores <= bound)

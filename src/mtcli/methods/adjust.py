@@ -65,8 +65,8 @@ def run_adjust(
             tau = choose_tau(plan, tau, storey.DEFAULT_TAU, f"--method {name}")
         is_weighted = asked.weight_col is not None or method.estimates_null_share
         added = {"fold": method.reshapes_by_fold, "weight": is_weighted, "padj": True}
-        study = steps.load_study(outputs, plan, [column for column, is_added in added.items() if is_added])
-        tally = steps.tally_and_check(study, alpha, [tau])
+        columns = [column for column, is_added in added.items() if is_added]
+        study, tally = steps.load_and_tally(outputs, plan, columns, alpha, [tau], asked.weight_col is not None)
 
         procedure = Procedure(method.baseline, alpha, study.tests, k)
         problem = Problem(study, tally, procedure, tau or 1.0, asked.storey)

@@ -47,8 +47,8 @@ def run_ihw(
             block.check_has_folds(plan)
         weighting = choose_weighting(plan, asked)
         taus = weighting.taus
-        study = steps.load_study(outputs, plan, ["fold", "bin", "weight", "padj"])
-        tally = steps.tally_and_check(study, alpha, [taus.tau, *taus.storey])
+        added, exact = ["fold", "bin", "weight", "padj"], [taus.tau, *taus.storey]
+        study, tally = steps.load_and_tally(outputs, plan, added, alpha, exact, reads_again=asked.splits > 1)
         if plan.reader.fold is None:
             context.notes.record(check_random_folds(study, tally))
         elif method == "bh":

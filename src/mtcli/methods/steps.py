@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 import mtcli
 from mtcli.arrays import Floats, Ints
 from mtcli.engine import local, selection
+from mtcli.engine.digest.making import Request
 from mtcli.engine.selection import Baseline, Decision, Selection
 from mtcli.errors import FailedCheck
 from mtcli.methods import block, guarantees, summary
@@ -24,7 +26,7 @@ from mtcli.stats.problem import Procedure
 from mtcli.stats.reshaping import Reshaping
 from mtcli.study.checks.covariates import check_covariates
 from mtcli.study.context import Context
-from mtcli.study.counting import Tally, tally_study
+from mtcli.study.counting import Tally, digest_request, tally_study
 from mtcli.study.own_count import count_own_discoveries
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study, load
@@ -80,10 +82,18 @@ def start(command: str, options: Any) -> Iterator[tuple[Context, Outputs]]:
         yield context, Outputs.open(context)
 
 
-def load_study(outputs: Outputs, plan: Plan, added: list[str]) -> Study:
+def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: Request | None = None) -> Study:
     """`added` are the columns that the method will add, `rejected` aside."""
     outputs.reserve(plan.table, [*added, "rejected"])
-    return load(plan)
+    return load(plan, digest)
+
+
+def load_and_tally(
+    outputs: Outputs, plan: Plan, added: list[str], alpha: float, exact: Sequence[float | None], reads_again: bool
+) -> tuple[Study, Tally]:
+    """In one pass where possible. `reads_again` says that the method will need every key once more."""
+    study = load_study(outputs, plan, added, digest_request(plan, alpha, exact, reads_again or outputs.every_row))
+    return study, tally_and_check(study, alpha, exact)
 
 
 def tally_and_check(study: Study, alpha: float, exact: Iterable[float | None] = ()) -> Tally:
@@ -106,7 +116,10 @@ def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Applied:
     schema = pa.schema([*study.table.schema, *(field.with_name(outputs.prefix + field.name) for field in added)])
     writer = outputs.writer(outputs.rows, schema)
     baseline = Baseline.from_counts(tally.counts, tally.grid, rule.procedure)
-    selected = selection.select(study.scan, rule.decision, baseline, writer, schema.names, outputs.every_row)
+    scan = study.scan
+    if not outputs.every_row:
+        scan = study.scan_up_to(np.maximum(rule.decision.reach(rule.decision.bound(False)), baseline.high))
+    selected = selection.select(scan, rule.decision, baseline, writer, schema.names, outputs.every_row)
     rows = close_rows(outputs, writer, rule.procedure.alpha, rule.method)
     return Applied(rule.method, rule.procedure, tally, selected, rows, rule.reshapings)
 

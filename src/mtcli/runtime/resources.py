@@ -38,6 +38,7 @@ class Resources:
     buffer_bytes: int = 16 * MB  # of each spool, queue and output row group
     sort_rows: int = 1 << 20
     memory: int | None = None  # --memory, in bytes
+    sample_rows: int = 1 << 18  # from which a digest is planned
 
 
 def allot(threads: int | None, memory: int | str | None, tmpdir: str | os.PathLike[str] | None) -> Resources:

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from mtcli.engine.histogram import Histogram
 from mtcli.engine.key_columns import Covariate
 from mtcli.engine.margins import LabelCounts, Margins
 from mtcli.errors import DataError, UsageError
-from mtcli.stats import binning
+from mtcli.stats import binning, round_breaks
 from mtcli.study.covariates import for_each
 
 _MOST_STRATA = 100_000  # folds × automatic bins: it keeps the tally within tens of megabytes
@@ -85,6 +85,14 @@ def choose_bins(
             f"{limit:,}. Use fewer covariates, levels, folds or --bins."
         )
     return tuple(chosen)
+
+
+def with_round_breaks(bins: Bins, margins: Margins, request: BinRequest) -> Bins:
+    """The bins of a lone covariate, with breaks that the first pass can foresee. The user's own stay."""
+    histogram = margins.covariates[0]
+    if isinstance(bins, LevelBins) or isinstance(histogram, LabelCounts) or request.breaks is not None:
+        return bins
+    return replace(bins, breaks=round_breaks.rounded(bins.breaks, *histogram.cells()))
 
 
 def _fixed_size(counts: LabelCounts | Histogram, request: BinRequest) -> int | None:

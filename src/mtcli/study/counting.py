@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mtcli.arrays import Ints
+from mtcli.engine.digest.making import Request
 from mtcli.engine.folds import RandomFolds
 from mtcli.engine.tally import Layout, choose_grid, tally, tally_splits
 from mtcli.errors import DataError
 from mtcli.stats.diagnostics import HISTOGRAM_EDGES
 from mtcli.stats.pgrid import PGrid
-from mtcli.study.plan import Totals
+from mtcli.study.folds import numbered_folds
+from mtcli.study.plan import EveryRow, Plan, Totals
 from mtcli.study.study import Study
 
 _DEAL_STREAM = 1 << 20  # sets this generator apart from those of the folds' learners
@@ -28,9 +30,21 @@ def grid_for(study: Study, alpha: float, exact: Iterable[float | None] = ()) -> 
     return choose_grid(study.layout, study.tests, alpha, [*exact, study.plan.cut, *HISTOGRAM_EDGES])
 
 
+def digest_request(plan: Plan, alpha: float, exact: Iterable[float | None], needs_every_key: bool) -> Request | None:
+    """None for cut input, all of whose p-values are small."""
+    if not isinstance(plan.counting, EveryRow):
+        return None
+    points = [point for point in exact if point is not None]
+    breaks = next((request.breaks for request in plan.counting.bin_requests), None)
+    return Request(
+        alpha, [*points, *HISTOGRAM_EDGES], breaks, numbered_folds(plan.reader, plan.design), needs_every_key
+    )
+
+
 def tally_study(study: Study, alpha: float, exact: Iterable[float | None] = ()) -> Tally:
-    grid = grid_for(study, alpha, exact)
-    return _with_unreported(study, tally(study.scan, study.layout, grid), grid)
+    grid, digest = grid_for(study, alpha, exact), study.first_pass.digest
+    counts = digest.take_tally(study.layout, grid) if digest else None
+    return _with_unreported(study, tally(study.scan, study.layout, grid) if counts is None else counts, grid)
 
 
 def tally_other_splits(study: Study, grid: PGrid, splits: Sequence[RandomFolds]) -> Iterator[tuple[Study, Tally]]:

@@ -18,9 +18,15 @@ NEIGHBOURS = "blocks of neighbouring genes"
 def choose_folds(columns: Columns, reader: KeyReader, design: Design, margins: Margins) -> Folds | None:
     if reader.fold is not None:
         return folds_by_label(columns, reader.fold.text, margins.folds, design.folds)
-    if design.has_folds:
-        return RandomFolds(design.folds or DEFAULT_FOLDS, design.seed)
-    return None
+    return numbered_folds(reader, design)
+
+
+def numbered_folds(reader: KeyReader, design: Design) -> RandomFolds | HashedFolds | None:
+    """The folds, unless the labels of --fold-col turn out to be few enough to be folds themselves."""
+    count = design.folds or DEFAULT_FOLDS
+    if reader.fold is not None:
+        return HashedFolds(count)
+    return RandomFolds(count, design.seed) if design.has_folds else None
 
 
 def folds_by_label(columns: Columns, name: str, labels: LabelCounts, count: int | None) -> HashedFolds | LabelledFolds:

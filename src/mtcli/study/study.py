@@ -3,13 +3,16 @@
 from dataclasses import dataclass, replace
 
 from mtcli import validate
+from mtcli.arrays import Floats
+from mtcli.engine.digest.making import Request
 from mtcli.engine.first_pass import FirstPass, run_first_pass
 from mtcli.engine.key_columns import KeyReader, Keys
 from mtcli.engine.scan import Scan
 from mtcli.engine.tally import Layout
 from mtcli.errors import DataError, UsageError
 from mtcli.notes import Notes
-from mtcli.study.bins import choose_bins
+from mtcli.stats import round_breaks
+from mtcli.study.bins import choose_bins, with_round_breaks
 from mtcli.study.checks.rounding import check_zeros
 from mtcli.study.checks.rows import check_rows, watched_columns
 from mtcli.study.checks.total import check_given_total, check_whole
@@ -51,6 +54,11 @@ class Study:
             return None
         return self.plan.cut or max(reported.largest, 1e-300)
 
+    def scan_up_to(self, reach: float | Floats) -> Scan:
+        """A scan that has at least the tests with p ≤ `reach`, which may be given for each bin."""
+        digest = self.first_pass.digest
+        return digest.kept if digest and digest.has_all_up_to(reach, self.layout) else self.scan
+
     def mean_and_largest(self, extra: str) -> tuple[float, float]:
         """Of the tests' weights, costs or gains; both are 1 if the rows bring none."""
         name = self.plan.extra_column(extra)
@@ -62,18 +70,18 @@ class Study:
         return total.over(self.tests), total.largest
 
 
-def load(plan: Plan) -> Study:
+def load(plan: Plan, digest: Request | None = None) -> Study:
     """Read the rows for the first time, and check them."""
     context, table, counting = plan.columns.context, plan.table, plan.counting
     scan = context.open_scan(table, _reader(plan))
-    found = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_genes=not plan.is_cut))
+    found = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_genes=not plan.is_cut), digest)
     check_rows(plan.columns, plan.reader, found)
     summary = describe_columns(plan.columns, plan.reader) | describe_rows(found)
     if isinstance(counting, EveryRow):
         if found.genes is not None:
             check_has_groups(plan.columns, plan.reader, found.genes)
         context.notes.record(check_whole(plan.columns, found, counting.remedy, counting.needs_large_p_values))
-        layout, tests = _lay_out(plan, counting, found), found.margins.tests
+        layout, tests = _lay_out(plan, counting, found, digest is not None), found.margins.tests
     else:
         layout, tests = counting.layout, int(counting.tests.sum())
         summary |= _check_totals(plan, counting, found)
@@ -82,7 +90,7 @@ def load(plan: Plan) -> Study:
     return Study(plan, scan, found, layout, tests, summary | {"tests": tests} | plan.summary)
 
 
-def _lay_out(plan: Plan, counting: EveryRow, found: FirstPass) -> Layout:
+def _lay_out(plan: Plan, counting: EveryRow, found: FirstPass, wants_digest: bool) -> Layout:
     design, reader, margins = plan.design, plan.reader, found.margins
     names = [each.name for each in reader.covariates]
     if found.genes is not None:
@@ -90,6 +98,9 @@ def _lay_out(plan: Plan, counting: EveryRow, found: FirstPass) -> Layout:
         return Layout(by_gene, choose_gene_bins(margins, names, counting.bin_requests, len(found.genes)))
     folds = choose_folds(plan.columns, reader, design, margins)
     bins = choose_bins(margins, names, counting.bin_requests, folds.count if folds else 1, design.tests_per_bin)
+    # Whether or not a digest was made, so that results do not depend on it.
+    if wants_digest and len(bins) == 1 and margins.tests >= round_breaks.FEWEST_TESTS:
+        bins = (with_round_breaks(bins[0], margins, counting.bin_requests[0]),)
     return Layout(folds, bins)
 
 

@@ -38,8 +38,12 @@ class Batch(ABC):
         """One column. It must be asked for before the part's next batch is."""
 
     @abstractmethod
-    def take(self, rows: Ints | None) -> dict[str, pa.Array]:
-        """Every column, at the given rows, which ascend, or at all of them."""
+    def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
+        """Some columns, at the given rows, which ascend, or at all of them."""
+
+    def decoded(self) -> dict[str, pa.Array]:
+        """The columns that were asked for, and that would take time to decode again."""
+        return {}
 
     def position(self, row: int) -> int:
         return row
@@ -93,8 +97,8 @@ class ArrowBatch(Batch):
     def column(self, name: str) -> pa.Array:
         return self._data.column(name)
 
-    def take(self, rows: Ints | None) -> dict[str, pa.Array]:
-        return {name: pick(self._data.column(name), rows) for name in self._data.schema.names}
+    def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
+        return {name: pick(self._data.column(name), rows) for name in names}
 
 
 def rows_that_fit(batch_rows: int, row_bytes: int) -> int:

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,7 +88,6 @@ class _Cursors:
     """A forward-only cursor for each column, opened when the column is first wanted."""
 
     def __init__(self, part: RowGroups, handle: pa.NativeFile, cleanup: contextlib.ExitStack) -> None:
-        self.names = list(part.leaves)
         self._part, self._handle, self._cleanup = part, handle, cleanup
         self._open: dict[str, tuple[Iterator[pa.Array], int, pa.Array]] = {}
         self._readers: dict[tuple[int, bool], Any] = {}
@@ -190,8 +189,11 @@ class _ParquetBatch(Batch):
             )
         return self._read[name]
 
-    def take(self, rows: Ints | None) -> dict[str, pa.Array]:
-        return {name: self._taken(name, rows) for name in self._cursors.names}
+    def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
+        return {name: self._taken(name, rows) for name in names}
+
+    def decoded(self) -> dict[str, pa.Array]:
+        return {name: column for name, column in self._read.items() if not pa.types.is_dictionary(column.type)}
 
     def _taken(self, name: str, rows: Ints | None) -> pa.Array:
         if name in self._read or rows is None:

@@ -86,18 +86,26 @@ class TableBatch(Batch):
             self._computed |= (owners or part.derived)[-1].compute(self)
         return self._computed[name]
 
-    def take(self, rows: Ints | None) -> dict[str, pa.Array]:
-        own, names = self._inner.take(rows), self._part.own_names
-        return {
-            name: own[names[name]] if name in names else pick(self.column(name), rows)
-            for name in self._part.schema.names
-        }
+    def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
+        own_names = self._part.own_names
+        # Computed columns come first, as they read those that they are made from whole.
+        computed = {name: pick(self.column(name), rows) for name in names if name not in own_names}
+        own = self._inner.take(rows, [own_names[name] for name in names if name in own_names])
+        return {name: computed[name] if name in computed else own[own_names[name]] for name in names}
 
-    def records(self, rows: Ints | None) -> pa.RecordBatch:
-        schema = self._part.schema
+    def decoded(self) -> dict[str, pa.Array]:
+        own = self._inner.decoded()
+        found = {name: own[own_name] for name, own_name in self._part.own_names.items() if own_name in own}
+        written = self._part.schema.get_field_index
+        return {name: column for name, column in (found | self._computed).items() if written(name) >= 0}
+
+    def records(self, rows: Ints | None, known: dict[str, pa.Array] | None = None) -> pa.RecordBatch:
+        """`known` are columns of these rows that need not be read."""
+        schema, known = self._part.schema, known or {}
         if rows is not None and not len(rows):
             return pa.RecordBatch.from_pylist([], schema)
-        taken = zip(self.take(rows).values(), schema.types, strict=True)
+        known = known | self.take(rows, [name for name in schema.names if name not in known])
+        taken = zip((known[name] for name in schema.names), schema.types, strict=True)
         columns = [column if column.type == kind else column.cast(kind, safe=False) for column, kind in taken]
         return pa.RecordBatch.from_arrays(columns, schema=schema)
 

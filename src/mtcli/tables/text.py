@@ -193,9 +193,10 @@ class TextBatch(Batch):
     def column(self, name: str) -> pa.Array:
         return self._strings(self._dialect.names.index(name), self._all_rows)
 
-    def take(self, rows: Ints | None) -> dict[str, pa.Array]:
+    def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
         rows = self._all_rows if rows is None else rows
-        return {name: self._strings(column, rows) for column, name in enumerate(self._dialect.names)}
+        columns = {name: column for column, name in enumerate(self._dialect.names)}
+        return {name: self._strings(columns[name], rows) for name in names}
 
     def position(self, row: int) -> int:
         return row if self._lines is None else int(self._lines[row])

@@ -19,7 +19,10 @@ def check_zeros(scan: Scan, found: FirstPass, tests: int) -> Verdict:
     suspects = [index for index, facts in enumerate(found.files) if _has_lone_zeros(facts)]
     if not suspects or scan.reader.scale != "p":
         return Check.UNROUNDED.passed()
-    smallest = smallest_positive(scan, _NEAR * max(_nearest(found.files[index]) for index in suspects))
+    up_to = _NEAR * max(_nearest(found.files[index]) for index in suspects)
+    smallest = smallest_positive(
+        found.digest.kept if found.digest and found.digest.has_all_up_to(up_to) else scan, up_to
+    )
     steps = {index: _step(smallest[index]) for index in suspects}
     index = max(steps, key=steps.__getitem__)
     step = steps[index]

@@ -1,0 +1,124 @@
+"""Counts tests by fold, slot and cell, before the folds are known."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mtcli import limits
+from mtcli.arrays import Codes, Floats, Ints, frozen
+from mtcli.engine.bins import positions
+from mtcli.engine.digest.slots import Slots
+from mtcli.engine.folds import Folds, HashedFolds, LabelledFolds
+from mtcli.engine.key_columns import Keys
+from mtcli.engine.margins import LabelCounts
+from mtcli.engine.tally import cell_lookup
+from mtcli.runtime.jit import STRIP, kernel
+from mtcli.tables.values import Labels
+
+Counters = NDArray[np.uint32]  # half the size of Ints, so that a fold's fit in the processor's cache
+_MOST_COUNTED = np.iinfo(np.uint32).max
+_MAGNITUDE = np.iinfo(np.int64).max
+
+
+class Coder:
+    """A test's code is slot × cells + cell."""
+
+    def __init__(self, slots: Slots) -> None:
+        self._slots, self._lookup = slots, cell_lookup(slots.grid)
+
+    def __call__(self, keys: Keys) -> tuple[Codes, Ints]:
+        """The code of each test, and the entries to keep."""
+        codes, kept = self._slots.of(keys), np.empty(len(keys.p) + 1, np.int64)
+        count = _encode(frozen(keys.p), *self._lookup, self._slots.kept_cells, codes, kept)
+        return codes[: keys.tests], kept[:count].copy()
+
+
+@kernel
+def _encode(
+    p: Floats, edges: Floats, guesses: Codes, shift: int, origin: int, kept_cells: Codes, codes: Codes, kept: Ints
+) -> int:
+    """`codes` holds the entries' slots, and then the tests' codes. Cells are looked up as in the tally."""
+    cells, no_test = len(edges), len(guesses) - 1
+    steps = np.empty(STRIP, np.uint32)
+    tests = count = np.uint64(0)
+    for start in range(0, len(p), STRIP):
+        strip, slots = p[start : start + STRIP], codes[start : start + STRIP]
+        bits = strip.view(np.int64)
+        for row in range(len(strip)):
+            steps[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
+        for row in range(len(strip)):
+            cell, slot = guesses[steps[row]], np.uint32(slots[row])
+            if cell < 0:
+                if steps[row] == no_test:
+                    continue
+                cell = np.int32(~cell)
+                while strip[row] > edges[cell]:
+                    cell = np.int32(cell + 1)
+            codes[tests] = slot * cells + cell
+            tests += np.uint64(1)
+            kept[count] = start + row
+            count += np.uint64(cell <= kept_cells[slot])
+    return int(count)
+
+
+@kernel
+def _count(codes: Codes, planes: Codes, counters: Counters) -> None:
+    """With a single entry in `planes`, all codes are in that plane."""
+    if len(planes) == 1:
+        own = counters[planes[0]]
+        for code in codes:
+            own[np.uint32(code)] += 1
+    else:
+        for row in range(len(codes)):
+            counters[np.uint32(planes[row]), np.uint32(codes[row])] += 1
+
+
+class Counts:
+    """A plane of counters for each fold. A plane that is never touched takes no memory."""
+
+    def __init__(self, planes: int, codes: int) -> None:
+        self._counters: Counters = np.zeros((planes, codes), np.uint32)
+        self._carried: Ints | None = None
+        self._room = _MOST_COUNTED
+
+    def add(self, codes: Codes, planes: Codes) -> None:
+        if len(codes) > self._room:
+            self._carried = self._counters.astype(np.int64) + (0 if self._carried is None else self._carried)
+            self._counters[:], self._room = 0, _MOST_COUNTED
+        self._room -= len(codes)
+        _count(codes, planes, self._counters)
+
+    def plane(self, index: int) -> Ints:
+        return self._counters[index].astype(np.int64) + (0 if self._carried is None else self._carried[index])
+
+    def by_fold(self, folds: Folds | None) -> Iterator[tuple[int, Ints]]:
+        return ((index, self.plane(index)) for index in range(len(self._counters)))
+
+
+class CountsByLabel:
+    """A plane for each label of the folds. Once the labels are too many to be folds, they are hashed."""
+
+    def __init__(self, hashed: HashedFolds, codes: int) -> None:
+        self._hashed, self._labels = hashed, pa.array([], pa.string())
+        self._by_label, self._by_hash = Counts(limits.FOLDS, codes), Counts(hashed.count, codes)
+
+    def add(self, codes: Codes, labels: Labels, seen: LabelCounts) -> None:
+        """`seen` has the labels of these tests and of all that were added before."""
+        if len(labels.names) == 1:
+            labels = Labels(labels.codes[:1], labels.names)
+        if seen.overflowed:
+            self._by_hash.add(codes, self._hashed.of_labels(labels))
+            return
+        if len(seen.labels) > len(self._labels):
+            self._labels = pa.array(seen.labels, pa.string())
+        self._by_label.add(codes, positions(labels, self._labels, 0))
+
+    def by_fold(self, folds: Folds | None) -> Iterator[tuple[int, Ints]]:
+        assert isinstance(folds, HashedFolds | LabelledFolds)
+        found = folds.of_labels(Labels(np.arange(len(self._labels), dtype=np.int32), self._labels))
+        for index, fold in enumerate(found.tolist()):
+            yield fold, self._by_label.plane(index)
+        if isinstance(folds, HashedFolds):
+            yield from self._by_hash.by_fold(folds)

@@ -1,0 +1,126 @@
+"""Makes a digest in the first pass."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mtcli import limits
+from mtcli.arrays import Codes
+from mtcli.engine.digest.counts import Coder, Counts, CountsByLabel
+from mtcli.engine.digest.slots import MOST_KEPT, Slots, choose_slots
+from mtcli.engine.digest.using import Digest
+from mtcli.engine.folds import HashedFolds, RandomFolds, deal
+from mtcli.engine.key_columns import Keys, subset
+from mtcli.engine.margins import LabelCounts
+from mtcli.engine.scan import KeyedBatch, Scan
+from mtcli.errors import DataError
+from mtcli.runtime.spool import Extent
+from mtcli.stats import round_breaks
+from mtcli.tables.filtered import FilteredBatch
+
+_SAMPLES_ON_DISK = 8  # an input that takes less room than so many samples' p-values is not worth a digest
+_BUFFERS_FOR_COUNTS = 2  # the most that a thread's counters may take
+_SAMPLES_TO_JUDGE = 4  # so many samples' worth of tests show whether too many are kept
+_ONE_PLANE = np.zeros(1, np.int32)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is known of the tally before the first pass."""
+
+    alpha: float
+    exact: Sequence[float]  # points at which it has edges
+    breaks: Sequence[float] | None
+    folds: RandomFolds | HashedFolds | None  # for a column of folds, those that too many labels would be hashed into
+    needs_every_key: bool  # True if a later pass reads them all in any case
+
+
+class Digested(NamedTuple):
+    """Of one batch."""
+
+    tests: int
+    kept: int
+    stored: list[Extent]
+    codes: Codes | None  # left to count, as random folds depend on the number of tests before the batch
+
+
+class Digester:
+    def __init__(self, scan: Scan, request: Request, slots: Slots) -> None:
+        self._scan, self._request, self._slots, self._coder = scan, request, slots, Coder(slots)
+        self._spool = scan.open_spool(scan.resources.buffer_bytes // 4)
+        self._stored: list[list[Extent]] = []
+        self._tests = self._kept = 0
+        self._has_given_up = False
+        self._codes = slots.count * len(slots.grid.edges)
+        folds = request.folds
+        planes = folds.count if isinstance(folds, RandomFolds) else 1 if folds is None else limits.FOLDS
+        fits = 4 * planes * self._codes <= _BUFFERS_FOR_COUNTS * scan.resources.buffer_bytes
+        self._is_counting = fits and len(scan.reader.covariates) < 2
+        self._counts: list[Counts | CountsByLabel] = []
+        self._dealt = Counts(planes, self._codes) if isinstance(folds, RandomFolds) and self._is_counting else None
+
+    def begin(self) -> Counts | CountsByLabel | None:
+        """A worker's own counts."""
+        folds = self._request.folds
+        if not self._is_counting or isinstance(folds, RandomFolds):
+            return None
+        self._counts.append(counts := Counts(1, self._codes) if folds is None else CountsByLabel(folds, self._codes))
+        return counts
+
+    def step(self, counts: Counts | CountsByLabel | None, batch: KeyedBatch, seen: LabelCounts) -> Digested | None:
+        if self._has_given_up:
+            return None
+        keys = batch.keys
+        codes, kept = self._coder(keys)
+        if isinstance(counts, Counts):
+            counts.add(codes, _ONE_PLANE)
+        elif counts is not None and keys.fold is not None and keys.tests:
+            counts.add(codes, subset(keys.fold, keys.test_rows), seen)
+        stored = self._spool.store(batch.thinned(kept, self._scan.table.slow))
+        return Digested(keys.tests, len(kept), stored, codes if self._dealt else None)
+
+    def take(self, digested: Digested | None) -> None:
+        """Hear of each batch in turn."""
+        if digested is None or self._has_given_up:
+            return
+        folds = self._request.folds
+        if self._dealt and digested.codes is not None and isinstance(folds, RandomFolds):
+            ordinals = np.arange(self._tests, self._tests + digested.tests)
+            self._dealt.add(digested.codes, deal(ordinals, folds.seed, folds.count))
+        self._stored.append(digested.stored)
+        self._tests, self._kept = self._tests + digested.tests, self._kept + digested.kept
+        # As when the input is sorted by the covariate, and its first rows were nothing like the rest.
+        self._has_given_up = self._kept > MOST_KEPT * max(
+            self._tests, _SAMPLES_TO_JUDGE * self._scan.resources.sample_rows
+        )
+        will_do = self._is_counting and not self._has_given_up and self._tests >= round_breaks.FEWEST_TESTS
+        self._scan.spools_keys = self._request.needs_every_key or not will_do
+
+    def finish(self) -> Digest | None:
+        if self._has_given_up:
+            self._spool.close()
+            return None
+        kept = self._scan.thinned(self._spool, self._stored)
+        return Digest(self._slots, kept, [self._dealt] if self._dealt else self._counts)
+
+
+def start_digest(scan: Scan, request: Request) -> Digester | None:
+    """None if a digest would not pay."""
+    sample = _sample(scan)
+    slots = choose_slots(sample, request.breaks, request.alpha, request.exact) if sample else None
+    return Digester(scan, request, slots) if slots else None
+
+
+def _sample(scan: Scan) -> list[Keys]:
+    """The keys of the first rows, or none for a small input."""
+    rows, sources = scan.resources.sample_rows, scan.table.sources
+    is_on_disk = sources and not any(source.is_pipe for source in sources)
+    if not scan.is_local or (is_on_disk and sum(source.size for source in sources) < _SAMPLES_ON_DISK * 8 * rows):
+        return []
+    try:
+        read = scan.table.read(lambda batch: (batch.rows, scan.reader(FilteredBatch(batch, scan.reader.where))), rows)
+    except DataError:
+        return []  # the first pass reports it
+    return [keys for _, keys in read] if sum(count for count, _ in read) >= rows else []
