@@ -10,6 +10,8 @@ import numpy as np
 
 from mtcli.errors import DataError
 
+_SMALL_BYTES = 1 << 17  # copying so few costs less than a call of their own, which gives up Python's lock
+
 
 class Extent(NamedTuple):
     offset: int
@@ -65,10 +67,16 @@ class Spool:
         return view
 
     def store(self, value: object) -> list[Extent]:
-        """Keep an object whose bulk is NumPy or Arrow arrays, without copying those in memory first."""
-        arrays: list[pickle.PickleBuffer] = []
-        frame = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
-        return [self.append(frame), *(self.append(array.raw()) for array in arrays)]
+        """Keep an object whose bulk is NumPy or Arrow arrays. Large ones are not copied in memory first."""
+        large: list[pickle.PickleBuffer] = []
+
+        def is_small(array: pickle.PickleBuffer) -> bool:
+            if array.raw().nbytes > _SMALL_BYTES:
+                large.append(array)
+            return array.raw().nbytes <= _SMALL_BYTES
+
+        frame = pickle.dumps(value, protocol=5, buffer_callback=is_small)
+        return [self.append(frame), *(self.append(array.raw()) for array in large)]
 
     def load(self, extents: list[Extent]) -> Any:
         frame, *arrays = (self.read(*extent) for extent in extents)

@@ -17,12 +17,15 @@ from mtcli.runtime.resources import MB, SMALLEST_MEMORY, Resources
 from mtcli.runtime.spool import Spool
 from mtcli.tables.batch import Batch, constant, pick, plain_type
 from mtcli.tables.parquet_layout import open_column_bytes
+from mtcli.tables.parquet_pages import WINDOW_BYTES, OddPage
+from mtcli.tables.parquet_picker import Picker, can_pick
 from mtcli.tables.streams import damaged, unreadable
 
 _READ_BYTES = MB  # without a buffer, pyarrow reads a column's whole chunk at once
 _NARROW_COLUMNS = 16  # so few are always open side by side
 _OPEN_COLUMNS_BYTES = 128 * MB  # on each thread, unless --memory leaves less
 _PIECES = 4
+_FEW = 1 / 8  # of a batch's rows, which are quicker to pick one by one
 _CODED_BYTES = 3  # for each row; a chunk that takes more has fallen back to plain strings
 _UNTRUNCATED_BYTES = 16  # writers may shorten longer statistics
 _NO_ROWS = pa.nulls(0)
@@ -91,6 +94,7 @@ class _Cursors:
         self._part, self._handle, self._cleanup = part, handle, cleanup
         self._open: dict[str, tuple[Iterator[pa.Array], int, pa.Array]] = {}
         self._readers: dict[tuple[int, bool], Any] = {}
+        self._pickers: dict[str, Picker | None] = {}
         self._room = _room_for_open_columns(part.resources)
         # Of a column that is only passed on, little is held at a time, and that stays in the cache.
         self.passing_rows = part.batch_rows if part.is_wide else -(-part.batch_rows // _PIECES)
@@ -110,6 +114,31 @@ class _Cursors:
                 if held is None:
                     raise damaged(self._part.name, f"column {name} has fewer rows than its footer says")
                 self._open[name] = (arrays, at, held)
+
+    def picked(self, name: str, rows: Ints) -> pa.Array | None:
+        """A few rows of a column, or None if they must be taken from its `pieces`."""
+        with arrow_errors(self._part.name, "Parquet"):
+            if name not in self._pickers:
+                self._pickers[name] = self._picker(name)
+            try:
+                return picker.take(rows) if (picker := self._pickers[name]) else None
+            except OddPage:
+                self._pickers[name] = None
+                return None
+
+    def _picker(self, name: str) -> Picker | None:
+        part = self._part
+        kind, leaf = plain_type(part.schema.field(name).type), part.leaves[name][0]
+        chunks, described = part.chunks(leaf), part.footer.schema.column(leaf)
+        if not can_pick(kind, described, chunks) or _only_value(chunks) is not None:
+            return None
+        if [chunk.num_values for chunk in chunks] != [part.footer.row_group(group).num_rows for group in part.groups]:
+            return None
+        held = open_column_bytes(chunks, WINDOW_BYTES) if part.is_wide else 0
+        if held > self._room:
+            return None
+        self._room -= held
+        return Picker(self._handle, kind, described, chunks)
 
     def _start(self, name: str, piece_rows: int) -> Iterator[pa.Array]:
         part = self._part
@@ -198,6 +227,8 @@ class _ParquetBatch(Batch):
     def _taken(self, name: str, rows: Ints | None) -> pa.Array:
         if name in self._read or rows is None:
             return pick(self.column(name), rows)
+        if len(rows) <= _FEW * self.rows and (found := self._cursors.picked(name, rows + self._start)) is not None:
+            return found
         taken = []
         for offset, piece in self._cursors.pieces(name, self._start, self.rows, self._cursors.passing_rows):
             first, last = rows.searchsorted([offset, offset + len(piece)])

@@ -1,0 +1,116 @@
+"""Lists the pages of a Parquet column chunk, which pyarrow does not show. Headers are in Thrift's compact protocol."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Bytes, Ints, frozen
+from mtcli.runtime.jit import inlined, kernel
+
+# A header is a row of its own four numbers, the first three of the struct for its kind, and where its body starts.
+KIND, SIZE, STORED_SIZE, CHECKSUM, VALUES, ENCODING, LEVEL_ENCODING, START = range(8)
+DATA, DICTIONARY = 0, 2  # kinds
+PLAIN, PLAIN_DICTIONARY, RLE, RLE_DICTIONARY = 0, 2, 3, 8  # encodings
+ABSENT = -(1 << 40)
+WINDOW_BYTES = 2 << 20
+_LARGEST_PAGE_BYTES = 8 << 20  # a page may be decompressed for several batches
+_HEADERS_AT_ONCE = 512
+_OUTER_FIELDS, _INNER_FIELDS = 4, 3
+_FALSE, _I16, _I64, _BINARY, _STRUCT = 2, 4, 6, 8, 12  # Thrift's types
+
+
+class OddPage(Exception):
+    """It is damaged, or uses a part of the format that is left to pyarrow."""
+
+
+class Window(NamedTuple):
+    """Some whole pages, as they are stored."""
+
+    data: Bytes
+    headers: Ints  # [page, field]
+
+
+@inlined
+def varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """A number of up to 35 bits, seven to a byte and the lowest first, and where it ends: past `end` if it does not."""
+    number = 0
+    for place in range(min(end - at, 5)):
+        number |= (np.int64(data[at + place]) & 0x7F) << (7 * place)  # type: ignore[assignment]
+        if data[at + place] < 0x80:
+            return number, at + place + 1
+    return 0, end + 1
+
+
+@inlined
+def _read_header(data: Bytes, at: int, fields: Ints) -> int:
+    """Keeps the numbers of the outer struct and the next, and returns where the header ends, or -1."""
+    fields[:] = ABSENT
+    depth, outer, inner, end = 0, 0, 0, len(data)
+    while at < end:
+        step, kind = data[at] >> 4, data[at] & 0x0F
+        at += 1
+        if kind == 0:
+            if depth == 0:
+                return at
+            depth -= 1
+            continue
+        if step == 0:  # a field's number written in full, which no usual header needs
+            return -1
+        if depth == 0:
+            outer, inner = outer + step, 0
+        elif depth == 1:
+            inner += step
+        value = 0
+        if _I16 <= kind <= _I64 or kind == _BINARY:
+            number, at = varint(data, at, end)
+            value = (number >> 1) ^ -(number & 1)
+            at += number if kind == _BINARY else 0
+        elif kind == _STRUCT:
+            depth += 1
+            continue
+        elif kind > _FALSE:
+            return -1
+        if depth == 0 and outer <= _OUTER_FIELDS:
+            fields[outer - 1] = value
+        elif depth == 1 and inner <= _INNER_FIELDS:
+            fields[_OUTER_FIELDS + inner - 1] = value
+    return -1
+
+
+@kernel
+def _read_headers(data: Bytes, headers: Ints) -> int:
+    """Returns how many there are. The body of the last may reach past `data`."""
+    count = at = 0
+    while count < len(headers) and at < len(data):
+        header = headers[count]
+        at = _read_header(data, at, header[:START])
+        if at < 0 or min(header[SIZE], header[STORED_SIZE], header[VALUES]) < 0:
+            break
+        header[START] = at
+        at += header[STORED_SIZE]
+        count += 1
+    return count
+
+
+def windows(handle: pa.NativeFile, chunk: Any) -> Iterator[Window]:
+    start = min(chunk.dictionary_page_offset or chunk.data_page_offset, chunk.data_page_offset)
+    end, size = start + chunk.total_compressed_size, WINDOW_BYTES
+    if not 0 < start <= end <= handle.size():
+        raise OddPage
+    while start < end:
+        data = np.frombuffer(handle.read_at(min(size, end - start), start), np.uint8)
+        headers = np.empty((_HEADERS_AT_ONCE, START + 1), np.int64)
+        headers = headers[: _read_headers(data, headers)]
+        ends = headers[:, START] + headers[:, STORED_SIZE]
+        if not len(headers) or start + ends[-1] > end or headers[:, SIZE].max() > _LARGEST_PAGE_BYTES:
+            raise OddPage
+        whole = len(headers) - int(ends[-1] > len(data))
+        if whole:
+            yield Window(frozen(data), headers[:whole])
+            start, size = start + int(ends[whole - 1]), WINDOW_BYTES
+        elif size < ends[0]:
+            size = int(ends[0])
+        else:
+            raise OddPage  # the file has shrunk
