@@ -1,5 +1,6 @@
 """The decisions with one weight for each stratum, or a mean over splits: BH, BY, k-Bonferroni and the block rule."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,12 +22,24 @@ from mtcli.stats.reshaping import Reshaping
 class WeightedDecision(Decision):
     def __init__(self, layout: Layout, weights: Floats, counts: Ints, grid: PGrid, procedure: Procedure) -> None:
         self._layout, self._weights, self._procedure = layout, weights.reshape(-1), procedure
-        self._bound = stepup.upper_bound(counts.reshape(-1, grid.cells), self._weights, grid, procedure)
+        self._tally = counts.reshape(-1, grid.cells), grid
         self.heaviest = float(self._weights.max(initial=0))
         self.strata = len(self._weights)
         self.fields = [pa.field("weight", pa.float64()), pa.field("padj", pa.float64())]
         if layout.folds:
             self.fields[:0] = [pa.field("fold", layout.folds.names.type), pa.field("bin", pa.int32())]
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_tally": None}  # the workers need no bounds
+
+    def _largest_score(self, alpha: float) -> float:
+        """Of any discovery at that level."""
+        (counts, grid), procedure = self._tally, replace(self._procedure, alpha=alpha)
+        return stepup.upper_bound(counts, self._weights, grid, procedure)
+
+    @functools.cached_property
+    def _bound(self) -> float:
+        return self._largest_score(self._procedure.alpha)
 
     def reach(self, bound: float) -> Floats:
         heaviest = self._weights.reshape(self._layout.shape).max(axis=0, initial=0)
@@ -44,7 +57,7 @@ class WeightedDecision(Decision):
 
     def bound(self, every_row: bool) -> float:
         if every_row and self._procedure.method != "bonferroni":
-            return stepup.largest_useful(self._procedure)
+            return self._largest_score(1.0)  # any other test's adjusted p-value is 1
         return self._bound
 
     def resolve(self, ranking: ExternalSort) -> None:
@@ -112,16 +125,20 @@ class BlockDecision(WeightedDecision):
     ) -> None:
         super().__init__(layout, weights, counts, grid, procedure)
         self._reshapings = reshapings
-
-        def factors(discoveries: int) -> Floats:
-            return np.repeat(
-                reshaping.times_by(reshapings, stepup.SLACK * discoveries, procedure.tests), layout.shape[1]
-            )
-
-        self._bound = stepup.upper_bound(counts.reshape(-1, grid.cells), self._weights, grid, procedure, factors)
         self._shows_weights = bool(layout.covariates)
         if not self._shows_weights:
             self.fields = [self.fields[0], self.fields[-1]]
+
+    def _largest_score(self, alpha: float) -> float:
+        (counts, grid), procedure = self._tally, self._procedure
+        if alpha != procedure.alpha:  # the reshaping is made for one level
+            return stepup.largest_useful(procedure)
+
+        def factors(discoveries: int) -> Floats:
+            by_fold = reshaping.times_by(self._reshapings, stepup.SLACK * discoveries, procedure.tests)
+            return np.repeat(by_fold, self._layout.shape[1])
+
+        return stepup.upper_bound(counts, self._weights, grid, procedure, factors)
 
     def _largest_q(self, bound: float) -> float:
         if np.isinf(bound):

@@ -24,6 +24,7 @@ from mtcli.study.summary import describe_columns, describe_rows
 from mtcli.study.tested import choose_tested
 from mtcli.tables import writers
 from mtcli.tables.expressions import Expression
+from mtcli.tables.parquet_writer import ParquetWriter
 from mtcli.tables.staging import STANDARD_OUTPUT
 from mtcli.tables.table import Table
 
@@ -55,7 +56,7 @@ def run_censor(data: Any, at: float, output: Path, design: Design, options: Inpu
         settings = _settings(table, reader, cut, request.breaks, hash_into)
 
         writer = outputs.writer(outputs.rows, pa.schema([*table.schema, *_helper_fields(settings)]))
-        assert isinstance(writer, writers.ParquetWriter)
+        assert isinstance(writer, ParquetWriter)
         job = CensorJob(
             cut, settings.hidden, settings.new_counter, watched_columns(columns, reader), settings.gene_cells
         )

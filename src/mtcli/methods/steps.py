@@ -31,6 +31,7 @@ from mtcli.study.own_count import count_own_discoveries
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study, load
 from mtcli.tables import writers
+from mtcli.tables.parquet_writer import ParquetWriter
 from mtcli.tables.staging import Staging
 
 
@@ -76,6 +77,8 @@ class Conclusion:
 def start(command: str, options: Any) -> Iterator[tuple[Context, Outputs]]:
     """Leaving before `finish` removes the outputs."""
     allotted = resources.allot(options.get("threads"), options.get("memory"), options.get("tmpdir"))
+    if options.get("all"):
+        allotted = allotted.for_writing_every_row()
     with contextlib.ExitStack() as cleanup:
         staging = cleanup.enter_context(contextlib.closing(Staging()))
         context = Context(command, options, allotted, Notes(), staging, cleanup)
@@ -126,7 +129,7 @@ def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Applied:
 
 def close_rows(outputs: Outputs, writer: writers.Writer, alpha: float, method: str) -> pa.Table | None:
     """Returns the rows, if they were kept in memory."""
-    if isinstance(writer, writers.ParquetWriter):
+    if isinstance(writer, ParquetWriter):
         # Weights depend on alpha, so the adjusted p-values must not be parted from it.
         run = {"version": mtcli.__version__, "command": outputs.context.command, "alpha": alpha, "method": method}
         writer.footer["mtcli"] = json.dumps(run)

@@ -6,7 +6,7 @@ import os
 import re
 import resource
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mtcli import limits
@@ -39,6 +39,10 @@ class Resources:
     sort_rows: int = 1 << 20
     memory: int | None = None  # --memory, in bytes
     sample_rows: int = 1 << 18  # from which a digest is planned
+
+    def for_writing_every_row(self) -> "Resources":
+        """Each row in flight then takes several times the room: decoded whole, with its results, and encoded."""
+        return replace(self, batch_rows=-(-self.batch_rows // 2), buffer_bytes=self.buffer_bytes // 2)
 
 
 def allot(threads: int | None, memory: int | str | None, tmpdir: str | os.PathLike[str] | None) -> Resources:

@@ -1,4 +1,4 @@
-"""Writes batches of rows as text, Parquet, Arrow or a spreadsheet, or keeps them in memory."""
+"""Writes batches of rows as text or Arrow, or keeps them in memory. Parquet and spreadsheets have their own files."""
 
 import contextlib
 import io
@@ -16,7 +16,6 @@ from mtcli.tables.workbook import require_openpyxl
 _CODECS = {"gz": "gz", "zst": "zst", "zstd": "zst", "bz2": "bz2", "xz": "xz"}
 _FORMATS = {"tsv": "tsv", "txt": "tsv", "tab": "tsv", "csv": "csv", "parquet": "parquet", "pq": "parquet"}
 _FORMATS |= {"arrow": "arrow", "feather": "arrow", "ipc": "arrow", "arrows": "arrow-stream", "xlsx": "xlsx"}
-_ROW_GROUP_ROWS = 1 << 20
 _SLICE_BYTES = 1 << 20
 
 
@@ -64,6 +63,8 @@ def open_writer(
 ) -> Writer:
     name, codec = (format_name, None) if format_name else output_format(destination.path, "-o")
     if name == "parquet":
+        from mtcli.tables.parquet_writer import ParquetWriter
+
         return ParquetWriter(destination, schema, resources)
     if name.startswith("arrow"):
         return ArrowWriter(destination, schema, name == "arrow-stream")
@@ -142,58 +143,6 @@ class _FileWriter(Writer):
         if self._started is not None:
             with contextlib.suppress(Exception):
                 self._started.close()
-
-
-class ParquetWriter(_FileWriter):
-    def __init__(self, destination: Destination, schema: pa.Schema, resources: Resources) -> None:
-        super().__init__(destination)
-        self._schema, self._group_bytes = schema, resources.buffer_bytes
-        self._waiting: list[pa.RecordBatch] = []
-        self._rows = self._bytes = 0
-        self.footer: dict[str, str] = {}
-
-    def _start(self) -> Any:
-        import pyarrow.parquet as pq
-
-        # Building a dictionary of ids or p-values only to discard it is most of the cost of writing them.
-        # Long runs of one value compress well without one.
-        head = pa.Table.from_batches(self._waiting[:1])[:4096] if self._waiting else self._schema.empty_table()
-        repeats = [
-            name
-            for name, column in zip(head.column_names, head.columns, strict=True)
-            if not pa.types.is_nested(column.type) and 1 < _distinct(column) <= len(column) / 2
-        ]
-        ranged = [field.name for field in self._schema if pa.types.is_primitive(field.type)]  # text is slow to range
-        # A factor's levels, and their order, are stored only in its dictionary.
-        repeats += [field.name for field in self._schema if column_types.has_levels(field)]
-        schema = column_types.written_schema(self._schema)
-        return pq.ParquetWriter(self._gate, schema, use_dictionary=repeats, write_statistics=ranged)
-
-    def write(self, encoded: pa.RecordBatch) -> None:
-        if encoded.num_rows:
-            self._waiting.append(encoded)
-            self._rows, self._bytes = self._rows + encoded.num_rows, self._bytes + encoded.nbytes + 1024
-        if self._rows >= _ROW_GROUP_ROWS or self._bytes >= self._group_bytes:
-            self._flush()
-
-    def _flush(self) -> None:
-        if self._waiting:
-            table = column_types.restored(pa.Table.from_batches(self._waiting), self._schema)
-            self._sink.write_table(table, row_group_size=table.num_rows)
-        self._waiting, self._rows, self._bytes = [], 0, 0
-
-    def finish(self) -> None:
-        self._flush()
-        if self.footer:
-            self._sink.add_key_value_metadata(self.footer)
-        super().finish()
-
-
-def _distinct(column: pa.ChunkedArray) -> int:
-    try:
-        return len(column.unique())
-    except pa.ArrowNotImplementedError:
-        return len(column)
 
 
 class ArrowWriter(_FileWriter):

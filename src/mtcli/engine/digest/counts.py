@@ -15,6 +15,7 @@ from mtcli.engine.key_columns import Keys
 from mtcli.engine.margins import LabelCounts
 from mtcli.engine.tally import cell_lookup
 from mtcli.runtime.jit import STRIP, kernel
+from mtcli.stats.pgrid import PGrid
 from mtcli.tables.values import Labels
 
 Counters = NDArray[np.uint32]  # half the size of Ints, so that a fold's fit in the processor's cache
@@ -26,41 +27,49 @@ class Coder:
     """A test's code is slot × cells + cell."""
 
     def __init__(self, slots: Slots) -> None:
-        self._slots, self._lookup = slots, cell_lookup(slots.grid)
+        self._slots, self._grid = slots, slots.grid
+        _, _, self._shift, self._origin = cell_lookup(slots.grid)
+        self._added_edges = np.setdiff1d(slots.grid.edges, PGrid.build(slots.grid.octaves).edges)
 
     def __call__(self, keys: Keys) -> tuple[Codes, Ints]:
         """The code of each test, and the entries to keep."""
-        codes, kept = self._slots.of(keys), np.empty(len(keys.p) + 1, np.int64)
-        count = _encode(frozen(keys.p), *self._lookup, self._slots.kept_cells, codes, kept)
-        return codes[: keys.tests], kept[:count].copy()
+        slots, cells = self._slots.of(keys), len(self._grid.edges)
+        codes, kept = np.empty(len(slots), np.int32), np.empty(len(slots), np.int64)
+        steps = self._shift, self._origin, self._added_edges
+        count = _encode(frozen(keys.p), slots, cells, *steps, self._slots.kept_cells, codes, kept)
+        return (codes if keys.test_rows is None else codes[keys.test_rows]), kept[:count].copy()
 
 
 @kernel
 def _encode(
-    p: Floats, edges: Floats, guesses: Codes, shift: int, origin: int, kept_cells: Codes, codes: Codes, kept: Ints
+    p: Floats,
+    slots: Codes,
+    cells: int,
+    shift: int,
+    origin: int,
+    added_edges: Floats,
+    kept_cells: Codes,
+    codes: Codes,
+    kept: Ints,
 ) -> int:
-    """`codes` holds the entries' slots, and then the tests' codes. Cells are looked up as in the tally."""
-    cells, no_test = len(edges), len(guesses) - 1
-    steps = np.empty(STRIP, np.uint32)
-    tests = count = np.uint64(0)
+    """A p-value's cell is its top bits, plus the added edges under it. Returns how many entries are kept."""
+    own = np.empty(STRIP, np.int32)
+    count = 0
     for start in range(0, len(p), STRIP):
-        strip, slots = p[start : start + STRIP], codes[start : start + STRIP]
+        strip, in_slots, out = p[start : start + STRIP], slots[start : start + STRIP], codes[start : start + STRIP]
         bits = strip.view(np.int64)
         for row in range(len(strip)):
-            steps[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
+            own[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0)  # NaN's is past every cell
+        for edge in added_edges:
+            for row in range(len(strip)):
+                own[row] += strip[row] > edge
         for row in range(len(strip)):
-            cell, slot = guesses[steps[row]], np.uint32(slots[row])
-            if cell < 0:
-                if steps[row] == no_test:
-                    continue
-                cell = np.int32(~cell)
-                while strip[row] > edges[cell]:
-                    cell = np.int32(cell + 1)
-            codes[tests] = slot * cells + cell
-            tests += np.uint64(1)
-            kept[count] = start + row
-            count += np.uint64(cell <= kept_cells[slot])
-    return int(count)
+            out[row] = in_slots[row] * cells + own[row]
+        for row in range(len(strip)):
+            if own[row] <= kept_cells[np.uint32(in_slots[row])]:
+                kept[count] = start + row
+                count += 1
+    return count
 
 
 @kernel

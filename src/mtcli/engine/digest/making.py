@@ -21,7 +21,7 @@ from mtcli.stats import round_breaks
 from mtcli.tables.filtered import FilteredBatch
 
 _SAMPLES_ON_DISK = 8  # an input that takes less room than so many samples' p-values is not worth a digest
-_BUFFERS_FOR_COUNTS = 2  # the most that a thread's counters may take
+_BUFFERS_FOR_COUNTS = 4  # the most that a thread's counters may take
 _SAMPLES_TO_JUDGE = 4  # so many samples' worth of tests show whether too many are kept
 _ONE_PLANE = np.zeros(1, np.int32)
 

@@ -16,8 +16,8 @@ from mtcli.stats import round_breaks
 from mtcli.stats.pgrid import PGrid
 from mtcli.tables.values import Labels
 
-# Every slot keeps the p-values up to a quarter of alpha, and up to four times its own threshold under BH.
-_MARGIN = 4
+_SHARE_OF_ALPHA = 1 / 8  # every slot keeps the p-values up to this
+_MARGIN = 4  # and up to so many times its own threshold under BH
 _FEWEST_OCTAVES, _MOST_OCTAVES = 3, 8  # under 1, of the largest p that is kept
 _GROUPS = 64  # of slots, which are judged together
 MOST_KEPT = 1 / 3  # of the tests; keeping more costs more than reading them again
@@ -74,7 +74,7 @@ def choose_slots(
     p, slots = p[is_test], np.concatenate([_slots_of(bins, keys) for keys in sample])[is_test]
     if not len(p):
         return None
-    octaves = _octaves(alpha / _MARGIN)
+    octaves = _octaves(alpha * _SHARE_OF_ALPHA)
     grid = PGrid.build(octaves, exact=[point for point in exact if point > 2.0**-octaves])
     kept_up_to = np.where(is_kept_whole, 1.0, _likely_reach(p, slots, len(is_kept_whole), alpha))
     if np.mean(p <= kept_up_to[slots]) > MOST_KEPT:
@@ -108,7 +108,7 @@ def _likely_reach(p: Floats, slots: Codes, count: int, alpha: float) -> Floats:
     group_of_slot = np.minimum((np.cumsum(sizes) - sizes) * _GROUPS // len(p), _GROUPS - 1)
     is_small = p <= alpha
     small, groups = p[is_small], group_of_slot[slots[is_small]]
-    reach = np.full(_GROUPS + 2, alpha / _MARGIN)
+    reach = np.full(_GROUPS + 2, alpha * _SHARE_OF_ALPHA)
     for group, tests in enumerate(np.bincount(group_of_slot, sizes, _GROUPS)):
         own = np.sort(small[groups == group])
         rejected = own[own * tests <= alpha * np.arange(1, len(own) + 1)]

@@ -1,6 +1,6 @@
 """Answers from a digest, where it has them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,4 +46,5 @@ class Digest:
                     return None
                 np.add.at(total[fold].reshape(-1), places, found)
         del counts
-        return total + tally(self.kept, layout, grid)
+        # Its batches are so short that more threads would only wait for each other.
+        return total + tally(self.kept.with_resources(replace(self.kept.resources, threads=1)), layout, grid)
