@@ -34,6 +34,8 @@ from mtcli.tables import writers
 from mtcli.tables.parquet_writer import ParquetWriter
 from mtcli.tables.staging import Staging
 
+_DIGESTING = ("ihw", "adjust")
+
 
 class Finished(NamedTuple):
     summary: dict[str, Any]
@@ -79,6 +81,8 @@ def start(command: str, options: Any) -> Iterator[tuple[Context, Outputs]]:
     allotted = resources.allot(options.get("threads"), options.get("memory"), options.get("tmpdir"))
     if options.get("all"):
         allotted = allotted.for_writing_every_row()
+    elif command in _DIGESTING:
+        allotted = allotted.for_reading_keys()
     with contextlib.ExitStack() as cleanup:
         staging = cleanup.enter_context(contextlib.closing(Staging()))
         context = Context(command, options, allotted, Notes(), staging, cleanup)

@@ -40,6 +40,10 @@ class Resources:
     memory: int | None = None  # --memory, in bytes
     sample_rows: int = 1 << 18  # from which a digest is planned
 
+    def for_reading_keys(self) -> "Resources":
+        """Of each row, only the keys are then in flight, and longer batches spare a tenth of the time."""
+        return self if self.memory else replace(self, batch_rows=2 * self.batch_rows)
+
     def for_writing_every_row(self) -> "Resources":
         """Each row in flight then takes several times the room: decoded whole, with its results, and encoded."""
         return replace(self, batch_rows=-(-self.batch_rows // 2), buffer_bytes=self.buffer_bytes // 2)
