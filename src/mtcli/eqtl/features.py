@@ -32,7 +32,9 @@ class Features:
         return replace(self, ids=ids, index=IdIndex(ids))
 
 
-def read_features(table: Table, form: Format, wanted: Wanted, in_results: pa.Array, notes: Notes) -> Features:
+def read_features(
+    table: Table, form: Format, wanted: Wanted, in_results: pa.Array, notes: Notes, threads: int = 1
+) -> Features:
     """`in_results` are some of the results' ids, which decide between several columns of ids."""
     remedy = "Correct it."
     if form.kind == TABLE:
@@ -42,7 +44,7 @@ def read_features(table: Table, form: Format, wanted: Wanted, in_results: pa.Arr
         filtered = FilteredBatch(batch, None)
         return [as_ids(filtered.raw(column(name))) for name in form.ids], read_places(filtered, form.places, remedy)
 
-    batches = table.read(convert)
+    batches = table.read_all(convert, threads)
     places = Places.joined([places for _, places in batches])
     if not len(places.left):
         rows = "rows of the type gene" if form.kind == gff.KIND else "rows"

@@ -1,12 +1,16 @@
 """Counts SNP–gene pairs by distance from sorted positions, without listing them."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from mtcli import limits
 from mtcli.arrays import Codes, Flags, Floats, Ints
 from mtcli.eqtl.locations import Genome
+from mtcli.eqtl.sorted_positions import Reach, SortedPositions
+from mtcli.runtime.threads import parallel_map
 
 Kind = Literal["cis", "trans", "chromosome", "all"]
 KINDS = ("cis", "trans", "chromosome", "all")
@@ -55,8 +59,8 @@ def distances(genome: Genome, pairs: Pairs, snps: Codes, genes: Codes) -> Floats
 class PairCounter:
     """`genes` lists the counted genes by chromosome and position; every result follows that order."""
 
-    def __init__(self, genome: Genome, pairs: Pairs) -> None:
-        self._pairs = pairs
+    def __init__(self, genome: Genome, pairs: Pairs, threads: int = 1) -> None:
+        self._pairs, self._threads = pairs, threads
         snps, genes = genome.snps, genome.genes
         counted = np.flatnonzero(genes.index.is_first)
         self.genes = counted[np.lexsort((genes.right[counted], genes.left[counted], genes.chromosome[counted]))]
@@ -70,52 +74,57 @@ class PairCounter:
         self._chromosomes = [
             (
                 slice(gene_starts[index], gene_starts[index + 1]),
-                np.sort(positions[snp_starts[index] : snp_starts[index + 1]]),
+                SortedPositions(positions[snp_starts[index] : snp_starts[index + 1]]),
             )
             for index in chromosomes[:-1]
             if gene_starts[index] < gene_starts[index + 1] and snp_starts[index] < snp_starts[index + 1]
         ]
-        self._untested = self._within(pairs.span[0])
 
-    def _within(self, distance: float) -> Ints:
-        counts = np.zeros(len(self.genes), np.int64)
-        if distance < 0:
+    def _within(self, distances: Sequence[float], groups: Ints, count: int) -> Ints:
+        """Pairs on one chromosome by [group of genes, distance], tested or not."""
+        reaches = [self._reach(max(distance, 0.0)) for distance in distances]
+        threads = self._threads if count <= limits.FOLDS else 1  # each has counts of its own
+
+        def of_some(first: int) -> Ints:
+            counts = np.zeros((count, len(reaches)), np.int64)
+            for genes, snps in self._chromosomes[first::threads]:
+                snps.count_near(self._left[genes], self._right[genes], groups[genes], reaches, counts)
             return counts
-        for genes, positions in self._chromosomes:
-            counts[genes] = np.searchsorted(positions, self._right[genes] + distance, side="right")
-            if self._pairs.cis_distance <= distance < self._pairs.left_reach:
-                counts[genes] -= np.searchsorted(positions, self._left[genes] - self._pairs.left_reach, side="right")
-            else:
-                counts[genes] -= np.searchsorted(positions, self._left[genes] - distance, side="left")
-        return counts
+
+        return sum(parallel_map(of_some, range(threads), threads)) * (np.array(distances) >= 0)
+
+    def _reach(self, distance: float) -> Reach:
+        is_at_edge = self._pairs.cis_distance <= distance < self._pairs.left_reach
+        return Reach(self._pairs.left_reach if is_at_edge else distance, distance, is_at_edge)
+
+    def _tested_up_to(self, distances: Iterable[float], groups: Ints, count: int) -> Ints:
+        low, high = self._pairs.span
+        within = self._within([low, *(min(max(distance, low), high) for distance in distances)], groups, count)
+        return within[:, 1:] - within[:, :1]
 
     def up_to(self, distance: float) -> Ints:
         """Each gene's tests on its own chromosome, at this distance or less."""
-        low, high = self._pairs.span
-        return self._within(min(max(distance, low), high)) - self._untested
+        return self._tested_up_to([distance], np.arange(len(self.genes)), len(self.genes))[:, 0]
 
     def across(self) -> Ints:
         """Each gene's tests with SNPs on other chromosomes."""
-        if not self._pairs.across:
-            return np.zeros(len(self.genes), np.int64)
-        return self._snps - self._within(np.inf)
+        counts = np.full(len(self.genes), self._snps)
+        for genes, snps in self._chromosomes:
+            counts[genes] -= len(snps.positions)
+        return counts * self._pairs.across
 
     def by_bin(self, breaks: Floats, fold_of_gene: Codes, folds: int) -> Ints:
         """Exact tests by [fold, bin], for right-closed bins and then one for pairs across chromosomes."""
-
-        def by_fold(counts: Ints) -> Ints:
-            totals = np.zeros(folds, np.int64)
-            np.add.at(totals, fold_of_gene, counts)
-            return totals
-
-        cumulative = [by_fold(self.up_to(edge)) for edge in (-1.0, *breaks, np.inf)]
-        return np.column_stack([*np.diff(cumulative, axis=0), by_fold(self.across())])
+        cumulative = self._tested_up_to([-1.0, *breaks, np.inf], fold_of_gene.astype(np.int64), folds)
+        across = np.zeros(folds, np.int64)
+        np.add.at(across, fold_of_gene, self.across())
+        return np.column_stack([np.diff(cumulative), across])
 
     def histogram(self) -> tuple[Floats, Ints]:
         """Tests by distance on a fine grid, to place bins: exact at every 19% step, interpolated between."""
         reaches = [
-            max(self._right[genes].max() - positions[0], positions[-1] - self._left[genes].min(), 0)
-            for genes, positions in self._chromosomes
+            max(self._right[genes].max() - snps.positions[0], snps.positions[-1] - self._left[genes].min(), 0)
+            for genes, snps in self._chromosomes
         ]
         low, high = self._pairs.span
         farthest = min(max(reaches, default=0.0), high)
@@ -125,5 +134,5 @@ class PairCounter:
             return np.unique(np.clip([0, low, *np.round(2 ** (steps / per_octave)), farthest], 0, farthest))
 
         counted, fine = grid(_COUNTED_PER_OCTAVE), grid(_INTERPOLATED_PER_OCTAVE)
-        cumulative = np.interp(fine, counted, [self.up_to(edge).sum() for edge in counted])
+        cumulative = np.interp(fine, counted, self._tested_up_to(counted, np.zeros(len(self.genes), np.int64), 1)[0])
         return fine, np.diff(np.round(cumulative).astype(np.int64), prepend=0)

@@ -18,7 +18,9 @@ _VERSION = r"\.\d+(_\d+)?$"  # GENCODE's lifted releases write .3_2
 
 
 def as_ids(column: pa.Array) -> pa.Array:
-    return pc.utf8_trim_whitespace(pick(column, None).cast(pa.large_string(), safe=False))
+    ids = pick(column, None).cast(pa.large_string(), safe=False)
+    signed_bytes = np.frombuffer(ids.buffers()[2] or b"", np.int8)  # those beyond ASCII are negative
+    return ids if signed_bytes.min(initial=127) > ord(" ") else pc.utf8_trim_whitespace(ids)
 
 
 def without_version(ids: pa.Array) -> pa.Array:

@@ -4,33 +4,70 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Bytes, Codes, Ints, frozen
-from mtcli.runtime.jit import kernel
+from mtcli.runtime.jit import inlined, kernel
+
+_STRIP = 64  # ids whose memory is asked for together
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def _hash(text: Bytes, start: int, end: int) -> np.uint64:
+    word = np.uint64(end - start)
+    for at in range(start, end):
+        word += (word << np.uint64(8)) + np.uint64(text[np.uint64(at)])
+    word *= _MULTIPLIER
+    return (word ^ (word >> np.uint64(32))) * _MULTIPLIER
+
+
+@inlined
+def _are_equal(text: Bytes, start: int, other_text: Bytes, other_start: int, size: int) -> bool:
+    differences = 0
+    for at in range(size):
+        differences |= text[np.uint64(start + at)] ^ other_text[np.uint64(other_start + at)]
+    return differences == 0
 
 
 @kernel
 def _probe(
     offsets: Ints, text: Bytes, own_offsets: Ints, own_text: Bytes, slots: Codes, insert: bool, found: Codes
-) -> None:
-    """found[i] ← the first own string equal to string i, or -1. With `insert`, the two lists are the same."""
-    last = np.uint64(len(slots) - 1)
-    for index in range(len(found)):
-        start, size = offsets[index], offsets[index + 1] - offsets[index]
-        word = np.uint64(size)
-        for at in range(start, start + size):
-            word = (word ^ np.uint64(text[at])) * np.uint64(0x9E3779B97F4A7C15)
-        slot = (word >> np.uint64(32)) & last
-        while slots[slot] >= 0:
-            other = own_offsets[slots[slot]]
-            if own_offsets[slots[slot] + 1] - other == size:
-                matched = 0
-                while matched < size and own_text[other + matched] == text[start + matched]:
-                    matched += 1
-                if matched == size:
-                    break
-            slot = (slot + np.uint64(1)) & last
-        if insert and slots[slot] < 0:
-            slots[slot] = index
-        found[index] = slots[slot]
+) -> int:
+    """found[i] ← the first own string equal to string i, or -1. With `insert`, the two lists are the same.
+
+    A slot holds an own string's number, and above it as much of its hash as fits. A look-up waits for memory three
+    times, so a strip of ids first touches what it will need, which lets the waits overlap. The sum of that is returned
+    only so that the compiler keeps it.
+    """
+    last, numbers = len(slots) - 1, len(slots) // 2 - 1
+    places, tags, guesses = np.empty(_STRIP, np.int64), np.empty(_STRIP, np.int64), np.empty(_STRIP, np.int64)
+    touched = 0
+    for first in range(0, len(found), _STRIP):
+        count = min(_STRIP, len(found) - first)
+        for index in range(count):
+            word = _hash(text, offsets[first + index], offsets[first + index + 1])
+            places[index] = np.int64(word >> np.uint64(32)) & last
+            tags[index] = np.int64(word >> np.uint64(1)) & 0x7FFFFFFF & ~numbers
+        for index in range(count):
+            guesses[index] = slots[places[index]]
+        if not insert and len(own_text):
+            for index in range(count):
+                guesses[index] = own_offsets[max(guesses[index], 0) & numbers]
+            for index in range(count):
+                touched += own_text[min(guesses[index], len(own_text) - 1)]
+        for index in range(count):
+            start, slot = offsets[first + index], places[index]
+            size, number = offsets[first + index + 1] - start, -1
+            while number < 0 and slots[slot] >= 0:
+                if slots[slot] & ~numbers == tags[index]:
+                    other = slots[slot] & numbers
+                    is_as_long = own_offsets[other + 1] - own_offsets[other] == size
+                    if is_as_long and _are_equal(text, start, own_text, own_offsets[other], size):
+                        number = other
+                slot = (slot + 1) & last if number < 0 else slot
+            if insert and number < 0:
+                number = first + index
+                slots[slot] = tags[index] | number
+            found[first + index] = number
+    return touched
 
 
 def string_buffers(strings: pa.Array) -> tuple[Ints, Bytes]:

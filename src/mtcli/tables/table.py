@@ -16,6 +16,7 @@ from mtcli import limits
 from mtcli.arrays import Ints
 from mtcli.errors import DataError, UsageError
 from mtcli.runtime.resources import Resources
+from mtcli.runtime.threads import ordered_map
 from mtcli.tables import paths
 from mtcli.tables.arrow import MemoryTable
 from mtcli.tables.batch import Batch, File, Part, RowError, constant, pick, plain_type
@@ -188,6 +189,14 @@ class Table:
                 except RowError as error:
                     raise error.placed(self.files[part.file], passed[part.file]) from None
         return items
+
+    def read_all(self, convert: Callable[[TableBatch], Item], threads: int) -> list[Item]:
+        """Convert every batch, on several threads."""
+        try:
+            with contextlib.closing(self.parts()) as parts:
+                return list(ordered_map(lambda part: map(convert, part.batches()), parts, threads, 0))
+        except RowError:
+            return self.read(convert)  # which knows where the row is
 
     def sample(self, names: Sequence[str]) -> dict[str, pa.Array]:
         """The first rows of some columns, the same whatever the batch size."""

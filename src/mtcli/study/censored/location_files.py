@@ -22,7 +22,7 @@ def read_location_files(
     some_snps = pa.array([], pa.large_string())
     if len(snp_format.ids) > 1:
         some_snps = distinct_ids(results, snp, SAMPLE_ROWS)
-    snps = read_features(snp_table, snp_format, SNPS, some_snps, notes)
+    snps = read_features(snp_table, snp_format, SNPS, some_snps, notes, context.resources.threads)
 
     some_genes = distinct_ids(results, gene, SAMPLE_ROWS)
     genes = read_features(gene_table, gene_format, GENES, some_genes, notes)

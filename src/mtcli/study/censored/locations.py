@@ -99,7 +99,7 @@ def locate(context: Context, table: Table, design: Design) -> Located:
     if is_matrix_eqtl and pairs.kind in ("cis", "trans"):
         snp_rows, gene_rows = without_position_zero(snp_rows, gene_rows, context.notes)
     genome = place(snp_rows, gene_rows, looks_up_by_id, context.notes)
-    counter = PairCounter(genome, pairs)
+    counter = PairCounter(genome, pairs, context.resources.threads)
     tests = counter.up_to(np.inf) + counter.across()
     if not tests.any():
         found = unshared_chromosomes(snp_rows, gene_rows)

@@ -1,0 +1,76 @@
+"""Counts the positions near intervals of a chromosome, each in about constant time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mtcli.arrays import Codes, Floats, Ints
+from mtcli.runtime.jit import inlined, kernel
+
+
+@inlined
+def _scale(positions: Floats) -> float:
+    """A chromosome is cut into buckets, as many equal stretches as it has positions. Returns buckets per base."""
+    return len(positions) / max(positions[-1] - positions[0], 1.0)
+
+
+@inlined
+def _bucket(point: float, positions: Floats, scale: float) -> int:
+    return int(min(max((point - positions[0]) * scale, 0.0), len(positions) - 1.0))
+
+
+@kernel
+def _find_buckets(positions: Floats, buckets: Codes) -> None:
+    """Where each bucket's positions start."""
+    scale = _scale(positions)
+    for position in positions:
+        buckets[_bucket(position, positions, scale) + 1] += 1
+    for bucket in range(1, len(buckets)):
+        buckets[bucket] += buckets[bucket - 1]
+
+
+@inlined
+def _before(point: float, is_included: bool, positions: Floats, buckets: Codes, scale: float) -> int:
+    bucket = _bucket(point, positions, scale)
+    low, high = np.int64(buckets[np.uint64(bucket)]), np.int64(buckets[np.uint64(bucket + 1)])
+    while low < high:
+        middle = (low + high) >> 1
+        position = positions[np.uint64(middle)]
+        is_before = (position < point) | (is_included & (position == point))
+        low, high = (middle + 1, high) if is_before else (low, middle)
+    return int(low)
+
+
+@kernel
+def _count(
+    positions: Floats, buckets: Codes, lefts: Floats, rights: Floats, groups: Ints, reaches: Floats, counts: Ints
+) -> None:
+    scale = _scale(positions)
+    for interval in range(len(lefts)):
+        own = counts[groups[interval]]
+        for index in range(len(reaches)):
+            to_left, to_right, is_open = reaches[index, 0], reaches[index, 1], reaches[index, 2] > 0
+            own[index] += _before(rights[interval] + to_right, True, positions, buckets, scale)
+            own[index] -= _before(lefts[interval] - to_left, is_open, positions, buckets, scale)
+
+
+class Reach(NamedTuple):
+    """How far an interval is widened."""
+
+    to_left: float
+    to_right: float
+    is_open: bool  # True to leave out a position that is exactly `to_left` away
+
+
+class SortedPositions:
+    """Those of one chromosome, of which there must be some."""
+
+    def __init__(self, positions: Floats) -> None:
+        self.positions = np.sort(positions)
+        self._buckets = np.zeros(len(positions) + 1, np.int32)
+        _find_buckets(self.positions, self._buckets)
+
+    def count_near(self, lefts: Floats, rights: Floats, groups: Ints, reaches: Sequence[Reach], counts: Ints) -> None:
+        """Add the positions within each reach of each interval to `counts` [the interval's group, reach]."""
+        _count(self.positions, self._buckets, lefts, rights, groups, np.array(reaches, np.float64), counts)
