@@ -9,6 +9,7 @@ from mtcli.verdicts import Check, Stake, Verdict
 
 LOG = logging.getLogger("mtcli")
 PROGRESS = logging.getLogger("mtcli.progress")
+STAGES = logging.getLogger("mtcli.stages")
 INVOCATION: ContextVar[str | None] = ContextVar("invocation", default=None)  # the command as it was typed
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -60,6 +61,11 @@ class Notes:
 def progress(stage: str, rows: int, share: float) -> None:
     """`share` is the part of the stage that is done, or 0 if that is unknown."""
     PROGRESS.debug("%s: %d rows", stage, rows, extra={"stage": stage, "rows": rows, "share": share})
+
+
+def expect(costs: dict[str, float]) -> None:
+    """Announce the stages still to come, in order, with the time that each takes beside the first pass's."""
+    STAGES.debug("stages: %s", costs, extra={"costs": costs})
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:

@@ -162,7 +162,7 @@ def test_the_pages_of_a_wide_file_are_not_all_held():
     pq.write_table(pa.table({f"c{index}": values for index in range(60)}), "a.parquet")
     before = pa.total_allocated_bytes()
     batches = next(ParquetFile("a", "a.parquet", Resources(batch_rows=20_000, memory=310 * MB)).parts()).batches()
-    next(batches).take(np.arange(3))
+    next(batches).take(np.arange(0, 20_000, 3), [f"c{index}" for index in range(60)])
     assert pa.total_allocated_bytes() - before < 10 * MB
 
 

@@ -6,10 +6,12 @@ import sys
 import time
 from typing import Any
 
+from mtcli.cli.progress import RunProgress, time_left
 from mtcli.methods.procedures import METHODS
-from mtcli.notes import LOG, PROGRESS, counted
+from mtcli.notes import LOG, PROGRESS, STAGES, counted
 
-_BAR_WIDTH = 24
+_BAR_WIDTH = 16  # so that the line fits in 80 columns
+_STAGE_WIDTH = 9
 _BAR_SECONDS = 0.2
 _LOG_SECONDS = 30.0
 _CLEAR_LINE = "\r\x1b[K"
@@ -38,21 +40,32 @@ class _Handler(logging.Handler):
         super().__init__()
         self._interval = _BAR_SECONDS if _on_terminal() else _LOG_SECONDS
         self._shown = time.monotonic()
+        self._run = RunProgress()
+        self._origin: tuple[float, float] | None = None  # the time and share of the first progress that was known
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.name != PROGRESS.name:
-            say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
-        elif time.monotonic() - self._shown >= self._interval:
-            self._shown = time.monotonic()
+        if record.name == STAGES.name:
+            self._run.expect(vars(record)["costs"])
+        elif record.name == PROGRESS.name:
             self._progress(*(vars(record)[name] for name in ("stage", "rows", "share")))
+        else:
+            say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
     def _progress(self, stage: str, rows: int, share: float) -> None:
-        done = f"{rows:,} rows" + (f" ({min(share, 1):.0%})" if share else "")
+        done, now = self._run.update(stage, share), time.monotonic()
+        if done and self._origin is None:
+            self._origin = now, done
+        if now - self._shown < self._interval:
+            return
+        self._shown = now
+        since, already = self._origin or (now, 0.0)
+        left = time_left((done - already) / max(1 - already, 1e-9), now - since)
+        text = f"{rows:,} rows" + (f" ({done:.0%}{', ' + left if left else ''})" if done else "")
         if not _on_terminal():
-            say(f"{stage}: {done}")
+            say(f"{stage}: {text}")
         elif not (stage in ("writing", "simulating") and sys.stdout.isatty()):
-            bar = f"[{'#' * round(min(share, 1) * _BAR_WIDTH):-<{_BAR_WIDTH}}] " if share else ""
-            _write(f"{_CLEAR_LINE}{stage} {bar}{done}\r")
+            bar = f"[{'#' * round(done * _BAR_WIDTH):-<{_BAR_WIDTH}}] " if done else ""
+            _write(f"{_CLEAR_LINE}{stage:<{_STAGE_WIDTH}} {bar}{text}\r")
 
 
 def listen(quiet: bool) -> None:

@@ -282,7 +282,7 @@ class Scan:
         record = self._seen or []
         recording = self._seen is None and not self._once
         rows = tests = batches = 0
-        share = 0.0
+        share, known_rows = 0.0, sum(count for seen in record for count, _ in seen.batches)
         for step in steps:
             if step.error:
                 raise step.error.placed(files[step.file], passed[step.file])
@@ -300,6 +300,6 @@ class Scan:
             passed[step.file] += step.span
             rows, tests, batches = rows + step.rows, tests + step.tests, batches + 1
             take(step.item)
-            progress(stage, rows, share)
+            progress(stage, rows, rows / known_rows if known_rows else share)
         if recording:
             self._seen = record

@@ -207,11 +207,12 @@ def _reveal(
     alpha: float,
 ) -> revealing.Outcome:
     tests, is_blue, done = gathered.public, gathered.is_blue, 0
+    masked_at_first = int(tests.is_maskable.sum())
 
     def show(rows: Any) -> None:
         nonlocal done
         done += len(rows)
-        progress("revealing", done, 0.0)
+        progress("revealing", done, done / masked_at_first)
 
     threads = study.scan.resources.threads if study.tests > _FEWEST_FOR_THREADS else 1
     # The fit's rounding errors and the network's start follow the covariates' order, so that is fixed by their names.

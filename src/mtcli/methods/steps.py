@@ -18,7 +18,7 @@ from mtcli.errors import FailedCheck
 from mtcli.methods import block, guarantees, summary
 from mtcli.methods.outputs import Outputs
 from mtcli.methods.procedures import METHODS
-from mtcli.notes import Notes
+from mtcli.notes import Notes, expect
 from mtcli.report.evidence import Curves, Evidence, Surface, Wording
 from mtcli.runtime import resources
 from mtcli.stats.pgrid import PGrid
@@ -92,7 +92,21 @@ def start(command: str, options: Any) -> Iterator[tuple[Context, Outputs]]:
 def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: Request | None = None) -> Study:
     """`added` are the columns that the method will add, `rejected` aside."""
     outputs.reserve(plan.table, [*added, "rejected"])
-    return load(plan, digest)
+    expect({"reading": 1.0} | _later_stages(outputs, plan, digest is not None))
+    study = load(plan, digest)
+    expect(_later_stages(outputs, plan, study.first_pass.digest is not None))
+    return study
+
+
+def _later_stages(outputs: Outputs, plan: Plan, has_digest: bool) -> dict[str, float]:
+    """Their rough times, as the benchmark's files give them. Text is slow to read, but only the first time."""
+    keys, rows, every_row = (0.1, 0.1, 3.0) if plan.table.slow else (0.8, 0.6, 7.0)
+    stages = {"counting": 0.05 if has_digest else keys}
+    if outputs.context.command == "adapt":
+        stages["revealing"] = 50.0
+    if outputs.every_row and not plan.design.by_gene:
+        return stages | {"selecting": keys, "writing": every_row}
+    return stages | {"selecting": rows if has_digest else keys + rows, "writing": 0.1}
 
 
 def load_and_tally(

@@ -105,11 +105,11 @@ def _foresee(sample: Sequence[Keys], breaks: Sequence[float] | None) -> tuple[Bi
 def _likely_reach(p: Floats, slots: Codes, count: int, alpha: float) -> Floats:
     """For each slot, a p-value above which no discovery is expected in it or beside it."""
     sizes = np.bincount(slots, minlength=count)
-    group_of_slot = np.minimum((np.cumsum(sizes) - sizes) * _GROUPS // len(p), _GROUPS - 1)
+    _, group_of_slot = np.unique((np.cumsum(sizes) - sizes) * _GROUPS // len(p), return_inverse=True)
     is_small = p <= alpha
     small, groups = p[is_small], group_of_slot[slots[is_small]]
-    reach = np.full(_GROUPS + 2, alpha * _SHARE_OF_ALPHA)
-    for group, tests in enumerate(np.bincount(group_of_slot, sizes, _GROUPS)):
+    reach = np.full(group_of_slot[-1] + 3, alpha * _SHARE_OF_ALPHA)
+    for group, tests in enumerate(np.bincount(group_of_slot, sizes)):
         own = np.sort(small[groups == group])
         rejected = own[own * tests <= alpha * np.arange(1, len(own) + 1)]
         reach[group : group + 3] = np.maximum(reach[group : group + 3], _MARGIN * rejected.max(initial=0))
