@@ -116,6 +116,7 @@ def test_adjust_reads_the_keys_once(compare, method):
 LATE_SIGNAL = SCAN.with_columns(
     pvalue=pl.col("pvalue") ** pl.when(pl.col("id") > ROWS / 2, kind=0).then(9).otherwise(1)
 )
+DENSE_AT_THE_END = SCAN.with_columns(pl.col("pvalue") ** (1 + 9 * (pl.col("chrom") > 4)))
 SHIFTED = SCAN.with_columns(pl.col("distance") // pl.when(pl.col("id") > 2 * SAMPLE).then(1000).otherwise(1) + 500_000)
 
 
@@ -130,7 +131,8 @@ SHIFTED = SCAN.with_columns(pl.col("distance") // pl.when(pl.col("id") > 2 * SAM
         ("ihw", SCAN, {"covariate_col": ["distance", "score"], "bins": [5, 4]}),
         ("ihw", SCAN, DISTANCE | {"splits": 3}),
         ("ihw", UNTIDY, DISTANCE | {"all": True}),
-        ("adjust", SCAN.with_columns(pl.col("pvalue") ** (1 + 9 * (pl.col("chrom") > 4))), {}),
+        ("adjust", DENSE_AT_THE_END, {}),
+        ("ihw", DENSE_AT_THE_END, DISTANCE | {"tau": 1e-3}),  # only the unweighted count reaches far
         ("adjust", LATE_SIGNAL, {"method": "stratified", "group_col": "kind"}),
         ("adjust", SCAN, {"weight_col": "score"}),
     ],
