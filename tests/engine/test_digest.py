@@ -53,9 +53,9 @@ def compare(monkeypatch):
     """Runs a command with a digest and without, and returns the result and how often the first read the keys."""
     allot, read, rows_read = resources.allot, KeyReader.__call__, []
 
-    def counted(reader, filtered):
+    def counted(reader, filtered, *known):
         rows_read.append(filtered.batch.rows)
-        return read(reader, filtered)
+        return read(reader, filtered, *known)
 
     def run(command, data, sample_rows, **options):
         sizes = {"sample_rows": sample_rows, "batch_rows": 5000, "block_bytes": 1 << 19}

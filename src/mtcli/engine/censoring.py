@@ -12,9 +12,10 @@ from mtcli.engine.file_facts import FileFacts, Watched, file_facts
 from mtcli.engine.first_pass import FirstPass
 from mtcli.engine.genes.catalogue import Merger, genes_in
 from mtcli.engine.genes.cells import GeneCells
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import Values, subset
 from mtcli.engine.margins import Margins
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.scan import Scan
 from mtcli.tables.values import Labels
 from mtcli.tables.writers import Writer
 

@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Flags, Floats, Ints
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import COST, WEIGHT, Keys
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.scan import Scan
 from mtcli.engine.selection import Decision, Scored
 from mtcli.engine.tally import Layout
 from mtcli.runtime.external_sort import ExternalSort

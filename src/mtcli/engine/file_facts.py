@@ -8,9 +8,9 @@ import numpy as np
 from mtcli import limits
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.genes.catalogue import Places
+from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import subset
 from mtcli.engine.margins import LabelCounts
-from mtcli.engine.scan import KeyedBatch
 from mtcli.stats import cliffs
 from mtcli.stats.implied_tests import Ends
 from mtcli.tables import values

@@ -11,8 +11,9 @@ from mtcli.engine.digest.making import Digested, Digester, Request, start_digest
 from mtcli.engine.digest.using import Digest
 from mtcli.engine.file_facts import FileFacts, Watched, file_facts
 from mtcli.engine.genes.catalogue import Merger, genes_in
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.margins import LabelCounts, Margins, too_many_levels
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.scan import Scan
 
 
 @dataclass(frozen=True)

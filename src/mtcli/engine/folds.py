@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from mtcli.arrays import Bytes, Codes, Ints, frozen
 from mtcli.engine.bins import positions, spread
+from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import Keys, subset
-from mtcli.engine.scan import KeyedBatch
 from mtcli.runtime.jit import inlined, kernel
 from mtcli.tables.ids import IdIndex
 from mtcli.tables.values import Labels

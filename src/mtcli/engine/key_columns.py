@@ -115,13 +115,16 @@ class KeyReader:
     gene: Expression | None = None
     floor: float = 0.0  # smaller p-values are raised to it
 
-    def __call__(self, filtered: FilteredBatch) -> Keys:
+    def __call__(self, filtered: FilteredBatch, known_gene: Labels | None = None) -> Keys:
+        """With the genes known from an earlier pass, folds are not read either: they follow from the genes."""
         written, extras = self.statistic(filtered) if self.statistic else (filtered.numbers(self.p), {})
         p, tests, p_range = self._p_values(filtered, written)
         if p_range[0] < self.floor:
             p, p_range = np.maximum(p, self.floor), (self.floor, max(p_range[1], self.floor))
         covariates = [extras[each.extra] if each.extra else self._covariate(filtered, each) for each in self.covariates]
-        fold, gene = _labels(filtered, self.fold, "fold"), _labels(filtered, self.gene, "gene")
+        fold, gene = None, known_gene
+        if known_gene is None:
+            fold, gene = _labels(filtered, self.fold, "fold"), _labels(filtered, self.gene, "gene")
         keys = Keys(p, tests, covariates, fold, filtered.kept, p_range, extras, gene)
         _check_labelled(filtered, self.gene, gene, p, "gene")
         for name, expression in self.extra_columns.items():

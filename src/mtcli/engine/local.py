@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Codes, Flags, Floats, Ints, frozen
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import AUXILIARY, COST, GAIN, Keys, Z, subset
 from mtcli.engine.margins import count_codes
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.scan import Scan
 from mtcli.engine.selection import Decision, Scored
 from mtcli.engine.tally import Layout, TallyJob
 from mtcli.runtime.external_sort import ExternalSort

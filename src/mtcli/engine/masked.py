@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.engine.bins import Bins
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import ERROR, Z, subset
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.scan import Scan
 from mtcli.engine.selection import Decision, Scored
 from mtcli.engine.tally import Layout
 from mtcli.engine.z_values import ZValues

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Codes, Flags, Floats, Ints
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.scan import Scan
 from mtcli.notes import progress
 from mtcli.runtime.external_sort import ExternalSort
 from mtcli.runtime.spool import Extent, Spool

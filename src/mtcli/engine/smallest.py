@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtcli.arrays import Floats
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.scan import Scan
 
 _KEPT = 50
 

@@ -10,8 +10,9 @@ import numpy as np
 from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine.bins import Bins
 from mtcli.engine.folds import Folds, RandomFolds
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import Keys, subset
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.scan import Scan
 from mtcli.runtime.jit import STRIP, kernel
 from mtcli.stats.pgrid import FINE_BITS, MANTISSA_BITS, PGrid
 from mtcli.stats.problem import Axis

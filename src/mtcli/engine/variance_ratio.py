@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.scan import Scan
 from mtcli.engine.z_values import Measured, TwoSamples
 from mtcli.stats.local import two_samples
 from mtcli.stats.local.t_null import TNull

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.engine.folds import RandomFolds
-from mtcli.engine.scan import KeyedBatch
+from mtcli.engine.job import KeyedBatch
 from mtcli.engine.selection import Decision, Scored
 from mtcli.engine.tally import Layout
 from mtcli.runtime.external_sort import ExternalSort

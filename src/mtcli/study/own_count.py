@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from mtcli.engine.scan import Job, KeyedBatch
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.study.study import Study
 from mtcli.tables import values
 from mtcli.tables.expressions import Expression

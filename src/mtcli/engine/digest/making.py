@@ -12,9 +12,10 @@ from mtcli.engine.digest.counts import Coder, Counts, CountsByLabel
 from mtcli.engine.digest.slots import MOST_KEPT, Slots, choose_slots
 from mtcli.engine.digest.using import Digest
 from mtcli.engine.folds import HashedFolds, RandomFolds, deal
+from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import Keys, subset
 from mtcli.engine.margins import LabelCounts
-from mtcli.engine.scan import KeyedBatch, Scan
+from mtcli.engine.scan import Scan
 from mtcli.errors import DataError
 from mtcli.runtime.spool import Extent
 from mtcli.stats import round_breaks

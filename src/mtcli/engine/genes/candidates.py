@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from mtcli.arrays import Codes, Floats, Ints
 from mtcli.engine.genes.weights import GeneWeights, Weighed
 from mtcli.engine.genes.within import SmallValues
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.scan import Scan
 from mtcli.tables import values
-from mtcli.tables.batch import pick
 from mtcli.tables.expressions import Expression
 
 # Linked variants often tie. The one nearest the gene wins, and then the first by name, whatever the rows' order.
@@ -61,9 +61,9 @@ class CandidateJob(Job[None, _Found]):
     def _rows(self, batch: KeyedBatch, tests: Weighed, best: Ints) -> BestRows:
         entries = best if batch.keys.test_rows is None else batch.keys.test_rows[best]
         numeric = [each for each in batch.keys.covariates if isinstance(each, np.ndarray)]
-        names = pa.nulls(len(best), pa.string())
+        names, records = pa.nulls(len(best), pa.string()), batch.records(entries)
         if self.name is not None:
-            names = values.canonical(pick(batch.filtered().raw(self.name), entries))
+            names = values.canonical(records.column(self.name.text))
         keys = {
             "gene": tests.genes[best],
             "bin": tests.bins[best],
@@ -73,7 +73,7 @@ class CandidateJob(Job[None, _Found]):
             "ordinal": batch.first_test + best,
         }
         winners = _winners(pa.table(keys))
-        return BestRows(pa.table(keys).take(winners), pa.Table.from_batches([batch.records(entries[winners])]))
+        return BestRows(pa.table(keys).take(winners), pa.Table.from_batches([records.take(winners)]))
 
 
 def _winners(keys: pa.Table) -> Ints:

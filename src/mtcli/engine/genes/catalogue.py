@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from mtcli import limits
 from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine.bins import spread
+from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import subset
-from mtcli.engine.scan import KeyedBatch
 from mtcli.errors import DataError
 from mtcli.runtime.jit import kernel
 from mtcli.tables import values

@@ -7,8 +7,9 @@ import numpy as np
 
 from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine.folds import GeneFolds
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import Keys, subset
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.scan import Scan
 from mtcli.engine.tally import Layout, TallyJob
 from mtcli.runtime.jit import kernel
 from mtcli.stats.genes.causal import likelihood_ratio

@@ -8,7 +8,8 @@ import pyarrow as pa
 from mtcli.arrays import Floats
 from mtcli.engine.genes.sums import gene_folds
 from mtcli.engine.genes.weights import GeneWeights
-from mtcli.engine.scan import Job, KeyedBatch, Scan
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.scan import Scan
 from mtcli.tables.writers import Writer
 
 

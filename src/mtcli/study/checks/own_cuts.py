@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtcli.arrays import Flags, Floats
-from mtcli.engine.scan import Job, KeyedBatch
+from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.tally import Layout
 from mtcli.eqtl.annotation import Annotation
 from mtcli.study.plan import Totals
