@@ -4,8 +4,19 @@ import shutil
 import subprocess
 import sys
 
+from mtcli.runtime.resources import available_cpus
+
 _PYTHON = {
-    "pyarrow read": "import pyarrow.parquet as pq; pq.read_table(source)",
+    "streaming read": """
+from concurrent.futures import ThreadPoolExecutor
+import pyarrow.parquet as pq
+footer = pq.read_metadata(source)
+def read(group):
+    for _ in pq.ParquetFile(source, metadata=footer).iter_batches(row_groups=[group], use_threads=False):
+        pass
+with ThreadPoolExecutor(threads) as pool:
+    list(pool.map(read, range(footer.num_row_groups)))
+""",
     "polars parse": (
         "import polars as pl; pl.scan_csv(source, separator='\\t').select(pl.all().max()).collect(engine='streaming')"
     ),
@@ -13,7 +24,9 @@ _PYTHON = {
     # Only p-values under alpha can be discoveries, so only they are sorted.
     "DuckDB BH": """
 import duckdb
-duckdb.sql(f"CREATE VIEW tests AS FROM '{source}'")
+duckdb.sql(f"SET enable_progress_bar = false; SET threads = {threads}")
+p = next(name for name in duckdb.sql(f"FROM '{source}'").columns if name.startswith("pval"))
+duckdb.sql(f"CREATE VIEW tests AS SELECT * RENAME ({p} AS pvalue) FROM '{source}'")
 m = duckdb.sql("SELECT count(pvalue) FROM tests").fetchall()[0][0]
 duckdb.sql("CREATE TEMP TABLE small AS FROM tests WHERE pvalue <= 0.05")
 bound = 0.05
@@ -22,12 +35,6 @@ for _ in range(3):
 ranked = f"SELECT pvalue, row_number() OVER (ORDER BY pvalue) AS r FROM small WHERE pvalue <= {bound}"
 cut = f"SELECT max(pvalue) FROM ({ranked}) WHERE pvalue <= 0.05 * r / {m}"
 duckdb.sql(f"COPY (FROM small WHERE pvalue <= ({cut})) TO '{target}'")
-""",
-    "SciPy BH": """
-import pyarrow.parquet as pq
-from scipy.stats import false_discovery_control
-table = pq.read_table(source)
-pq.write_table(table.filter(false_discovery_control(table["pvalue"].to_numpy()) <= 0.05), target)
 """,
 }
 _R = """
@@ -41,7 +48,11 @@ data.table::fwrite(tests[IHW::adj_pvalues(fit) <= 0.05], paths[2], sep = "\\t")
 def command(name: str) -> list[str] | None:
     """None if the program is not installed."""
     if name in _PYTHON:
-        return [sys.executable, "-c", f"import sys; source, target = sys.argv[1:]\n{_PYTHON[name]}"]
+        return [
+            sys.executable,
+            "-c",
+            f"import sys; source, target = sys.argv[1:]; threads = {available_cpus()}\n{_PYTHON[name]}",
+        ]
     probe = ["Rscript", "-e", "library(IHW); library(data.table)"]
     if shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0:
         return ["Rscript", "-e", "; ".join(_R.strip().splitlines()).replace('"\\t"', "intToUtf8(9)")]
