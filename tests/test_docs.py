@@ -63,3 +63,25 @@ def test_every_option_is_in_the_reference(command):
         for each in main.commands[command].params
         if each.name != "data" and each.name != "model" and reference.isdisjoint(each.opts)
     ] == []
+
+
+def run_shell(script, folder):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-euc", script], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_the_gwas_how_to_runs(tmp_path):
+    scan = mtcli.simulate("eqtl", rows=30_000).with_row_index()
+    variants = scan.select(
+        pl.col("chrom").alias("#CHROM"), POS=pl.col("index") * 10**4, ID=pl.format("rs{}", "index"), REF=pl.lit("A")
+    )
+    results = variants.with_columns(TEST=pl.lit("ADD"), OBS_CT=900, P=scan["pvalue"])
+    results.write_csv(tmp_path / "height.PHENO1.glm.linear", separator="\t")
+    frequencies = variants.drop("POS").with_columns(ALT_FREQS=0.5 + scan["distance"] / 2e6, OBS_CT=1800)
+    frequencies.write_csv(tmp_path / "cohort.afreq", separator="\t")
+    told = run_shell(blocks("gwas.md", "sh")[0], tmp_path).stderr
+    hits, loci = (pl.read_csv(tmp_path / name, separator="\t") for name in ("hits.tsv", "loci.tsv"))
+    assert loci["variants"].sum() == len(hits) > (scan["pvalue"] <= 5e-8).sum()
+    assert f"{len(loci)} loci" in told

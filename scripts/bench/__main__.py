@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from scripts.bench import peers
-from scripts.bench.data import dense, make, narrow, paired, tensorqtl
+from scripts.bench.data import dense, frequencies, make, narrow, paired, repeated_ids, tensorqtl
 from scripts.measure import MTCLI, ROOT, Cost, hardware, markdown, measure, publish
 
 ROWS = 10**8
@@ -77,6 +77,12 @@ def billion(folder: Path) -> str:
     return markdown(_COMPARED, compared("narrow Parquet", ihw(source), others))
 
 
+def joining(folder: Path) -> str:
+    source, other = make(folder, repeated_ids, ROWS, "parquet"), make(folder, frequencies, ROWS // 10, "parquet")
+    joined = ihw(source, "--join", other, "--on", "rsid", "--covariate-col", "maf")
+    return markdown(_COMPARED, compared("with `--join`", joined, {"mtcli without it": ihw(source)}))
+
+
 def against_r(folder: Path) -> str:
     if peers.command("R IHW") is None:
         raise SystemExit("this section needs R with the packages IHW and data.table")
@@ -94,7 +100,9 @@ def commands(folder: Path) -> str:
     cases = {
         ("`ihw`", "narrow, 10⁶"): ihw(make(folder, narrow, ROWS // 100, "parquet")),
         ("`ihw`", "narrow, 10⁷"): ihw(make(folder, narrow, ROWS // 10, "parquet")),
-        ("`ihw`", "narrow, 10⁷, half of them discoveries"): ihw(make(folder, dense, ROWS // 10, "parquet")),
+        ("`ihw`", "narrow, 10⁷, half of them discoveries"): ihw(
+            make(folder, dense, ROWS // 10, "parquet"), "--complete"
+        ),
         ("`ihw` with random folds", "narrow, 10⁸"): ours("ihw", plain),
         ("`adjust`", "narrow, 10⁸"): ours("adjust", plain),
         ("`genes`", "real-shaped, 10⁸"): ours("genes", scan, "--fold-col", "chrom"),
@@ -108,7 +116,7 @@ def commands(folder: Path) -> str:
     return markdown(["command", "file, rows", "seconds", "peak MB"], rows)
 
 
-USUAL: dict[str, Callable[[Path], str]] = {"reading": reading, "commands": commands}
+USUAL: dict[str, Callable[[Path], str]] = {"reading": reading, "commands": commands, "joining": joining}
 SECTIONS = USUAL | {"billion": billion, "against-r": against_r}
 
 

@@ -56,6 +56,19 @@ def tensorqtl(rows: int) -> Iterator[pl.DataFrame]:
         )
 
 
+def repeated_ids(rows: int) -> Iterator[pl.DataFrame]:
+    """The narrow file, with the ids of a tenth as many variants in random order."""
+    for rng, block in _blocks(rows):
+        variant = pl.Series(rng.integers(0, rows // 10, len(block)))
+        yield block.select("chrom", "distance", "pvalue", rsid=pl.format("rs{}", variant))
+
+
+def frequencies(rows: int) -> Iterator[pl.DataFrame]:
+    for start in range(0, rows, _BLOCK):
+        variant = pl.Series(np.arange(start, min(start + _BLOCK, rows)))
+        yield pl.select(rsid=pl.format("rs{}", variant), maf=np.random.default_rng(start).random(len(variant)) / 2)
+
+
 def paired(rows: int) -> Iterator[pl.DataFrame]:
     """Two-sample statistics, for the methods that take z-values."""
     for start in range(0, rows, _BLOCK):

@@ -1,9 +1,12 @@
 """What a run tells its user. It all goes through `logging`; the command line decides how it is shown."""
 
+import contextlib
 import logging
 import math
+from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import Any
 
 from mtcli.verdicts import Check, Stake, Verdict
 
@@ -47,29 +50,76 @@ class Notes:
     def note(self, text: str) -> None:
         """Something that bears on power, not on validity."""
         self.notes.append(text)
-        LOG.info("note: %s", text)
+        _log(logging.INFO, "note: ", text)
 
     def tell(self, text: str) -> None:
-        LOG.info("%s", text)
+        _log(logging.INFO, None, text)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
-            LOG.warning("%s", text)
+            _log(logging.WARNING, "", text)
+
+
+class Parts:
+    """While the parts of --each are run, a message names its part. What holds for all is said once."""
+
+    def __init__(self) -> None:
+        self.current: str | None = None
+        self.started = 0
+        self.said: set[str] = set()
+
+    def __enter__(self) -> "Parts":
+        self._token = _PARTS.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _PARTS.reset(self._token)
+
+    @contextlib.contextmanager
+    def running(self, part: str) -> Iterator[None]:
+        self.current, self.started = part, self.started + 1
+        yield
+        self.current = None
+
+
+_PARTS: ContextVar[Parts | None] = ContextVar("parts", default=None)
+
+
+def _current_part() -> str | None:
+    return parts.current if (parts := _PARTS.get()) else None
+
+
+def _log(level: int, kind: str | None, text: str) -> None:
+    """`kind` is None for a message that only says what is being done."""
+    parts, label = _PARTS.get(), ""
+    if parts and text in parts.said:
+        return
+    if parts and (parts.current is None or (kind is None and parts.started == 1)):
+        parts.said.add(text)
+    elif parts:
+        label = f"{parts.current}: "
+    LOG.log(level, "%s%s%s", kind or "", label, text)
 
 
 def progress(stage: str, rows: int, share: float) -> None:
     """`share` is the part of the stage that is done, or 0 if that is unknown."""
-    PROGRESS.debug("%s: %d rows", stage, rows, extra={"stage": stage, "rows": rows, "share": share})
+    if _current_part() is None:
+        PROGRESS.debug("%s: %d rows", stage, rows, extra={"stage": stage, "rows": rows, "share": share})
 
 
 def expect(costs: dict[str, float]) -> None:
     """Announce the stages still to come, in order, with the time that each takes beside the first pass's."""
-    STAGES.debug("stages: %s", costs, extra={"costs": costs})
+    if _current_part() is None:
+        STAGES.debug("stages: %s", costs, extra={"costs": costs})
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def level_of(summary: Mapping[str, Any]) -> str:
+    return f"alpha {summary['alpha']:g}" if summary["alpha"] else f"the threshold {summary['threshold']:g}"
 
 
 def short_number(value: float, digits: int = 3) -> str:

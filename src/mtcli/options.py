@@ -1,7 +1,7 @@
 """The options that commands share."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
 Path = str | os.PathLike[str]
@@ -9,6 +9,7 @@ PScale = Literal["p", "neglog10", "log10", "ln"]
 AUTO = "auto"
 DEFAULT_ALPHA = 0.05
 DEFAULT_SEED = 1
+DEFAULT_LOCUS_DISTANCE = 1e6
 DEFAULT_PREFIX = "mt_"
 
 
@@ -28,6 +29,20 @@ class InputOptions(TypedDict, total=False):
     scheduler: Path | None
 
 
+class OutsideOptions(TypedDict, total=False):
+    """For commands that take covariates: columns from other files."""
+
+    join: Any
+    on: str | Sequence[str] | None
+    bed: str | Sequence[str] | Mapping[str, Path] | None
+    chrom_col: str | None
+    pos_col: str | None
+
+
+class CensorOptions(InputOptions, OutsideOptions, total=False):
+    pass
+
+
 class Options(InputOptions, total=False):
     output: Path | None
     all: bool
@@ -37,7 +52,11 @@ class Options(InputOptions, total=False):
     p_floor: float | None
 
 
-class CutOptions(Options, total=False):
+class CovariateOptions(Options, OutsideOptions, total=False):
+    pass
+
+
+class CutOptions(CovariateOptions, total=False):
     """For input that was cut at a threshold: where the number of tests comes from."""
 
     counts: Any

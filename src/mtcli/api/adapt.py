@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack
 from mtcli import validate
 from mtcli.api.result import Result
 from mtcli.methods.adapt import ModelOptions, run_adapt
-from mtcli.options import DEFAULT_ALPHA, DEFAULT_SEED, Options
+from mtcli.options import DEFAULT_ALPHA, DEFAULT_SEED, CovariateOptions
 from mtcli.stats.adapt.masking import Hypothesis, Shape
 from mtcli.study.plan import Design
 
@@ -26,7 +26,7 @@ def adapt(
     symmetric: bool | None = None,
     classifier: Literal["logit", "network"] = "logit",
     seed: int = DEFAULT_SEED,
-    **options: Unpack[Options],
+    **options: Unpack[CovariateOptions],
 ) -> Result:
     """Learn the best rejection region from partly masked p-values, revealing them one by one.
 
@@ -34,6 +34,6 @@ def adapt(
     the covariates and have a density that does not decrease. `data` and the result are as for `ihw`, and
     each keyword is the flag of `mtcli adapt` with that name. Memory grows with the number of tests.
     """
-    validate.keywords("adapt", options, Options.__annotations__)
+    validate.keywords("adapt", options, CovariateOptions.__annotations__)
     model = ModelOptions(z_col, se_col, null, delta, mask, shape, symmetric, classifier)
     return Result(*run_adapt(data, Design(covariate_col, categorical, seed=seed), alpha, model, options))

@@ -4,8 +4,10 @@ from typing import Any, Unpack
 
 from mtcli import validate
 from mtcli.api.result import Result
-from mtcli.methods.adjust import MethodOptions, run_adjust
+from mtcli.methods.adjust import MethodOptions, design_of, run_adjust
+from mtcli.methods.each.run import run_each
 from mtcli.methods.procedures import DEFAULT_METHOD
+from mtcli.methods.steps import Finished
 from mtcli.options import DEFAULT_ALPHA, CutOptions
 
 
@@ -24,6 +26,7 @@ def adjust(
     z_col: str | None = None,
     fold_col: str | None = None,
     folds: int | None = None,
+    each: str | None = None,
     **options: Unpack[CutOptions],
 ) -> Result:
     """Correct p-values for multiple testing, exactly and in bounded memory.
@@ -33,4 +36,9 @@ def adjust(
     """
     validate.keywords("adjust", options, CutOptions.__annotations__)
     asked = MethodOptions(k, weight_col, cost_col, group_col, tau, storey, fold_col, folds)
-    return Result(*run_adjust(data, method, alpha, tests, z_col, asked, options))
+    design = design_of(method, asked, z_col, each)
+
+    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> Finished:
+        return run_adjust(part, method, alpha, tests, design, asked, own_options)
+
+    return Result(*run_each("adjust", data, design, options, {}, run))

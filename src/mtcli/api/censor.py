@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from mtcli import validate
 from mtcli.api.result import Result
 from mtcli.methods.censor import run_censor
-from mtcli.options import InputOptions, Path
+from mtcli.options import CensorOptions, Path
 from mtcli.study.plan import Design
 
 
@@ -21,13 +21,13 @@ def censor(
     fold_col: str | None = None,
     folds: int | None = None,
     gene_col: str | None = None,
-    **options: Unpack[InputOptions],
+    **options: Unpack[CensorOptions],
 ) -> Result:
     """In one pass, write the rows with p ≤ `at` to a Parquet shard that also counts all tests.
 
     `ihw` takes any number of shards in place of the whole scan, and so does `genes` if they were made with
     `gene_col`. Each keyword is the flag of `mtcli censor` with that name.
     """
-    validate.keywords("censor", options, InputOptions.__annotations__)
+    validate.keywords("censor", options, CensorOptions.__annotations__)
     design = Design(covariate_col, categorical, None, breaks, fold_col, folds, gene_col=gene_col)
     return Result(*run_censor(data, at, output, design, options))

@@ -5,8 +5,10 @@ from typing import Any, Unpack
 
 from mtcli import validate
 from mtcli.api.result import Result
+from mtcli.methods.each.run import run_each
 from mtcli.methods.genes.run import GeneOptions, run_genes
 from mtcli.methods.procedures import DEFAULT_COMBINATION, DEFAULT_METHOD
+from mtcli.methods.steps import Finished
 from mtcli.options import DEFAULT_ALPHA, CutOptions, Path
 from mtcli.study.plan import Design
 
@@ -27,6 +29,7 @@ def genes(
     breaks: Sequence[float] | Sequence[Sequence[float] | str] | None = None,
     variants: Path | None = None,
     weights: Path | None = None,
+    each: str | None = None,
     **options: Unpack[CutOptions],
 ) -> Result:
     """Test genes, each by all of its variants, with weights that are learned from the other folds' genes.
@@ -35,5 +38,11 @@ def genes(
     that of genes, and `Result.table` has a row for each discovered gene.
     """
     validate.keywords("genes", options, CutOptions.__annotations__)
-    design = Design(covariate_col, categorical, bins, breaks, fold_col, folds, gene_col=gene_col)
-    return Result(*run_genes(data, design, alpha, GeneOptions(combine, method, storey, variants, weights), options))
+    design = Design(
+        covariate_col, categorical, bins, breaks, fold_col, folds, gene_col=gene_col, by_gene=True, each=each
+    )
+
+    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> Finished:
+        return run_genes(part, design, alpha, GeneOptions(combine, method, storey, **files), own_options)
+
+    return Result(*run_each("genes", data, design, options, {"variants": variants, "weights": weights}, run))

@@ -1,13 +1,17 @@
 """Independent Hypothesis Weighting."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 from mtcli import validate
 from mtcli.api.result import Result
+from mtcli.methods.each.run import run_each
 from mtcli.methods.ihw import run_ihw
 from mtcli.methods.learners import DEFAULT_LEARNER
 from mtcli.methods.procedures import DEFAULT_METHOD
+from mtcli.methods.steps import Finished
+from mtcli.methods.threshold import checked_threshold
 from mtcli.methods.weighting import WeightingOptions
 from mtcli.options import DEFAULT_ALPHA, DEFAULT_SEED, CutOptions, Path
 from mtcli.study.plan import Design
@@ -35,6 +39,10 @@ def ihw(
     tau: float | None = None,
     weights: Path | None = None,
     z_col: str | None = None,
+    threshold: float | None = None,
+    locus_dist: float | None = None,
+    loci: Path | None = None,
+    each: str | None = None,
     **options: Unpack[CutOptions],
 ) -> Result:
     """Learn weights from covariates, each fold's from the other folds, and test.
@@ -48,6 +56,13 @@ def ihw(
     Random folds need independent tests under every method, and the same holds when `splits` averages several.
     """
     validate.keywords("ihw", options, CutOptions.__annotations__)
+    rates = {"alpha": alpha != DEFAULT_ALPHA, "method": method != DEFAULT_METHOD, "k": k}
+    fixed = checked_threshold(threshold, locus_dist, loci, **rates, storey=storey, storey_tau=storey_tau)
     design = Design(covariate_col, categorical, bins, breaks, fold_col, folds, seed, z_col=z_col)
+    design = replace(design, each=each, counts_loci=fixed is not None)
     weighting = WeightingOptions(learner, smooth, lambda_, tau, storey, storey_tau, splits)
-    return Result(*run_ihw(data, design, weighting, method, alpha, k, weights, options))
+
+    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> Finished:
+        return run_ihw(part, design, weighting, method, alpha, k, fixed, files, own_options)
+
+    return Result(*run_each("ihw", data, design, options, {"weights": weights, "loci": loci}, run))

@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack
 from mtcli import validate
 from mtcli.api.result import Result
 from mtcli.methods.lfdr import run_lfdr
-from mtcli.options import DEFAULT_ALPHA, Options
+from mtcli.options import DEFAULT_ALPHA, CovariateOptions
 from mtcli.study.plan import Design
 
 
@@ -23,7 +23,7 @@ def lfdr(
     breaks: Sequence[float] | None = None,
     cost_col: str | None = None,
     gain_col: str | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[CovariateOptions],
 ) -> Result:
     """Estimate each test's local fdr within its group or bin, and reject those with the least.
 
@@ -31,6 +31,6 @@ def lfdr(
     asymptotic, and needs well-estimated densities. `data` and the result are as for `ihw`, and each keyword
     is the flag of `mtcli lfdr` with that name.
     """
-    validate.keywords("lfdr", options, Options.__annotations__)
+    validate.keywords("lfdr", options, CovariateOptions.__annotations__)
     design = Design(covariate_col, categorical, bins, breaks)
     return Result(*run_lfdr(data, design, alpha, z_col, null, group_col, cost_col, gain_col, options))

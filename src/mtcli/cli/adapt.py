@@ -24,6 +24,7 @@ from mtcli.cli import options
 @options.seed
 @options.p_values
 @options.reading
+@options.outside
 @options.writing
 @options.machine
 def adapt(data: tuple[str, ...], **given: Any) -> None:

@@ -31,6 +31,8 @@ from mtcli.methods.procedures import DEFAULT_METHOD, METHODS
 @options.p_values
 @options.z_values
 @options.reading
+@options.outside
+@options.each
 @click.option("--tests", type=options.COUNT, help="For cut input: the number of all tests.")
 @options.totals
 @options.writing

@@ -15,6 +15,7 @@ from mtcli.cli import options
 @click.option("--gene-col", metavar="COL", help="Also count the tests of each gene, for mtcli genes.")
 @options.p_values
 @options.reading
+@options.outside
 @options.summary
 @options.machine
 def censor(data: tuple[str, ...], **given: Any) -> None:

@@ -38,6 +38,8 @@ from mtcli.methods.procedures import COMBINATIONS, DEFAULT_COMBINATION, DEFAULT_
 @options.breaks
 @options.p_values
 @options.reading
+@options.outside
+@options.each
 @options.totals
 @options.writing
 @click.option("--variants", metavar="FILE", help="Write the chosen pairs of the discovered genes.")

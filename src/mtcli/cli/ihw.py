@@ -29,6 +29,11 @@ from mtcli.methods.procedures import DEFAULT_METHOD, WEIGHTED_METHODS
     help="bh needs independent tests; block, by and bonferroni only independent folds.",
 )
 @options.k
+@click.option("--threshold", type=float, metavar="P", help="In place of an FDR, reject p <= weight x P, such as 5e-8.")
+@click.option(
+    "--locus-dist", type=float, metavar="BASES", help="--threshold: hits this close are one locus.  [default: 1e6]"
+)
+@click.option("--loci", metavar="FILE", help="--threshold: write a row for each locus.")
 @options.bins
 @options.breaks
 @click.option(
@@ -64,6 +69,8 @@ from mtcli.methods.procedures import DEFAULT_METHOD, WEIGHTED_METHODS
 @options.p_values
 @options.z_values
 @options.reading
+@options.outside
+@options.each
 @options.totals
 @options.writing
 @options.weights

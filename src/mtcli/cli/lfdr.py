@@ -18,6 +18,7 @@ from mtcli.cli import options
 @click.option("--gain-col", metavar="COL", help="The gain from each true discovery.")
 @options.p_values
 @options.reading
+@options.outside
 @options.writing
 @options.machine
 def lfdr(data: tuple[str, ...], **given: Any) -> None:

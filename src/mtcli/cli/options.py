@@ -72,6 +72,21 @@ covariates = stack(
     ),
     click.option("--categorical", metavar="COL", multiple=True, help="A covariate whose values are unordered labels."),
 )
+outside = stack(
+    click.option("--join", metavar="FILE", multiple=True, help="Take the columns that options use from this file too."),
+    click.option(
+        "--on", metavar="A[=B],...", multiple=True, help="For --join: match column A of the input with B of the file."
+    ),
+    click.option(
+        "--bed",
+        metavar="NAME=FILE",
+        multiple=True,
+        help="Add NAME, the distance to the nearest interval. Without --covariate-col, it is the covariate.",
+    ),
+    click.option("--chrom-col", metavar="COL", help="The chromosomes. Default: recognised."),
+    click.option("--pos-col", metavar="COL", help="The positions, from 1. Default: recognised."),
+)
+each = click.option("--each", metavar="COL", help="A separate analysis for each value, such as each tissue.")
 folds = stack(
     click.option(
         "--fold-col",

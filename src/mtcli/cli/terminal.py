@@ -7,8 +7,8 @@ import time
 from typing import Any
 
 from mtcli.cli.progress import RunProgress, time_left
-from mtcli.methods.procedures import METHODS
-from mtcli.notes import LOG, PROGRESS, STAGES, counted
+from mtcli.methods.procedures import baseline_label
+from mtcli.notes import LOG, PROGRESS, STAGES, counted, level_of
 
 _BAR_WIDTH = 16  # so that the line fits in 80 columns
 _STAGE_WIDTH = 9
@@ -87,21 +87,37 @@ def close(summary: dict[str, Any] | None) -> None:
     if summary["command"] == "censor":
         LOG.info("%s counted; %s rows with p <= %g kept", tests, f"{summary['kept']:,}", summary["at"])
         return
-    is_genes = summary["command"] == "genes"
-    if is_genes:
+    if summary["command"] == "genes":
         tests += f" of {counted(summary['genes'], 'gene')}"
-    if "folds" in summary:
+    if "each" in summary:
+        for part in summary["each"]:
+            LOG.info(
+                "%s = %s: %s tests, %s",
+                summary["each_col"],
+                part["value"],
+                f"{part['tests']:,}",
+                _found(summary | part),
+            )
+        tests += f" in {counted(len(summary['each']), 'part')}"
+    elif "folds" in summary:
         tests += f" in {counted(summary['folds'], 'fold')}"
         tests += f" and {counted(summary['bins'], 'bin')}" if "bins" in summary else ""
     LOG.info("%s", tests)
+    LOG.info("%s", _found(summary))
+    if summary.get("loci") is not None:
+        loci = f"{counted(summary['loci'], 'locus', 'loci')}, against {summary['baseline_loci']:,} without weights"
+        LOG.info("%s", f"{loci}: {summary['new_loci']:,} new, {summary['lost_loci']:,} lost")
+    if own := summary["input_adjusted"]:
+        gain = f", so the gain is {summary['discoveries'] / own['discoveries'] - 1:+.1%}" if own["discoveries"] else ""
+        LOG.info("%s", f"the input's own {own['column']}, with its filter, finds {own['discoveries']:,}{gain}")
+    LOG.info("guarantee: %s", summary["guarantee"])
+
+
+def _found(summary: dict[str, Any]) -> str:
     found, baseline = summary["discoveries"], summary["baseline_discoveries"]
     gain = f" ({found / baseline - 1:+.0%})" if baseline and abs(found / baseline - 1) > 0.005 else ""
     what = counted(found, "discovery", "discoveries")
-    if is_genes:
+    if summary["command"] == "genes":
         what = f"{counted(found, 'gene')} discovered"
-    name = METHODS[summary["baseline_method"]].label
-    LOG.info("%s", f"{what} at alpha {summary['alpha']:g}{gain}; unweighted {name} finds {baseline:,}")
-    if own := summary["input_adjusted"]:
-        gain = f", so the gain is {found / own['discoveries'] - 1:+.1%}" if own["discoveries"] else ""
-        LOG.info("%s", f"the input's own {own['column']}, with its filter, finds {own['discoveries']:,}{gain}")
-    LOG.info("guarantee: %s", summary["guarantee"])
+    name = baseline_label(summary["baseline_method"])
+    return f"{what} at {level_of(summary)}{gain}; unweighted {name} finds {baseline:,}"

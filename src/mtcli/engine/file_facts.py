@@ -1,6 +1,7 @@
 """What may show that a file is incomplete, or holds rows that are not its tests."""
 
 import contextlib
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,6 +28,7 @@ class Watched:
 
     adjusted: tuple[Expression, ...] = ()
     labels: tuple[Expression, ...] = ()
+    flags: tuple[Expression, ...] = ()
     places: Places | None = None  # given, the genes are listed
 
 
@@ -41,6 +43,7 @@ class FileFacts:
     histogram: Ints = field(default_factory=lambda: np.zeros(len(cliffs.EDGES), np.int64))
     ends: dict[str, Ends] = field(default_factory=dict)  # by adjusted column
     labels: dict[str, set[str]] = field(default_factory=dict)  # some values of each watched column, in tests
+    flagged: Counter[str] = field(default_factory=Counter)  # the tests in which each watched flag is true
 
     def merge(self, other: "FileFacts") -> None:
         self.least, self.largest = min(self.least, other.least), max(self.largest, other.largest)
@@ -48,6 +51,7 @@ class FileFacts:
         self.filtered += other.filtered
         self.tests += other.tests
         self.zeros += other.zeros
+        self.flagged += other.flagged
         self.histogram += other.histogram
         for name, theirs in other.ends.items():
             both = [self.ends[name], theirs] if name in self.ends else [theirs]
@@ -81,6 +85,8 @@ def file_facts(batch: KeyedBatch, watched: Watched) -> FileFacts:
         found = LabelCounts(limits.LEVELS)
         found.add(subset(values.to_labels(filtered.raw(column)), keys.test_rows))
         facts.labels[column.text] = set(found.labels)
+    for column in watched.flags:
+        facts.flagged[column.text] = pick(filtered.raw(column), keys.test_rows).true_count
     return facts
 
 

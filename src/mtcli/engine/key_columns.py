@@ -121,7 +121,7 @@ class KeyReader:
         p, tests, p_range = self._p_values(filtered, written)
         if p_range[0] < self.floor:
             p, p_range = np.maximum(p, self.floor), (self.floor, max(p_range[1], self.floor))
-        covariates = [extras[each.extra] if each.extra else self._covariate(filtered, each) for each in self.covariates]
+        covariates = [extras[each.extra] if each.extra else read_covariate(filtered, each) for each in self.covariates]
         fold, gene = None, known_gene
         if known_gene is None:
             fold, gene = _labels(filtered, self.fold, "fold"), _labels(filtered, self.gene, "gene")
@@ -135,12 +135,6 @@ class KeyReader:
             check(filtered, keys)
         _check_labelled(filtered, self.fold, fold, p, "fold")
         return keys
-
-    @staticmethod
-    def _covariate(filtered: FilteredBatch, covariate: Covariate) -> Values:
-        if covariate.categorical:
-            return values.to_labels(filtered.raw(covariate.expression))
-        return filtered.numbers(covariate.expression, "Correct it, or pass --categorical if the column holds labels.")
 
     def _p_values(self, filtered: FilteredBatch, written: Floats) -> tuple[Floats, int, tuple[float, float]]:
         if not len(written):
@@ -163,6 +157,19 @@ class KeyReader:
         with np.errstate(under="ignore"):
             p = np.exp(written) if self.scale == "ln" else 10.0 ** -np.abs(written)
         return p, tests, (float(np.fmin.reduce(p)), float(np.fmax.reduce(p)))
+
+
+def read_covariate(filtered: FilteredBatch, covariate: Covariate) -> Values:
+    if covariate.categorical:
+        return values.to_labels(filtered.raw(covariate.expression))
+    return filtered.numbers(covariate.expression, "Correct it, or pass --categorical if the column holds labels.")
+
+
+def read_labels(filtered: FilteredBatch, source: Expression | FileAsFold, what: str, p: Floats) -> Labels | None:
+    """Every test must have one."""
+    labels = _labels(filtered, source, what)
+    _check_labelled(filtered, source, labels, p, what)
+    return labels
 
 
 def _labels(filtered: FilteredBatch, source: Expression | FileAsFold | None, what: str) -> Labels | None:

@@ -105,11 +105,11 @@ class Baseline:
     def count(self, undecided: ExternalSort) -> int:
         procedure = self.procedure
         if procedure.method == "bonferroni":
-            adjusted = (stepup.bonferroni_adjusted(p, procedure) for p in undecided.results())
+            rejected = (stepup.bonferroni_rejects(p, procedure) for p in undecided.results())
         else:
             undecided.resolve(stepup.StepUp(procedure, self.sure + len(undecided)))
-            adjusted = (values for values in undecided.results())
-        return self.sure + sum(int(np.count_nonzero(values <= procedure.alpha)) for values in adjusted)
+            rejected = (adjusted <= procedure.alpha for adjusted in undecided.results())
+        return self.sure + sum(int(np.count_nonzero(flags)) for flags in rejected)
 
 
 @dataclass(frozen=True)

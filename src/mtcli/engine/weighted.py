@@ -25,7 +25,10 @@ class WeightedDecision(Decision):
         self._tally = counts.reshape(-1, grid.cells), grid
         self.heaviest = float(self._weights.max(initial=0))
         self.strata = len(self._weights)
-        self.fields = [pa.field("weight", pa.float64()), pa.field("padj", pa.float64())]
+        self.fields = [
+            pa.field("weight", pa.float64()),
+            pa.field("pweighted" if procedure.fixed else "padj", pa.float64()),
+        ]
         if layout.folds:
             self.fields[:0] = [pa.field("fold", layout.folds.names.type), pa.field("bin", pa.int32())]
 
@@ -65,7 +68,9 @@ class WeightedDecision(Decision):
             ranking.resolve(stepup.StepUp(self._procedure, len(ranking)))
 
     def decide(self, scored: Scored, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
-        if self._procedure.method == "bonferroni":
+        if self._procedure.fixed:
+            adjusted = np.minimum(scored.scores, 1.0)
+        elif self._procedure.method == "bonferroni":
             adjusted = stepup.bonferroni_adjusted(scored.scores, self._procedure)
         else:
             adjusted = np.fmin(ranked, 1.0)
@@ -77,7 +82,7 @@ class WeightedDecision(Decision):
             is_one_fold = len(folds) and folds.min() == folds.max()  # as in a sorted file
             labels = pa.repeat(names[int(folds[0])], len(folds)) if is_one_fold else names.take(folds)
             columns[:0] = [labels, pa.array(scored.strata - folds * bins + 1)]
-        return adjusted <= self._procedure.alpha, columns
+        return adjusted <= (self._procedure.fixed or self._procedure.alpha), columns
 
 
 class AveragedDecision(WeightedDecision):

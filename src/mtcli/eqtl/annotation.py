@@ -9,13 +9,14 @@ from mtcli.arrays import Codes
 from mtcli.engine.key_columns import Keys
 from mtcli.eqtl.locations import Genome
 from mtcli.eqtl.pairs import Pairs, distances
-from mtcli.eqtl.result_ids import as_ids
 from mtcli.tables.batch import Batch
 from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.ids import as_ids
 from mtcli.tables.values import shown
 
 CHROM, DISTANCE, FOLD = "chrom", "distance", "mtcli_fold"
+SNP_CHROM, SNP_POSITION = "mtcli_snp_chrom", "mtcli_snp_position"
 _NO_SNP, _NO_GENE, _SCATTERED = "mtcli_no_snp", "mtcli_no_gene", "mtcli_scattered"
 
 
@@ -31,6 +32,8 @@ class Annotation:
     chrom: str  # the names of the two added columns
     distance: str
     cis_tests: int
+    gives_places: bool  # True to compute the SNPs' own too
+    helpers = (FOLD, SNP_CHROM, SNP_POSITION, _NO_SNP, _NO_GENE, _SCATTERED)
 
     @property
     def fields(self) -> list[pa.Field]:
@@ -56,7 +59,12 @@ class Annotation:
         }
         if self.genome.is_scattered is not None:
             columns[_SCATTERED] = pa.array(self.genome.is_scattered[snps])
-        return columns
+        return columns | self.places_of(snps) if self.gives_places else columns
+
+    def places_of(self, snps: Codes) -> dict[str, pa.Array]:
+        on = np.where(snps < 0, -1, self.genome.snps.chromosome[snps])
+        chromosomes = pa.DictionaryArray.from_arrays(pa.array(on, pa.int32(), mask=on < 0), self.genome.chromosomes)
+        return {SNP_CHROM: chromosomes, SNP_POSITION: pa.array(self.genome.snps.left[snps], mask=on < 0)}
 
     def __call__(self, filtered: FilteredBatch, keys: Keys) -> None:
         batch, is_test = filtered.batch, ~np.isnan(keys.p)

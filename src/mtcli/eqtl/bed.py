@@ -1,12 +1,18 @@
 """BED: plain as UCSC has it, or with a header and sample columns as QTLtools, FastQTL and tensorQTL have it."""
 
+from dataclasses import replace
+
+import pyarrow.compute as pc
+
 from mtcli.eqtl.column_names import starts_like_bed
 from mtcli.eqtl.fields import Head, LeadingFields, read_head
-from mtcli.eqtl.places import PlaceColumns, Places, read_places
+from mtcli.eqtl.places import PlaceColumns, Places, column, read_places
+from mtcli.errors import DataError
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.streams import ByteSource
-from mtcli.tables.table import Table
+from mtcli.tables.table import Table, TableBatch
 
+PLINK_MAGIC = b"\x6c\x1b"
 COLUMNS = PlaceColumns("chromosome", "start", "end", is_zero_based=True)
 
 
@@ -20,6 +26,22 @@ def open_bed(source: ByteSource, head: Head, with_names: bool) -> LeadingFields:
 
 def read_intervals(source: ByteSource) -> Places:
     """The intervals of a file that is known to be BED. It needs no column of names."""
+    if source.head(2) == PLINK_MAGIC:
+        raise DataError(f"{source.name} holds PLINK's binary genotypes, not intervals. Give a BED file of text.")
     table = Table([open_bed(source, read_head(source), with_names=False)], [{}], [source])
     remedy = "BED starts with chromosome, start and end."
-    return Places.joined(table.read(lambda batch: read_places(FilteredBatch(batch, None), COLUMNS, remedy)))
+
+    def convert(batch: TableBatch) -> Places:
+        filtered, start = FilteredBatch(batch, None), column(COLUMNS.start)
+        filtered.refuse(start, filtered.numbers(start, remedy) < 0, ", but BED counts from 0. Correct it.")
+        return read_places(filtered, COLUMNS, remedy)
+
+    places = Places.joined(table.read(convert))
+    if places.chromosomes.null_count == len(places.chromosomes):
+        raise DataError(f"{source.name} has no interval. {remedy}")
+    return places
+
+
+def without_chr(places: Places) -> Places:
+    names = pc.replace_substring_regex(places.chromosomes, "^chr", "")
+    return replace(places, chromosomes=pc.replace_substring_regex(names, "^MT$", "M"))

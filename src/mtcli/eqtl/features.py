@@ -10,11 +10,11 @@ from mtcli.eqtl import gff
 from mtcli.eqtl.column_names import Wanted
 from mtcli.eqtl.formats import TABLE, Format
 from mtcli.eqtl.places import Places, column, read_places
-from mtcli.eqtl.result_ids import as_ids, without_version
+from mtcli.eqtl.result_ids import without_version
 from mtcli.errors import DataError
 from mtcli.notes import Notes, counted
 from mtcli.tables.filtered import FilteredBatch
-from mtcli.tables.ids import IdIndex
+from mtcli.tables.ids import IdIndex, as_ids
 from mtcli.tables.table import Table, TableBatch
 
 
@@ -27,9 +27,10 @@ class Features:
     ids: pa.Array
     index: IdIndex
     places: Places
+    is_renamed: bool = False
 
     def renamed(self, ids: pa.Array) -> "Features":
-        return replace(self, ids=ids, index=IdIndex(ids))
+        return replace(self, ids=ids, index=IdIndex(ids), is_renamed=True)
 
 
 def read_features(

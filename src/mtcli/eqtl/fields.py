@@ -103,8 +103,8 @@ class _Rows(ArrowBatch):
         super().__init__(pa.record_batch({name: column.cast(pa.string()) for name, column in columns.items()}))
         self._lines, self.span = lines, span
 
-    def position(self, row: int) -> int:
-        return int(self._lines[row])
+    def positions(self, rows: Ints) -> Ints:
+        return self._lines[rows]
 
     def batches(self) -> Iterator[Batch]:
         yield self

@@ -24,8 +24,8 @@ _POINT = PlaceColumns("chromosome", "position", "position")
 _USUAL_CHROMOSOME = re.compile(r"(chr)?(\d\d?|[XYWZM]|XY|MT)", re.IGNORECASE)
 _NUMBER = re.compile(r"-?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 _GENOTYPES = {
-    b"\x6c\x1b\x01": "PLINK's binary genotypes. Give the .bim file beside it.",
-    b"\x6c\x1b": "PLINK's binary genotypes. Give the .pvar or .bim file beside it.",
+    bed.PLINK_MAGIC + b"\x01": "PLINK's binary genotypes. Give the .bim file beside it.",
+    bed.PLINK_MAGIC: "PLINK's binary genotypes. Give the .pvar or .bim file beside it.",
     b"BCF\x02": "BCF, which mtcli does not read. Give the same variants as VCF.",
 }
 

@@ -34,6 +34,8 @@ class Genome:
     genes: Placed
     gene_ids: pa.Array
     is_scattered: Flags | None  # for each SNP, whether its id has several places; None if none has
+    snp_ids: pa.Array
+    has_respelled_genes: bool
 
 
 def place(snps: Features, genes: Features, by_id: bool, notes: Notes) -> Genome:
@@ -53,7 +55,7 @@ def place(snps: Features, genes: Features, by_id: bool, notes: Notes) -> Genome:
     on_genome, is_scattered = placed(snps, -1), None
     if not snps.index.is_first.all():
         on_genome, is_scattered = _place_repeated(snps, on_genome, by_id, notes)
-    return Genome(names, on_genome, placed(genes, len(names) - 1), genes.ids, is_scattered)
+    return Genome(names, on_genome, placed(genes, len(names) - 1), genes.ids, is_scattered, snps.ids, genes.is_renamed)
 
 
 def _place_repeated(features: Features, snps: Placed, by_id: bool, notes: Notes) -> tuple[Placed, Flags | None]:

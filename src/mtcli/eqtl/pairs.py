@@ -1,6 +1,7 @@
 """Counts SNP–gene pairs by distance from sorted positions, without listing them."""
 
-from collections.abc import Iterable, Sequence
+import copy
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -65,12 +66,23 @@ class PairCounter:
         counted = np.flatnonzero(genes.index.is_first)
         self.genes = counted[np.lexsort((genes.right[counted], genes.left[counted], genes.chromosome[counted]))]
         self._left, self._right = genes.left[self.genes], genes.right[self.genes]
-        chromosomes = np.arange(len(genome.chromosomes) + 1)
-        gene_starts = np.searchsorted(genes.chromosome[self.genes], chromosomes)
-        on, positions = snps.chromosome, snps.left
+        self._gene_starts = np.searchsorted(genes.chromosome[self.genes], np.arange(len(genome.chromosomes) + 1))
+        self._all_snps = snps
+        self._place(snps.chromosome, snps.left)
+
+    def by_class(self, classes: Codes, count: int) -> Iterator["PairCounter"]:
+        """For each class of SNPs in turn, a counter of its pairs alone."""
+        order = np.argsort(classes, kind="stable")
+        for rows in np.split(order, np.searchsorted(classes[order], np.arange(1, count))):
+            counter = copy.copy(self)
+            counter._place(self._all_snps.chromosome[rows], self._all_snps.left[rows])
+            yield counter
+
+    def _place(self, on: Codes, positions: Floats) -> None:
+        gene_starts, chromosomes = self._gene_starts, np.arange(len(self._gene_starts))
         order = np.argsort(on, kind="stable")
         snp_starts, positions = np.searchsorted(on[order], chromosomes), positions[order]
-        self._snps = len(positions)
+        self.snps = len(positions)
         self._chromosomes = [
             (
                 slice(gene_starts[index], gene_starts[index + 1]),
@@ -108,7 +120,7 @@ class PairCounter:
 
     def across(self) -> Ints:
         """Each gene's tests with SNPs on other chromosomes."""
-        counts = np.full(len(self.genes), self._snps)
+        counts = np.full(len(self.genes), self.snps)
         for genes, snps in self._chromosomes:
             counts[genes] -= len(snps.positions)
         return counts * self._pairs.across

@@ -8,19 +8,13 @@ import pyarrow.compute as pc
 
 from mtcli.errors import DataError
 from mtcli.notes import Notes, counted
-from mtcli.tables.batch import pick
 from mtcli.tables.columns import listed
 from mtcli.tables.expressions import Expression
+from mtcli.tables.ids import as_ids
 from mtcli.tables.table import Table, TableBatch
 
 SAMPLE_ROWS = 100_000
 _VERSION = r"\.\d+(_\d+)?$"  # GENCODE's lifted releases write .3_2
-
-
-def as_ids(column: pa.Array) -> pa.Array:
-    ids = pick(column, None).cast(pa.large_string(), safe=False)
-    signed_bytes = np.frombuffer(ids.buffers()[2] or b"", np.int8)  # those beyond ASCII are negative
-    return ids if signed_bytes.min(initial=127) > ord(" ") else pc.utf8_trim_whitespace(ids)
 
 
 def without_version(ids: pa.Array) -> pa.Array:

@@ -13,7 +13,7 @@ from mtcli.errors import DataError, UsageError
 from mtcli.methods import guarantees, steps
 from mtcli.methods.summary import AdaptSummary, MixtureSummary
 from mtcli.notes import progress
-from mtcli.options import Options
+from mtcli.options import CovariateOptions
 from mtcli.report import fitted
 from mtcli.runtime import resources
 from mtcli.runtime.threads import parallel_map
@@ -30,10 +30,10 @@ from mtcli.study.checks.standard_errors import check_errors
 from mtcli.study.columns import Columns, named_column
 from mtcli.study.context import Context
 from mtcli.study.covariates import NoCovariate, choose_covariates
+from mtcli.study.outside.adding import choose_columns
 from mtcli.study.plan import Design
 from mtcli.study.planning import open_whole, plan_whole
 from mtcli.study.study import Study
-from mtcli.study.tested import choose_tested
 from mtcli.tables.expressions import Expression
 from mtcli.verdicts import Check
 
@@ -54,7 +54,9 @@ class ModelOptions:
     classifier: str
 
 
-def run_adapt(data: Any, design: Design, alpha: float, asked: ModelOptions, options: Options) -> steps.Finished:
+def run_adapt(
+    data: Any, design: Design, alpha: float, asked: ModelOptions, options: CovariateOptions
+) -> steps.Finished:
     alpha, design = validate.proportion(alpha, "--alpha"), design.checked()
     validate.one_of(asked.classifier, "--classifier", CLASSIFIERS)
     null, delta, symmetric = _hypothesis(asked)
@@ -62,7 +64,7 @@ def run_adapt(data: Any, design: Design, alpha: float, asked: ModelOptions, opti
     given_mask = None if asked.mask is None else _mask(asked.mask, shape)
 
     with steps.start("adapt", options) as (context, outputs):
-        columns = choose_tested(context, open_whole(context, data), asked.z_col)
+        columns = choose_columns(context, open_whole(context, data), replace(design, z_col=asked.z_col))
         error = None if asked.se_col is None else named_column(columns.table, asked.se_col, "--se-col")
         reader = _reader(columns, design, error, null, delta)
         per_test = masked.bytes_per_test(len(reader.covariates), error is not None)

@@ -38,23 +38,31 @@ class MethodOptions:
     folds: int | None
 
 
-def run_adjust(
-    data: Any, name: str, alpha: float, tests: int | None, z_col: str | None, asked: MethodOptions, options: CutOptions
-) -> steps.Finished:
-    alpha = validate.proportion(alpha, "--alpha")
-    method = METHODS[validate.one_of(name, "--method", METHODS)]
-    _check_options(name, asked)
-    k = 1 if asked.k is None else validate.whole_number(asked.k, "--k", 1)
-    tests = None if tests is None else validate.whole_number(tests, "--tests", 1, 2**53)
-    tau = None if asked.tau is None else validate.proportion(asked.tau, "--tau", up_to_one=True)
-    design = Design(
+def design_of(name: str, asked: MethodOptions, z_col: str | None, each: str | None) -> Design:
+    return Design(
         categorical=asked.group_col,
         fold_col=asked.fold_col,
         folds=asked.folds,
-        has_folds=method.reshapes_by_fold,
+        has_folds=METHODS[validate.one_of(name, "--method", METHODS)].reshapes_by_fold,
         has_covariates=asked.group_col is not None,
         z_col=z_col,
-    ).checked()
+        each=each,
+        other_columns={"--weight-col": asked.weight_col, "--cost-col": asked.cost_col},
+    )
+
+
+def run_adjust(
+    data: Any, name: str, alpha: float, tests: int | None, design: Design, asked: MethodOptions, options: CutOptions
+) -> steps.Finished:
+    alpha = validate.proportion(alpha, "--alpha")
+    method = METHODS[name]
+    _check_options(name, asked)
+    if design.each is not None:
+        validate.refuse_given("counts the tests of one study, so it does not go with --each", tests=tests)
+    k = 1 if asked.k is None else validate.whole_number(asked.k, "--k", 1)
+    tests = None if tests is None else validate.whole_number(tests, "--tests", 1, 2**53)
+    tau = None if asked.tau is None else validate.proportion(asked.tau, "--tau", up_to_one=True)
+    design = design.checked()
 
     with steps.start("adjust", options) as (context, outputs):
         plan = plan_study(context, data, design, tests)

@@ -14,14 +14,14 @@ from mtcli.engine.folds import DEFAULT_FOLDS
 from mtcli.engine.key_columns import FileAsFold, KeyReader
 from mtcli.errors import DataError, UsageError
 from mtcli.methods import steps, summary
-from mtcli.options import InputOptions, Path
+from mtcli.options import CensorOptions, Path
 from mtcli.study.censored import shard_format
 from mtcli.study.checks.rows import check_rows, watched_columns
 from mtcli.study.checks.total import check_whole
 from mtcli.study.genes.folds import check_one_fold_each
+from mtcli.study.outside.adding import choose_columns
 from mtcli.study.plan import Design
 from mtcli.study.summary import describe_columns, describe_rows
-from mtcli.study.tested import choose_tested
 from mtcli.tables import writers
 from mtcli.tables.expressions import Expression
 from mtcli.tables.parquet_writer import ParquetWriter
@@ -31,7 +31,7 @@ from mtcli.tables.table import Table
 _REMEDY = "mtcli censor must see every test: give it the scan before any cut."
 
 
-def run_censor(data: Any, at: float, output: Path, design: Design, options: InputOptions) -> steps.Finished:
+def run_censor(data: Any, at: float, output: Path, design: Design, options: CensorOptions) -> steps.Finished:
     cut = validate.proportion(at, "--at", up_to_one=True)
     if design.fold_col is None:
         validate.refuse_given("groups the values of --fold-col; mtcli ihw deals random folds", folds=design.folds)
@@ -45,7 +45,8 @@ def run_censor(data: Any, at: float, output: Path, design: Design, options: Inpu
         table = context.open_input(data)
         if any(map(shard_format.is_shard, table.files)):
             raise DataError(f"{table.name} is already censored. Give it to mtcli ihw, or censor the whole scan.")
-        columns = choose_tested(context, table)
+        columns = choose_columns(context, table, design)
+        table = columns.table
         fold = columns.fold(design.fold_col)
         gene = None if design.gene_col is None else columns.known_beforehand(design.gene_col, "--gene-col")
         covariates = design.covariates(columns, fold, gene)
@@ -86,7 +87,9 @@ def run_censor(data: Any, at: float, output: Path, design: Design, options: Inpu
             "format": settings.format,
             "gene_col": settings.gene,
         }
-        written = summary.assemble(context, describe_columns(columns, reader), describe_rows(found.first_pass), details)
+        written = summary.assemble(
+            context, describe_columns(columns, reader), describe_rows(columns, found.first_pass), details
+        )
         outputs.publish(table, written, None)
         return steps.Finished(written)
 

@@ -11,6 +11,11 @@ VALID_COVARIATE = Check.COVARIATE.claim
 
 
 def controlled(procedure: Procedure) -> str:
+    if procedure.fixed:
+        return (
+            f"expected number of false variants <= {procedure.fixed * procedure.tests:.3g} ({procedure.tests:,} tests "
+            f"x {procedure.fixed:g}), as without weights"
+        )
     if procedure.method != "bonferroni":
         return f"FDR <= {procedure.alpha:g}"
     rate = "FWER" if procedure.k == 1 else f"{procedure.k}-FWER"
@@ -30,7 +35,10 @@ def of_ihw(procedure: Procedure, is_concealed: bool, has_random_folds: bool, not
         kind, needs = "finite-sample" if is_concealed else "asymptotic", INDEPENDENT_TESTS
     else:
         kind, needs = "finite-sample", INDEPENDENT_TESTS if has_random_folds else INDEPENDENT_FOLDS
-    return _with_caveats(f"{kind} {controlled(procedure)}, if {needs} and {VALID_COVARIATE}", notes)
+    promise = f"{kind} {controlled(procedure)}, if {needs} and {VALID_COVARIATE}"
+    if procedure.fixed:
+        promise += "; this is not an FWER of 0.05, which a genome-wide threshold owes to linkage and equal weights"
+    return _with_caveats(promise, notes)
 
 
 def of_genes(procedure: Procedure, uses_simes: bool, is_weighted: bool, folds: str | None, notes: Notes) -> str:

@@ -9,8 +9,9 @@ from mtcli.methods import block, guarantees, splits, steps
 from mtcli.methods.learned_weights import check_weights, describe_layout
 from mtcli.methods.learners import LEARNERS
 from mtcli.methods.outputs import open_table_file
-from mtcli.methods.procedures import METHODS, check_weighted_method
-from mtcli.methods.summary import IhwSummary
+from mtcli.methods.procedures import METHODS, THRESHOLD, check_weighted_method
+from mtcli.methods.summary import IhwSummary, ThresholdSummary
+from mtcli.methods.threshold import Threshold, check_has_positions, describe_hits
 from mtcli.methods.weighting import Weighting, WeightingOptions, choose_weighting
 from mtcli.options import AUTO, CutOptions, Path
 from mtcli.stats import reshaping, stepup
@@ -31,32 +32,42 @@ def run_ihw(
     method: str,
     alpha: float,
     k: int | None,
-    weights: Path | None,
+    threshold: Threshold | None,
+    files: dict[str, Path | None],
     options: CutOptions,
 ) -> steps.Finished:
-    alpha = validate.proportion(alpha, "--alpha")
+    """`files` are --weights and --loci."""
+    alpha, weights = validate.proportion(alpha, "--alpha"), files["weights"]
+    method = "bonferroni" if threshold else method
     asked = _checked(asked, method, k)
     k = 1 if k is None else validate.whole_number(k, "--k", 1)
     design = replace(design.checked(), tests_per_bin=LEARNERS[asked.learner].tests_per_bin)
 
     with steps.start("ihw", options) as (context, outputs):
         weights_file = open_table_file(context, weights, "--weights")
+        loci_file = open_table_file(context, files["loci"], "--loci")
         plan = plan_study(context, data, design)
+        if threshold:
+            check_has_positions(plan.columns.positions, threshold, plan.table.name)
         splits.check_folds_are_random(plan, asked.splits)
         if METHODS[method].reshapes_by_fold:
             block.check_has_folds(plan)
         weighting = choose_weighting(plan, asked)
         taus = weighting.taus
-        added, exact = ["fold", "bin", "weight", "padj"], [taus.tau, *taus.storey]
+        added, exact = ["fold", "bin", "weight", "pweighted" if threshold else "padj"], [taus.tau, *taus.storey]
+        # The tally's grid reaches well under alpha / m, which must lie under a fixed threshold too.
+        alpha = min(alpha, 1000 * threshold.value) if threshold else alpha
         study, tally = steps.load_and_tally(outputs, plan, added, alpha, exact, reads_again=asked.splits > 1)
         if plan.reader.fold is None:
             context.notes.record(check_random_folds(study, tally))
         elif method == "bh":
             context.notes.record(check_bh_in_folds(study, tally))
 
-        procedure = Procedure(METHODS[method].baseline, alpha, study.tests, k, taus.tau)
+        procedure = Procedure(
+            METHODS[method].baseline, alpha, study.tests, k, taus.tau, threshold.value if threshold else None
+        )
         learned, rule = _learn(study, weighting, tally, procedure, method, asked.splits)
-        applied = steps.apply(outputs, study, tally, rule)
+        applied = steps.apply(outputs, study, tally, replace(rule, method=THRESHOLD) if threshold else rule)
 
         selected, uncut = applied.selection, replace(procedure, tau=taus.uncut)
         sufficient_cut = check_cut(study, procedure, _largest_rejected(learned, applied, uncut))
@@ -66,6 +77,11 @@ def run_ihw(
             gained_nothing = selected.discoveries <= selected.baseline and not plan.is_cut
             context.notes.record(*check_weights(study.layout, *learned.by_fold, gained_nothing))
         note_pairs_are_not_genes(plan)
+
+        fixed: ThresholdSummary = {}
+        if threshold:
+            fixed, loci = describe_hits(study, rule.decision, threshold)
+            outputs.write_table(loci_file, loci)
 
         details: IhwSummary = {
             "k": k,
@@ -82,6 +98,7 @@ def run_ihw(
             "null_share": learned.null_shares,
             "reshaping": block.describe(rule.reshapings, selected.discoveries, study.tests),
             **describe_layout(study.layout),
+            **fixed,
         }
         learner = weighting.learner
         guarantee = guarantees.of_ihw(

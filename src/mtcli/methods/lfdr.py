@@ -14,7 +14,7 @@ from mtcli.methods import guarantees, steps
 from mtcli.methods.nulls import check_theoretical_null, empirical_nulls
 from mtcli.methods.piles import guard_against_piles
 from mtcli.methods.summary import LfdrSummary
-from mtcli.options import Options
+from mtcli.options import CovariateOptions
 from mtcli.report import fitted
 from mtcli.stats.local import grouped, groups
 from mtcli.stats.problem import Procedure
@@ -22,11 +22,11 @@ from mtcli.study.checks.dependence import check_independence
 from mtcli.study.checks.reach import can_estimate_null_share
 from mtcli.study.columns import Columns
 from mtcli.study.counting import grid_for
-from mtcli.study.covariates import known_covariate
+from mtcli.study.covariates import default_covariates, known_covariate
+from mtcli.study.outside.adding import choose_columns
 from mtcli.study.plan import Design
 from mtcli.study.planning import open_whole, plan_whole
 from mtcli.study.study import Study
-from mtcli.study.tested import choose_tested
 from mtcli.verdicts import Check
 
 _MOST_POOLS = 500  # of bins; finer ones add only work, as neighbours are smoothed
@@ -47,7 +47,7 @@ def run_lfdr(
     group_col: str | None,
     cost_col: str | None,
     gain_col: str | None,
-    options: Options,
+    options: CovariateOptions,
 ) -> steps.Finished:
     alpha = validate.proportion(alpha, "--alpha")
     if z_col is None:
@@ -57,10 +57,11 @@ def run_lfdr(
     if group_col is not None:
         reason = "does not go with --group-col"
         validate.refuse_given(reason, covariate_col=design.covariate_col, categorical=design.categorical)
-    design = replace(design, categorical=group_col or design.categorical)
+    others = {"--cost-col": cost_col, "--gain-col": gain_col}
+    design = replace(design, categorical=group_col or design.categorical, z_col=z_col, other_columns=others)
 
     with steps.start("lfdr", options) as (context, outputs):
-        columns = choose_tested(context, open_whole(context, data), z_col)
+        columns = choose_columns(context, open_whole(context, data), design)
         plan = plan_whole(columns, _reader(columns, design), design)
         plan = plan.with_extra_columns({COST: cost_col, GAIN: gain_col})
         is_grouped = bool(plan.reader.covariates)
@@ -109,6 +110,7 @@ def _guarantee(alpha: float, null: str | None, has_costs: bool, is_grouped: bool
 def _reader(columns: Columns, design: Design) -> KeyReader:
     is_z = columns.tested.scale is None
     is_asked = design.covariate_col or design.categorical or design.bins or design.breaks
+    is_asked = is_asked or default_covariates(columns)
     covariates: tuple[Covariate, ...] = ()
     if is_asked or (not is_z and known_covariate(columns)):
         covariates = design.covariates(columns)

@@ -16,6 +16,24 @@ from mtcli.tables.staging import Destination
 from mtcli.tables.table import Table
 
 
+class Collected(Destination):
+    """Stands for a file while one part of --each is run. The whole run opens and publishes the file itself."""
+
+    def __init__(self, path: str, real: Destination | None = None) -> None:
+        super().__init__(path)
+        self._real = real
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def write(self, data: Any) -> None:
+        assert self._real is not None
+        self._real.write(data)
+
+    def writer(self, schema: pa.Schema) -> writers.Writer:
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
 class Outputs:
     context: Context
@@ -31,7 +49,7 @@ class Outputs:
             context,
             open_table_file(context, options.get("output"), "-o"),
             None if summary is None else staging.open(summary, "--summary"),
-            None if report is None else staging.open(report, "--report"),
+            report if report is None or isinstance(report, Collected) else staging.open(report, "--report"),
         )
 
     @property
@@ -53,12 +71,14 @@ class Outputs:
         self.check_can_hold(self.rows, table)
 
     def check_can_hold(self, destination: Destination | None, table: Table) -> None:
-        if destination:
+        if destination and not isinstance(destination, Collected):
             writers.open_writer(destination, table.schema, self.context.resources)
 
     def writer(self, destination: Destination | None, schema: pa.Schema) -> writers.Writer:
         if destination is None:
             return writers.MemoryWriter(schema)
+        if isinstance(destination, Collected):
+            return destination.writer(schema)
         writer = writers.open_writer(destination, schema, self.context.resources)
         self.context.cleanup.callback(writer.abandon)
         return writer
@@ -81,7 +101,7 @@ class Outputs:
 
 
 def open_table_file(context: Context, path: Path | None, option: str) -> Destination | None:
-    if path is None:
-        return None
+    if path is None or isinstance(path, Collected):
+        return path
     writers.output_format(os.fspath(path), option)
     return context.staging.open(path, option)

@@ -101,10 +101,15 @@ METHODS = {
     ),
 }
 WEIGHTED_METHODS = [name for name, method in METHODS.items() if method.takes_learned_weights]
+THRESHOLD = "threshold"  # the method's name in a summary, under --threshold
 
 # The values of --combine, which turns the tests of a gene into one.
 DEFAULT_COMBINATION = "simes"
 COMBINATIONS = {"simes": "Simes's method (Simes 1986)", "bonferroni": "Bonferroni's method"}
+
+
+def baseline_label(name: str) -> str:
+    return "testing" if name == THRESHOLD else METHODS[name].label
 
 
 def check_weighted_method(name: str, storey: bool) -> None:

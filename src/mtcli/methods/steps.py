@@ -17,7 +17,7 @@ from mtcli.engine.selection import Baseline, Decision, Selection
 from mtcli.errors import FailedCheck
 from mtcli.methods import block, guarantees, summary
 from mtcli.methods.outputs import Outputs
-from mtcli.methods.procedures import METHODS
+from mtcli.methods.procedures import METHODS, THRESHOLD, baseline_label
 from mtcli.notes import Notes, expect
 from mtcli.report.evidence import Curves, Evidence, Surface, Wording
 from mtcli.runtime import resources
@@ -141,11 +141,15 @@ def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Applied:
     if not outputs.every_row:
         scan = study.scan_up_to(np.maximum(rule.decision.reach(rule.decision.bound(False)), baseline.high))
     selected = selection.select(scan, rule.decision, baseline, writer, schema.names, outputs.every_row)
-    rows = close_rows(outputs, writer, rule.procedure.alpha, rule.method)
+    rows = close_rows(outputs, writer, stated_alpha(rule.procedure), rule.method)
     return Applied(rule.method, rule.procedure, tally, selected, rows, rule.reshapings)
 
 
-def close_rows(outputs: Outputs, writer: writers.Writer, alpha: float, method: str) -> pa.Table | None:
+def stated_alpha(procedure: Procedure) -> float | None:
+    return None if procedure.fixed else procedure.alpha
+
+
+def close_rows(outputs: Outputs, writer: writers.Writer, alpha: float | None, method: str) -> pa.Table | None:
     """Returns the rows, if they were kept in memory."""
     if isinstance(writer, ParquetWriter):
         # Weights depend on alpha, so the adjusted p-values must not be parted from it.
@@ -163,11 +167,11 @@ def finish(outputs: Outputs, study: Study, applied: Applied, conclusion: Conclus
     is_comparable = procedure.method == "bh" and not study.plan.design.by_gene
     own = count_own_discoveries(study, procedure.alpha) if is_comparable else None
     answer: summary.Answer = {
-        "alpha": procedure.alpha,
+        "alpha": stated_alpha(procedure),
         "method": applied.method,
         "discoveries": selected.discoveries,
         "baseline_discoveries": selected.baseline,
-        "baseline_method": procedure.method,
+        "baseline_method": THRESHOLD if procedure.fixed else procedure.method,
         "input_adjusted": own,
         "guarantee": guarantees.after_checks(conclusion.guarantee, outputs.context.notes),
         "checks": summary.checks(outputs.context),
@@ -186,7 +190,7 @@ def finish(outputs: Outputs, study: Study, applied: Applied, conclusion: Conclus
         applied.tally.counts,
         procedure,
         selected.by_stratum.reshape(study.layout.shape),
-        Wording(METHODS[procedure.method].label, method.description if method else "", conclusion.learner),
+        Wording(baseline_label(answer["baseline_method"]), method.description if method else "", conclusion.learner),
         conclusion.weights,
         study.observed_up_to,
         conclusion.plots,

@@ -21,7 +21,7 @@ _AS_GIVEN = ("sep", "encoding", "sheet", "output", "summary", "report", "memory"
 class Answer(TypedDict):
     """What every command that tests has to say."""
 
-    alpha: float
+    alpha: float | None  # None with --threshold
     method: str
     discoveries: int
     baseline_discoveries: int
@@ -54,7 +54,17 @@ class ReshapingSummary(TypedDict):
 Smoothing = TypedDict("Smoothing", {"smooth": list[float | str] | None, "lambda": float | str | None})
 
 
-class IhwSummary(LayoutSummary, Smoothing):
+class ThresholdSummary(TypedDict, total=False):
+    threshold: float
+    expected_false: float
+    loci: int
+    baseline_loci: int
+    new_loci: int
+    lost_loci: int
+    locus_dist: float
+
+
+class IhwSummary(LayoutSummary, Smoothing, ThresholdSummary):
     k: int
     seed: int
     splits: int
@@ -192,19 +202,19 @@ def assemble(context: Context, *parts: Mapping[str, object]) -> dict[str, Any]:
     summary["columns"] = None if names is None else validate.comma_list(names)
     summary |= {"complete": context.is_vouched_whole, "threads": context.resources.threads}
     summary |= {name: options.get(name) for name in _AS_GIVEN}
-    return _plain_json(summary)
+    return plain_json(summary)
 
 
-def _plain_json(value: Any) -> Any:
+def plain_json(value: Any) -> Any:
     """Infinities, which JSON lacks, become "inf" and "-inf"."""
     if isinstance(value, dict):
-        return {name: _plain_json(item) for name, item in value.items()}
+        return {name: plain_json(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain_json(item) for item in value]
+        return [plain_json(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "tolist"):
-        return _plain_json(value.tolist())
+        return plain_json(value.tolist())
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     return value

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from mtcli.notes import INVOCATION, counted
+from mtcli.notes import INVOCATION, counted, level_of
 from mtcli.report import canvas, p_values, weighting
 from mtcli.report.evidence import Evidence
 from mtcli.report.paragraph import paragraph
@@ -66,7 +66,7 @@ def _answer(summary: dict[str, Any], baseline_name: str) -> str:
         comparison = f"{size} {'more' if found > baseline else 'fewer'} than the {baseline:,} of {name}"
     discoveries = counted(found, "discovery", "discoveries") if found else "No discoveries"
     among = counted(summary["genes"], "gene") if summary["command"] == "genes" else counted(summary["tests"], "test")
-    return f"{discoveries} among {among} at alpha {summary['alpha']:g}, {comparison}."
+    return f"{discoveries} among {among} at {level_of(summary)}, {comparison}."
 
 
 def _bin_table(evidence: Evidence, index: int) -> dict[str, Any]:

@@ -49,6 +49,12 @@ def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]
             f"Only the {summary['reported']:,} smallest p-values were stored; the other tests were counted from "
             f"{summary['tests_from']} and treated as not significant."
         )
+    for each in summary.get("outside", ()):
+        names = ", ".join(each["columns"])
+        if each["option"] == "--bed":
+            sentences.append(f"{names} is the distance to the nearest interval of {each['file']}.")
+        else:
+            sentences.append(f"We took {names} from {each['file']}, which matched {each['matched']:.1%} of the tests.")
     sentences += _DESCRIPTIONS[summary["command"]](summary, wording)
     if summary.get("reshaping") is not None:
         sentences.append(
@@ -58,12 +64,19 @@ def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]
         )
     if (summary.get("tau") or 1) < 1 and summary["method"] != "gbh":
         sentences.append(f"No p-value above {summary['tau']:g} could be rejected.")
-    sentences.append(f"At level {summary['alpha']:g} this gave {summary['discoveries']:,} discoveries.")
+    level = f"At level {summary['alpha']:g} this" if summary["alpha"] else "This"
+    sentences.append(f"{level} gave {summary['discoveries']:,} discoveries.")
+    if summary.get("loci") is not None:
+        sentences.append(
+            f"Chained wherever they lay within {summary['locus_dist']:,.0f} bases, they form {summary['loci']:,} loci."
+        )
     text = " ".join(sentences)
     return text, [reference for key, reference in _REFERENCES.items() if key in text]
 
 
 def _procedure(summary: dict[str, Any], wording: Wording) -> str:
+    if summary.get("threshold"):
+        return f"a test at the fixed threshold {summary['threshold']:g}"
     return wording.method + (f" with k = {summary['k']}" if summary["k"] > 1 else "")
 
 

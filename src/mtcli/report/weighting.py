@@ -59,7 +59,7 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
             "it reaches the cut of the input, or p-values that you would not call significant.",
         )
         yield caption, _boundary(evidence, weights, baseline)
-    if evidence.reshapings is not None:  # they are fitted to one alpha
+    if evidence.reshapings is not None or evidence.procedure.fixed:  # one alpha, or none
         return
     caption = Caption(
         "Discoveries by alpha",

@@ -30,6 +30,7 @@ class Procedure:
     tests: int  # m, over all folds
     k: int = 1
     tau: float = 1.0  # nothing above it is rejected
+    fixed: float | None = None  # Bonferroni's threshold, if it is given in place of α
 
     @property
     def level(self) -> float:
@@ -39,7 +40,7 @@ class Procedure:
     @property
     def bonferroni_threshold(self) -> float:
         """k_α = kα/m of problem (47)."""
-        return self.k * self.alpha / max(self.tests, 1)
+        return self.fixed or self.k * self.alpha / max(self.tests, 1)
 
 
 @dataclass(frozen=True)

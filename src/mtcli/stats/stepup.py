@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mtcli.arrays import Floats, Ints
+from mtcli.arrays import Flags, Floats, Ints
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.problem import Procedure, harmonic
 
@@ -24,6 +24,10 @@ def weighted(p: Floats, weights: Floats, tau: float = 1.0) -> Floats:
 
 def bonferroni_adjusted(q: Floats, procedure: Procedure) -> Floats:
     return np.minimum(q * (procedure.tests / procedure.k), 1.0)
+
+
+def bonferroni_rejects(q: Floats, procedure: Procedure) -> Flags:
+    return q <= procedure.fixed if procedure.fixed else bonferroni_adjusted(q, procedure) <= procedure.alpha
 
 
 class StepUp:

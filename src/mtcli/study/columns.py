@@ -1,10 +1,12 @@
 """Resolves the options that name columns, and keeps them from looking at a test's result."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader, TwoSided
+from mtcli.eqtl.positions import Positions
 from mtcli.errors import UsageError
 from mtcli.options import PScale
 from mtcli.study.context import Context
@@ -14,7 +16,7 @@ from mtcli.study.roles import Roles
 from mtcli.tables import expressions
 from mtcli.tables.columns import find, lookup
 from mtcli.tables.expressions import Expression
-from mtcli.tables.table import Table
+from mtcli.tables.table import Derived, Table
 from mtcli.verdicts import Check
 
 _WHY_NOT = "anything chosen by a test's own result makes true nulls look significant"
@@ -29,6 +31,23 @@ class Tested:
 
 
 @dataclass(frozen=True)
+class Outside:
+    """Columns from a file other than the input."""
+
+    option: str
+    file: str
+    on: str
+    keys: tuple[Expression, ...]  # of the input, from which they follow
+    derived: Derived
+    flag: str  # the helper that says which rows the file reaches
+    size: int = 0  # bytes in memory
+
+    @property
+    def names(self) -> list[str]:
+        return [field.name for field in self.derived.fields]
+
+
+@dataclass(frozen=True)
 class Columns:
     """Resolves the options that name a table's columns, once it is known what is tested."""
 
@@ -36,11 +55,29 @@ class Columns:
     table: Table
     roles: Roles
     tested: Tested
+    outside: tuple[Outside, ...] = ()  # `roles` knows nothing of these
+    positions: Positions | None = None  # where the tests lie, if an option needs that and it is known
+
+    def adding(self, outside: Outside) -> "Columns":
+        return replace(self, table=self.table.with_derived(outside.derived), outside=(*self.outside, outside))
+
+    def source_of(self, name: str) -> Outside | None:
+        return next((each for each in self.outside if name in each.names), None)
+
+    def key(self, text: str, option: str) -> Expression:
+        """What other files are matched by."""
+        expression = self.known_beforehand(text, option)
+        for name in expression.columns:
+            if self.roles.names_the_winner(name):
+                raise _uses_result(option, name, "the winning variant")
+        return expression
 
     def known_beforehand(self, text: str, option: str, condition: bool = False) -> Expression:
         """A column or expression that must not look at the result of a test."""
         expression = expressions.resolve(self.table, str(text), option, condition=condition)
         for name in expression.columns:
+            if self.source_of(name) and not self._may_be_of_another_study(name):
+                continue
             if self._as_tested(name) is None and self._may_be_of_another_study(name):
                 reason = f"{option} uses {name}. That breaks the guarantee if it comes from the same samples."
                 self.context.notes.record(Check.FILTER.failed(reason, name))
@@ -62,9 +99,10 @@ class Columns:
                 raise _uses_result(option, name, kind)
             if self._may_be_of_another_study(name):
                 self.context.notes.note(
-                    f"{name} is a valid covariate only if it comes from other samples than the tests."
+                    f"{name} is a valid covariate only if it comes from other samples than the tests. They must not "
+                    "overlap."
                 )
-            elif kind := RESULTS.get(self.roles.role(name)):
+            elif not self.source_of(name) and (kind := RESULTS.get(self.roles.role(name))):
                 reason = f"the covariate uses {name}, {kind}. That breaks the guarantee: {_WHY_NOT}."
                 self.context.notes.record(Check.COVARIATE_ROLE.failed(reason, name))
         return expression
@@ -80,12 +118,12 @@ class Columns:
             )
         return condition
 
-    def fold(self, text: str | None) -> Expression | FileAsFold | None:
+    def fold(self, text: str | None, option: str = "--fold-col") -> Expression | FileAsFold | None:
         if text is None:
             return None
-        if text == FileAsFold.text and lookup(self.table, text, "--fold-col") is None:
+        if text == FileAsFold.text and lookup(self.table, text, option) is None:
             return files_as_folds(self.table)
-        return self.known_beforehand(text, "--fold-col")
+        return self.known_beforehand(text, option)
 
     def first(self, meaning: Meaning) -> Expression | None:
         name = self.roles.first(meaning)
@@ -99,6 +137,10 @@ class Columns:
         )
 
     def _may_be_of_another_study(self, name: str) -> bool:
+        if source := self.source_of(name):
+            own_name = re.sub(r"^joined\d*_", "", name)
+            is_result = self.roles.reads_like_result(own_name) or self.roles.reads_like_result(name)
+            return source.option == "--join" and is_result
         return self.roles.is_guessed(name) and self.roles.role(name) is Role.RAW_P
 
     def _as_tested(self, name: str) -> str | None:

@@ -37,6 +37,8 @@ class Context:
 
     def open_input(self, data: Any) -> Table:
         """The table of tests, which --sep, --columns and --encoding describe."""
+        if isinstance(data, Table):  # a part of --each
+            return data
         sep, names, encoding = self.options.get("sep"), self.options.get("columns"), self.options.get("encoding")
         text = TextOptions(
             None if sep is None else parse_separator(sep),

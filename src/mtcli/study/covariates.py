@@ -32,7 +32,8 @@ def choose_covariates(
     columns: Columns, named: Any, categorical: Any, taken: Sequence[str] = ()
 ) -> tuple[Covariate, ...]:
     """Those of --covariate-col, then any others that --categorical names; else one that is not `taken`."""
-    given = [columns.covariate(text, "--covariate-col") for text in validate.as_list(named)]
+    named = validate.as_list(named) or default_covariates(columns)
+    given = [columns.covariate(text, "--covariate-col") for text in named]
     unordered = [columns.covariate(text, "--categorical") for text in validate.as_list(categorical)]
     if len(set(given)) < len(given):
         raise UsageError("--covariate-col names one covariate twice. Give each once.")
@@ -44,6 +45,12 @@ def choose_covariates(
     covariates = tuple(Covariate(each, each in unordered or _holds_labels(columns.table, each)) for each in chosen)
     announce(columns.context.notes, covariates)
     return covariates
+
+
+def default_covariates(columns: Columns) -> list[str]:
+    """Those of --bed. The groups of `adjust` are no covariates."""
+    beds = [name for each in columns.outside if each.option == "--bed" for name in each.names]
+    return [] if columns.context.command == "adjust" else beds
 
 
 def announce(notes: Notes, covariates: Sequence[Covariate]) -> None:
@@ -66,7 +73,8 @@ def known_covariate(columns: Columns, taken: Sequence[str] = ()) -> str | None:
 
 
 def _free(columns: Columns, taken: Sequence[str]) -> list[str]:
-    return [name for name in columns.table.schema.names if name not in (columns.tested.expression.text, *taken)]
+    names = [name for name in columns.table.schema.names if not columns.source_of(name)]
+    return [name for name in names if name not in (columns.tested.expression.text, *taken)]
 
 
 def _varying(table: Table, names: list[str]) -> list[str]:

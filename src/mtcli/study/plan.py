@@ -35,6 +35,9 @@ class Design:
     gene_col: str | None = None
     z_col: str | None = None
     by_gene: bool = False  # True to test genes in place of rows
+    each: str | None = None
+    counts_loci: bool = False
+    other_columns: dict[str, str | None] = field(default_factory=dict)  # by option, such as --weight-col
 
     def checked(self) -> "Design":
         folds = None if self.folds is None else validate.whole_number(self.folds, "--folds", 2, limits.FOLDS)

@@ -22,11 +22,11 @@ from mtcli.study.covariates import NoCovariate
 from mtcli.study.genes import totals
 from mtcli.study.genes.groups import choose_gene
 from mtcli.study.meanings import Meaning
+from mtcli.study.outside.adding import choose_columns
 from mtcli.study.plan import Design, EveryRow, Plan, Totals
 from mtcli.study.profiles import MATRIX_EQTL
 from mtcli.study.study import load
 from mtcli.study.summary import StudySummary
-from mtcli.study.tested import choose_tested
 from mtcli.tables.table import Table
 
 Planner = Callable[[Context, Table, Design, float | None], Plan]
@@ -54,6 +54,8 @@ def plan_study(context: Context, data: Any, design: Design, tests: int | None = 
     if any(map(is_shard, table.files)):
         if source:
             raise UsageError(f"{table.name} holds its own counts, from mtcli censor. Leave out {source}.")
+        reason = "does not apply to shards, whose covariate mtcli censor has fixed. Give it to that command instead"
+        validate.refuse_given(reason, **{name: options.get(name) for name in ("join", "on", "bed")})
         plan = planners.shards(context, table, design, cut)
     elif options.get("snps") is not None:
         plan = planners.locations(context, table, design, cut)
@@ -124,12 +126,12 @@ def _source_of_totals(options: CutOptions, tests: int | None) -> str | None:
 def _plan_with_number(context: Context, table: Table, design: Design, cut: float | None, tests: int) -> Plan:
     if design.has_covariates:
         raise UsageError("--tests does not say how many tests each group has. Give them with --counts.")
-    columns = choose_tested(context, table, design.z_col)
+    columns = choose_columns(context, table, design)
     return Plan(columns, columns.reader(), design, Totals("--tests", Layout(None, ()), np.array([[tests]]), cut))
 
 
 def _plan_with_rows(context: Context, table: Table, design: Design) -> Plan:
-    columns, remedy = choose_tested(context, table, design.z_col), give_total(context, table)
+    columns, remedy = choose_columns(context, table, design), give_total(context, table)
     fold = columns.fold(design.fold_col)
     gene = choose_gene(columns, design.gene_col) if design.by_gene else None
     try:

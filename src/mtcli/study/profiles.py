@@ -260,8 +260,8 @@ PROFILES = (
     Profile("FUSION", signature="TWAS.P", p="TWAS.P", position="P0 P1"),
     Profile(
         "mtcli",
-        other_adjusted="mt_padj mt_lfdr",
+        other_adjusted="mt_padj mt_lfdr mt_pweighted",
         statistic="mt_weight mt_rejected mt_p mt_variants",
-        bookkeeping="mt_fold mt_bin",
+        bookkeeping="mt_fold mt_bin mtcli_row",
     ),
 )

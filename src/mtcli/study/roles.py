@@ -85,6 +85,11 @@ class Roles:
                 found.difference_update([name for name in Meaning.P.names_in(profile) if name in own][1:])
         return [name for name in every if plain_name(name) in found]
 
+    def names_the_winner(self, name: str) -> bool:
+        """Whether it is the id of each gene's best variant, in a permutation pass."""
+        with_winners = [profile for profile in self.profiles if profile.winner and profile.signature]
+        return any(plain_name(name) in Meaning.BOOKKEEPING.names_in(profile) for profile in with_winners)
+
     def is_adjusted(self, name: str) -> bool:
         meaning = self.meaning(name)
         return meaning is not None and meaning.role is Role.ADJUSTED_P

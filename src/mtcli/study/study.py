@@ -76,7 +76,7 @@ def load(plan: Plan, digest: Request | None = None) -> Study:
     scan = context.open_scan(table, _reader(plan))
     found = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_genes=not plan.is_cut), digest)
     check_rows(plan.columns, plan.reader, found)
-    summary = describe_columns(plan.columns, plan.reader) | describe_rows(found)
+    summary = describe_columns(plan.columns, plan.reader) | describe_rows(plan.columns, found)
     if isinstance(counting, EveryRow):
         if found.genes is not None:
             check_has_groups(plan.columns, plan.reader, found.genes)

@@ -5,6 +5,7 @@ from typing import TypedDict
 from mtcli.engine.first_pass import FirstPass
 from mtcli.engine.key_columns import KeyReader
 from mtcli.study.columns import Columns
+from mtcli.study.outside.matches import Match, report_matches
 
 
 class StudySummary(TypedDict, total=False):
@@ -21,6 +22,7 @@ class StudySummary(TypedDict, total=False):
     missing: int
     filtered: int
     tests: int
+    outside: list[Match]  # --join and --bed
     # Of commands that take cut input:
     tests_from: str
     censored_at: float | None
@@ -46,6 +48,9 @@ def describe_columns(columns: Columns, reader: KeyReader) -> StudySummary:
     return summary
 
 
-def describe_rows(found: FirstPass) -> StudySummary:
+def describe_rows(columns: Columns, found: FirstPass) -> StudySummary:
     total = found.total
-    return {"rows": total.rows, "missing": total.rows - total.tests, "filtered": total.filtered}
+    summary: StudySummary = {"rows": total.rows, "missing": total.rows - total.tests, "filtered": total.filtered}
+    if columns.outside:
+        summary["outside"] = report_matches(columns, total)
+    return summary

@@ -45,11 +45,12 @@ class Batch(ABC):
         """The columns that were asked for, and that would take time to decode again."""
         return {}
 
-    def position(self, row: int) -> int:
-        return row
+    def positions(self, rows: Ints) -> Ints:
+        """The line or row of the file that each starts on, counted from the batch's first."""
+        return rows
 
     def error(self, before: str, row: int, after: str) -> RowError:
-        return RowError(before, self.position(int(row)), after)
+        return RowError(before, int(self.positions(np.array([row]))[0]), after)
 
 
 class Part(Protocol):

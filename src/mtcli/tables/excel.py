@@ -80,8 +80,8 @@ class _SheetBatch(ArrowBatch):
         self._positions, self.decimal_comma = rows.positions, rows.decimal_comma
         self.span = int(rows.positions[-1]) + 1
 
-    def position(self, row: int) -> int:
-        return int(self._positions[row])
+    def positions(self, rows: Ints) -> Ints:
+        return np.asarray(self._positions, np.int64)[rows]
 
 
 def _check_memory(name: str, unpacked_bytes: int, resources: Resources) -> None:

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mtcli.arrays import Bytes, Codes, Ints, frozen
 from mtcli.runtime.jit import inlined, kernel
+from mtcli.tables.batch import pick
 
 _STRIP = 64  # ids whose memory is asked for together
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -37,7 +39,7 @@ def _probe(
     times, so a strip of ids first touches what it will need, which lets the waits overlap. The sum of that is returned
     only so that the compiler keeps it.
     """
-    last, numbers = len(slots) - 1, len(slots) // 2 - 1
+    last = numbers = len(slots) - 1
     places, tags, guesses = np.empty(_STRIP, np.int64), np.empty(_STRIP, np.int64), np.empty(_STRIP, np.int64)
     touched = 0
     for first in range(0, len(found), _STRIP):
@@ -78,11 +80,33 @@ def string_buffers(strings: pa.Array) -> tuple[Ints, Bytes]:
     return frozen(np.frombuffer(offsets, np.int64)[strings.offset :]), frozen(np.frombuffer(text, np.uint8))
 
 
+def as_ids(column: pa.Array) -> pa.Array:
+    ids = pick(column, None).cast(pa.large_string(), safe=False)
+    signed_bytes = np.frombuffer(ids.buffers()[2] or b"", np.int8)  # those beyond ASCII are negative
+    return ids if signed_bytes.min(initial=127) > ord(" ") else pc.utf8_trim_whitespace(ids)
+
+
+def concatenated(pieces: list[pa.Array]) -> pa.Array:
+    """Strings without nulls. The list is emptied as they are copied, so that they are never held twice."""
+    rows = sum(map(len, pieces))
+    size = sum(int(np.diff(string_buffers(piece)[0][[0, len(piece)]])[0]) for piece in pieces if len(piece))
+    offsets, text, row = np.zeros(rows + 1, np.int64), np.empty(size, np.uint8), rows
+    while pieces:
+        if count := len(piece := pieces.pop()):
+            own_offsets, own_text = string_buffers(piece)
+            first, end = own_offsets[0], own_offsets[count]
+            offsets[row - count + 1 : row + 1] = own_offsets[1 : count + 1] + (size - end)
+            text[size - (end - first) : size] = own_text[first:end]
+            row, size = row - count, size - (end - first)
+        pa.system_memory_pool().release_unused()
+    return pa.LargeStringArray.from_buffers(rows, pa.py_buffer(offsets), pa.py_buffer(text))
+
+
 class IdIndex:
     def __init__(self, ids: pa.Array) -> None:
         self._offsets, self._text = string_buffers(ids)
-        self._slots = np.full(2 << len(ids).bit_length(), -1, np.int32)
-        self.is_first = self._find(self._offsets, self._text, len(ids), True) == np.arange(len(ids))
+        self._slots = np.full(1 << (3 * len(ids) // 2).bit_length(), -1, np.int32)
+        self.is_first = self._find(self._offsets, self._text, len(ids), True) == np.arange(len(ids), dtype=np.int32)
 
     def find(self, ids: pa.Array) -> Codes:
         """The position of each id's first occurrence, or -1."""

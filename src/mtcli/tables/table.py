@@ -35,7 +35,11 @@ class Derived(Protocol):
     @property
     def fields(self) -> list[pa.Field]: ...
 
-    def compute(self, batch: Batch) -> dict[str, pa.Array]: ...
+    @property
+    def helpers(self) -> Sequence[str]:
+        """Further columns that it computes, which are not written."""
+
+    def compute(self, batch: "TableBatch") -> dict[str, pa.Array]: ...
 
 
 @dataclass(frozen=True)
@@ -82,9 +86,8 @@ class TableBatch(Batch):
         if name in part.partition:
             return constant(part.partition[name], self.rows)
         if name not in self._computed:
-            # A name that no field has is a helper, which only the last to be added may compute.
-            owners = [each for each in part.derived if any(field.name == name for field in each.fields)]
-            self._computed |= (owners or part.derived)[-1].compute(self)
+            owner = next(each for each in part.derived if name in (*each.helpers, *(own.name for own in each.fields)))
+            self._computed |= owner.compute(self)
         return self._computed[name]
 
     def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
@@ -110,8 +113,8 @@ class TableBatch(Batch):
         columns = [column if column.type == kind else column.cast(kind, safe=False) for column, kind in taken]
         return pa.RecordBatch.from_arrays(columns, schema=schema)
 
-    def position(self, row: int) -> int:
-        return self._inner.position(row)
+    def positions(self, rows: Ints) -> Ints:
+        return self._inner.positions(rows)
 
 
 class Table:
@@ -119,6 +122,7 @@ class Table:
         self.files, self.sources = files, sources
         self._partitions = partitions
         self._derived: tuple[Derived, ...] = ()
+        self.memory: dict[str, Any] = {}  # what was loaded for it, which its copies share
         _share_header(files)
         for file in files:
             _check_names(file)
@@ -159,6 +163,21 @@ class Table:
         table = copy.copy(self)
         table.schema = pa.schema([field for field in self.schema if field.name not in names])
         return table
+
+    def of_files(self, files: list[File]) -> "Table":
+        """Some of its rows, in files that hold every column as it is written, and perhaps more."""
+        table = copy.copy(self)
+        table.files, table.schema, table._derived = files, files[0].schema, ()
+        table._own_names = [{name: name for name in table.schema.names} for _ in files]
+        table._partitions, table._partitioned = [{} for _ in files], []
+        return table
+
+    def around(self, records: Batch) -> TableBatch:
+        """Rows as they are written, able to compute the helpers again."""
+        names = {name: name for name in self.schema.names}
+        return TableBatch(
+            TablePart(0, self.name, _WholeFile(self.files[0]), names, {}, self.schema, self._derived), records
+        )
 
     def parts(self, portable: bool = False) -> Generator[TablePart]:
         """`portable` parts hold no rows, only where to find them: a compressed file is then a single part."""

@@ -198,8 +198,8 @@ class TextBatch(Batch):
         columns = {name: column for column, name in enumerate(self._dialect.names)}
         return {name: self._strings(columns[name], rows) for name in names}
 
-    def position(self, row: int) -> int:
-        return row if self._lines is None else int(self._lines[row])
+    def positions(self, rows: Ints) -> Ints:
+        return rows if self._lines is None else self._lines[rows].astype(np.int64)
 
     def _as_utf8(self, data: Bytes) -> Bytes:
         if not len(data) or data.max() < 0x80:

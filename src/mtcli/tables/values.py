@@ -162,4 +162,4 @@ def canonical(values: pa.Array) -> pa.Array:
 
 def missing_as_null(text: pa.Array) -> pa.Array:
     is_missing = pc.is_in(pc.utf8_trim_whitespace(text), pa.array(MISSING_LABELS))
-    return pc.if_else(is_missing, pa.scalar(None, pa.string()), text)
+    return pc.if_else(is_missing, pa.scalar(None, text.type), text)

@@ -19,6 +19,7 @@ _P_KEY = "LP"
 class SampleFields:
     sample: str
     keys: tuple[str, ...]
+    helpers = ()
 
     @property
     def fields(self) -> list[pa.Field]:

@@ -45,7 +45,7 @@ def run_genes(data: Any, design: Design, alpha: float, asked: GeneOptions, optio
     alpha = validate.proportion(alpha, "--alpha")
     uses_simes = validate.one_of(asked.combine, "--combine", COMBINATIONS) == "simes"
     check_weighted_method(asked.method, asked.storey)
-    design = _without_idle_covariates(replace(design.checked(), by_gene=True))
+    design = _without_idle_covariates(design.checked())
 
     with steps.start("genes", options) as (context, outputs):
         variants_file = open_table_file(context, asked.variants, "--variants")

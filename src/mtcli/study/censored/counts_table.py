@@ -16,10 +16,10 @@ from mtcli.study.censored.cell_totals import lay_out_cells
 from mtcli.study.columns import Columns
 from mtcli.study.context import Context
 from mtcli.study.meanings import Meaning
+from mtcli.study.outside.adding import choose_columns
 from mtcli.study.plan import Design, Plan, Totals
 from mtcli.study.roles import Roles
 from mtcli.study.summary import StudySummary
-from mtcli.study.tested import choose_tested
 from mtcli.tables import values
 from mtcli.tables.batch import pick
 from mtcli.tables.columns import listed, lookup
@@ -34,7 +34,7 @@ _ROUND_THOUSANDS = r"^\s*[1-9]\d{0,2}[.,]000\s*$"  # 24.000 would pass for the w
 
 def plan_with_counts(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
     counts = context.open_table(context.options["counts"])
-    columns = choose_tested(context, table, design.z_col)
+    columns = choose_columns(context, table, design)
     fold = columns.fold(design.fold_col)
     if isinstance(fold, FileAsFold):
         fold = FileAsFold()  # the counts name each file as it is typed, however many there are

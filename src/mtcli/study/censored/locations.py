@@ -8,24 +8,29 @@ import pyarrow as pa
 from mtcli import limits, validate
 from mtcli.arrays import Codes, Ints
 from mtcli.engine.bins import Bins, NumericBins
+from mtcli.engine.first_pass import check_levels
 from mtcli.engine.folds import DEFAULT_FOLDS
 from mtcli.engine.key_columns import Covariate, KeyReader
 from mtcli.engine.margins import LabelCounts, Margins
 from mtcli.engine.tally import Layout
-from mtcli.eqtl.annotation import CHROM, DISTANCE, FOLD, Annotation
+from mtcli.eqtl.annotation import CHROM, DISTANCE, FOLD, SNP_CHROM, SNP_POSITION, Annotation
 from mtcli.eqtl.chromosomes import unshared_chromosomes
 from mtcli.eqtl.locations import Genome, place, without_position_zero
 from mtcli.eqtl.pairs import DEFAULT_CIS_DISTANCE, KINDS, PairCounter, Pairs
+from mtcli.eqtl.positions import Positions
 from mtcli.errors import DataError, UsageError
 from mtcli.notes import Notes
 from mtcli.options import CutOptions
 from mtcli.study.bins import BinRequest, choose_bins
+from mtcli.study.censored import feature_covariates
+from mtcli.study.censored.feature_covariates import OfFeatures
 from mtcli.study.censored.location_files import read_location_files
 from mtcli.study.columns import Columns
 from mtcli.study.context import Context
-from mtcli.study.covariates import announce
+from mtcli.study.covariates import choose_covariates, default_covariates
 from mtcli.study.folds import NEIGHBOURS, folds_by_label
 from mtcli.study.meanings import Meaning
+from mtcli.study.outside.adding import with_outside
 from mtcli.study.plan import Design, Plan, Totals
 from mtcli.study.roles import Roles
 from mtcli.study.summary import StudySummary
@@ -40,6 +45,7 @@ from mtcli.verdicts import Check
 
 _BESIDE_OWN = "location_"  # before the name of an added column, where the results have one of that name
 _MATRIX_EQTL_STATISTICS = ("tstat", "ftest", "statistic")
+SNP_POSITIONS = Positions(Expression.of_column(SNP_CHROM), Expression.of_column(SNP_POSITION))
 ACROSS = "pairs across chromosomes tie the folds together, as each SNP is tested in all of them"
 
 
@@ -57,6 +63,7 @@ class Located:
     columns: Columns
     reader: KeyReader
     requests: list[BinRequest]
+    features: list[OfFeatures | None]  # of each covariate; None for the distance
     annotation: Annotation
     counter: PairCounter
     tests: Ints  # of each of the counter's genes
@@ -88,9 +95,6 @@ def locate(context: Context, table: Table, design: Design) -> Located:
     chrom, distance = (_free_name(context.notes, table, name) for name in (CHROM, DISTANCE))
     _check_options(options, design, gene, chrom, distance)
     columns = choose_tested(context, table, design.z_col)
-    covariates = (Covariate(Expression.of_column(distance), False),) if design.has_covariates else ()
-    requests = design.bin_requests(covariates)
-    announce(context.notes, covariates)
 
     snp_rows, gene_rows = read_location_files(context, table, snp, gene)
     # Other eQTL tools do not call a variant SNP. Only the statistic's name makes it certain, though.
@@ -113,8 +117,17 @@ def locate(context: Context, table: Table, design: Design) -> Located:
     lengths = (genome.snps.left, genome.genes.left, genome.genes.right, np.array(pairs.cis_distance))
     is_whole = not any((each > np.floor(each)).any() for each in lengths)
     fold_names, cis_tests = gene_folds.labels.names, int(counter.up_to(pairs.cis_distance).sum())
-    annotation = Annotation(genome, pairs, snp, gene, fold_of_row, fold_names, is_whole, chrom, distance, cis_tests)
-    columns = replace(columns, table=table.with_derived(annotation))
+    needs_places = bool(options.get("bed")) or design.counts_loci
+    annotation = Annotation(
+        genome, pairs, snp, gene, fold_of_row, fold_names, is_whole, chrom, distance, cis_tests, needs_places
+    )
+    columns = with_outside(replace(columns, table=table.with_derived(annotation)), design, SNP_POSITIONS)
+    covariates = _covariates(columns, design, distance)
+    requests = design.bin_requests(covariates)
+    features = [
+        None if each.name == distance else feature_covariates.evaluate(columns, annotation, counter, each)
+        for each in covariates
+    ]
     fold = Expression("the fold", (FOLD,)) if design.has_folds else None
     reader = replace(columns.reader(covariates, fold), checks=(annotation,))
 
@@ -123,7 +136,19 @@ def locate(context: Context, table: Table, design: Design) -> Located:
     if pairs.kind in ("cis", "trans"):
         origin += f" and --cis-dist {pairs.cis_distance:,.0f}"
         summary["cis_dist"] = pairs.cis_distance
-    return Located(columns, reader, requests, annotation, counter, tests, gene_folds, origin, summary)
+    return Located(columns, reader, requests, features, annotation, counter, tests, gene_folds, origin, summary)
+
+
+def _covariates(columns: Columns, design: Design, distance: str) -> tuple[Covariate, ...]:
+    if not design.has_covariates:
+        return ()
+    named = [distance if str(text).casefold() == DISTANCE else text for text in validate.as_list(design.covariate_col)]
+    if not named and columns.context.command != "adjust":
+        named = [distance, *default_covariates(columns)]
+    covariates = choose_covariates(columns, named, design.categorical)
+    if any(each.name == distance and each.categorical for each in covariates):
+        raise UsageError(f"location files count tests in bins of {DISTANCE}, which has an order. Use --breaks.")
+    return covariates
 
 
 def _pairs(options: CutOptions) -> Pairs:
@@ -164,8 +189,12 @@ def _check_options(options: CutOptions, design: Design, gene: Expression, chrom:
     reason = "cannot be applied to tests that have no row; filter the location files instead"
     validate.refuse_given(reason, where=options.get("where"))
     covariates = {str(name).casefold() for name in validate.as_list(design.covariate_col)}
-    if design.categorical or covariates - {DISTANCE, distance}:
-        raise UsageError(f"location files count tests by {DISTANCE} alone. For another covariate, use --counts.")
+    has_outside = options.get("join") is not None or options.get("bed")
+    if not has_outside and (design.categorical or covariates - {DISTANCE, distance}):
+        raise UsageError(
+            f"location files count tests by {DISTANCE} alone. For a covariate of the SNPs or the genes, give its file "
+            "with --join; for any other, use --counts."
+        )
     if design.fold_col is not None and design.fold_col.casefold() not in (CHROM, chrom, gene.text.casefold()):
         raise UsageError(f"location files count tests by {CHROM} or by {gene.text}. For other folds, use --counts.")
 
@@ -198,24 +227,34 @@ def _count(found: Located, design: Design) -> tuple[Layout, Ints]:
         totals = np.zeros((folds.count, 1), np.int64)
         np.add.at(totals[:, 0], of_genes, found.tests)
         return Layout(folds, ()), totals
-    (bins,) = choose_bins(distance_margins(found), [found.annotation.distance], found.requests, 1, design.tests_per_bin)
-    bins = apart_from_trans(found, bins)
-    totals = found.counter.by_bin(bins.breaks, folds.of_labels(gene_folds.labels), folds.count)
-    return Layout(folds, (bins,)), totals[:, : bins.axis.size]
+    names = [each.name for each in found.reader.covariates]
+    in_grid = folds.count if len(names) > 1 else 1
+    bins = apart_from_trans(found, choose_bins(margins_of(found), names, found.requests, in_grid, design.tests_per_bin))
+    of_genes = folds.of_labels(gene_folds.labels)
+    return Layout(folds, bins), feature_covariates.count_tests(
+        found.counter, bins, found.features, of_genes, folds.count
+    )
 
 
-def distance_margins(found: Located) -> Margins:
-    edges, tests = found.counter.histogram()
-    edges, tests = np.append(edges, np.nan), np.append(tests, found.counter.across().sum())
-    margins = Margins([False])
-    margins.add(int(found.tests.sum()), None, [edges[tests > 0]], tests[tests > 0])
+def margins_of(found: Located) -> Margins:
+    margins = Margins([each.categorical for each in found.reader.covariates])
+    margins.tests = int(found.tests.sum())
+    for axis, features in enumerate(found.features):
+        if features is None:
+            edges, tests = found.counter.histogram()
+            edges, tests = np.append(edges, np.nan), np.append(tests, found.counter.across().sum())
+            margins.covariates[axis].add(edges[tests > 0], tests[tests > 0])  # type: ignore[arg-type]
+        else:
+            feature_covariates.add_to_margins(margins, axis, features, found.tests)
+    check_levels(margins, [each.name for each in found.reader.covariates])
     return margins
 
 
-def apart_from_trans(found: Located, bins: Bins) -> NumericBins:
+def apart_from_trans(found: Located, covariates: tuple[Bins, ...]) -> tuple[Bins, ...]:
     """Cis and trans files may be cut at different thresholds, so no automatic bin should mix them."""
-    assert isinstance(bins, NumericBins)
-    pairs = found.annotation.pairs
-    if found.requests == [BinRequest()] and pairs.kind == "all" and len(bins.breaks):
-        return replace(bins, breaks=np.union1d(bins.breaks, [min(pairs.cis_distance, bins.breaks[-1])]))
-    return bins
+    pairs, apart = found.annotation.pairs, list(covariates)
+    for axis, bins in enumerate(covariates):
+        is_automatic = found.features[axis] is None and found.requests[axis] == BinRequest()
+        if is_automatic and pairs.kind == "all" and isinstance(bins, NumericBins) and len(bins.breaks):
+            apart[axis] = replace(bins, breaks=np.union1d(bins.breaks, [min(pairs.cis_distance, bins.breaks[-1])]))
+    return tuple(apart)

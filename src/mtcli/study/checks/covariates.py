@@ -10,6 +10,8 @@ from mtcli.study.counting import Tally
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
 
+_FEWEST_EXPECTED, _LACKING = 50, 0.1
+
 
 def check_covariates(study: Study, tally: Tally) -> list[Verdict]:
     return [_check_covariate(study, tally, index) for index in range(len(study.layout.covariates))]
@@ -18,7 +20,7 @@ def check_covariates(study: Study, tally: Tally) -> list[Verdict]:
 def _check_covariate(study: Study, tally: Tally, index: int) -> Verdict:
     bins = study.layout.covariates[index]
     if study.plan.is_cut:
-        return Check.COVARIATE.not_possible("the input is cut", bins.name)
+        return _check_cut_input(study, tally, index)
     by_fold = diagnostics.margin(tally.counts, study.layout.axes, index, at=1)
     along, inflation = by_fold.sum(axis=0), 1.0
     if study.plan.reader.fold is not None:
@@ -34,6 +36,23 @@ def _check_covariate(study: Study, tally: Tally, index: int) -> Verdict:
         "annotation of the top hits alone.",
         bins.name,
     )
+
+
+def _check_cut_input(study: Study, tally: Tally, index: int) -> Verdict:
+    """All that can be seen is a joined file that lists only tests with a row: nulls alone give the others some."""
+    bins, covariate = study.layout.covariates[index], study.plan.reader.covariates[index]
+    if bins.has_missing and any(map(study.plan.columns.source_of, covariate.expression.columns)):
+        missing = diagnostics.margin(tally.counts.sum(axis=0), study.layout.axes, index)[-1]
+        lowest_cut = min((facts.largest for facts in study.first_pass.files if facts.tests), default=0.0)
+        rows, expected = int(missing[:-1].sum()), missing.sum() * lowest_cut
+        if expected >= _FEWEST_EXPECTED and rows < _LACKING * expected:
+            return Check.COVARIATE.failed(
+                f"the covariate {bins.name} seems to be known mainly for tests with small p-values, which breaks the "
+                f"guarantee. Where it is missing, {rows:,} tests have a row, against about {expected:,.0f} by chance. "
+                "Join a file that was not cut by this study's results.",
+                bins.name,
+            )
+    return Check.COVARIATE.not_possible("the input is cut", bins.name)
 
 
 def _sign(counts: Ints, grid: PGrid, bins: Bins, inflation: float) -> str | None:

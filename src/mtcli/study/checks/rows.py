@@ -26,9 +26,12 @@ def watched_columns(columns: Columns, reader: KeyReader, lists_genes: bool = Tru
     adjusted = [name for name in columns.roles.named(Meaning.BH_OF_ALL, Meaning.ADJUSTED) if name != reader.p.text]
     adjusted.sort(key=lambda name: not columns.roles.adjusts(name, reader.p.text))
     labels = columns.roles.named(Meaning.MODEL_TERM, Meaning.STATUS)
-    return Watched(
-        tuple(map(Expression.of_column, adjusted[:_MOST_ADJUSTED])), tuple(map(Expression.of_column, labels)), places
-    )
+    flags = [each.flag for each in columns.outside]
+    return Watched(_columns(adjusted[:_MOST_ADJUSTED]), _columns(labels), _columns(flags), places)
+
+
+def _columns(names: list[str]) -> tuple[Expression, ...]:
+    return tuple(map(Expression.of_column, names))
 
 
 def _places(columns: Columns) -> Places:

@@ -14,7 +14,7 @@ from mtcli.engine.genes.catalogue import CATALOGUE, Merger
 from mtcli.engine.key_columns import KeyReader, Keys
 from mtcli.engine.tally import Layout
 from mtcli.errors import DataError
-from mtcli.study.censored import counts_table, locations
+from mtcli.study.censored import counts_table, feature_covariates, locations
 from mtcli.study.censored.cell_totals import lay_out_cells
 from mtcli.study.censored.shard_format import read_genes, read_shard
 from mtcli.study.censored.shards import open_shards
@@ -23,9 +23,9 @@ from mtcli.study.context import Context
 from mtcli.study.genes.bins import check_size, choose_gene_bins
 from mtcli.study.genes.folds import choose_gene_folds
 from mtcli.study.genes.groups import check_has_groups, choose_gene
+from mtcli.study.outside.adding import choose_columns
 from mtcli.study.plan import Design, Plan, Totals
 from mtcli.study.summary import StudySummary
-from mtcli.study.tested import choose_tested
 from mtcli.tables.columns import lookup
 from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
@@ -49,18 +49,18 @@ def plan_with_locations(context: Context, table: Table, design: Design, cut: flo
     covariates: tuple[Bins, ...] = ()
     tests = catalogue["tests"].to_numpy()[:, None]
     if design.has_covariates:
-        margins = locations.distance_margins(found)
-        (bins,) = choose_gene_bins(margins, [found.annotation.distance], found.requests, len(catalogue))
-        bins = locations.apart_from_trans(found, bins)
+        margins, covariate_names = locations.margins_of(found), [each.name for each in found.reader.covariates]
+        covariates = choose_gene_bins(margins, covariate_names, found.requests, len(catalogue))
+        covariates = locations.apart_from_trans(found, covariates)
         numbers = np.maximum(folds.index.find(names), 0)  # a gene that is not listed has no tests to add
-        covariates, tests = (bins,), counter.by_bin(bins.breaks, numbers, len(catalogue))[:, : bins.axis.size]
+        tests = feature_covariates.count_tests(counter, covariates, found.features, numbers, len(catalogue))
     totals = _totals(found.origin, folds, covariates, tests, cut)
     return _plan(found.columns, replace(found.reader, gene=gene), design, catalogue, totals, found.summary)
 
 
 def plan_with_counts(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
     file = context.open_table(context.options["counts"])
-    columns = choose_tested(context, table, design.z_col)
+    columns = choose_columns(context, table, design)
     fold, gene = columns.fold(design.fold_col), choose_gene(columns, design.gene_col)
     is_binned = any(lookup(file, name, "--counts") for name in ("upper", "level"))
     is_asked = any(each is not None for each in (design.covariate_col, design.categorical, design.bins, design.breaks))

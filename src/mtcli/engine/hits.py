@@ -1,0 +1,47 @@
+"""Passes over the rows that a decision rejects, for what is told of them beside the table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Floats
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.scan import Scan
+from mtcli.engine.selection import Decision
+
+
+class Hits(NamedTuple):
+    records: pa.RecordBatch
+    p: Floats
+    weighted_p: Floats  # infinite above the threshold
+
+
+@dataclass(frozen=True)
+class _HitsJob(Job[None, Hits | None]):
+    decision: Decision
+    threshold: float
+    stage = "locating"
+    needs_rows = True
+
+    def begin(self) -> None:
+        return None
+
+    def step(self, state: None, batch: KeyedBatch) -> Hits | None:
+        scored, p = self.decision.score(batch, self.threshold), batch.keys.p
+        entries = np.union1d(scored.entries, np.flatnonzero(p <= self.threshold))
+        if not len(entries):
+            return None
+        weighted = np.full(len(entries), np.inf)
+        weighted[np.searchsorted(entries, scored.entries)] = scored.scores
+        return Hits(batch.records(entries), p[entries], weighted)
+
+    def size_of(self, item: Hits | None) -> int:
+        return 0 if item is None else item.records.nbytes
+
+
+def find_hits(scan: Scan, decision: Decision, threshold: float, take: Callable[[Hits], None]) -> None:
+    """The tests at or under a fixed threshold, with their weights or without."""
+    scan.run(_HitsJob(decision, threshold), lambda hits: take(hits) if hits else None, lambda state: None)

@@ -1,0 +1,1 @@
+"""--each: a separate analysis for each value of a column."""

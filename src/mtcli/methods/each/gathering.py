@@ -1,0 +1,83 @@
+"""Keeps what each part's analysis writes, and then writes it all as one file."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.methods.outputs import Collected
+from mtcli.runtime.spool import Extent, Spool
+from mtcli.tables.batch import plain_type
+from mtcli.tables.parts_by_label import ROW, load_rows, store_rows
+from mtcli.tables.writers import Writer
+
+_FEWEST_ROWS = 64
+
+
+class Stored(Collected, Writer):
+    """One part's rows, in scratch space."""
+
+    def __init__(self, path: str, spool: Spool, piece_rows: int) -> None:
+        super().__init__(path)
+        self.schema = pa.schema([])
+        self._spool, self._piece_rows = spool, max(piece_rows, _FEWEST_ROWS)
+        self._extents: list[Extent] = []
+
+    def writer(self, schema: pa.Schema) -> Writer:
+        self.schema = schema
+        return self
+
+    def encode(self, batch: pa.RecordBatch) -> list[Extent]:
+        starts = range(0, len(batch), self._piece_rows)
+        return [store_rows(self._spool, batch.slice(start, self._piece_rows)) for start in starts]
+
+    def size_of(self, encoded: list[Extent]) -> int:
+        return 0
+
+    def write(self, encoded: Any) -> None:
+        self._extents += encoded
+
+    def finish(self) -> None:
+        pass
+
+    def batches(self, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+        """In the plain types of `schema`."""
+        plain = pa.schema([(field.name, plain_type(field.type)) for field in schema])
+        return (load_rows(self._spool, extent).select(plain.names).cast(plain) for extent in self._extents)
+
+
+def common_schema(parts: Sequence[Stored]) -> pa.Schema:
+    """A fold is a number in a part whose folds are hashed, and a name in another."""
+    first = parts[0].schema
+    return pa.schema(
+        field
+        if all(part.schema.field(field.name).type == field.type for part in parts)
+        else field.with_type(pa.string())
+        for field in first
+    )
+
+
+def in_input_order(parts: Sequence[Stored], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    """Merges by the column ROW, in which each part's rows ascend. Without that column, part follows part."""
+    if ROW not in schema.names:
+        yield from (batch for part in parts for batch in part.batches(schema))
+        return
+    streams = [part.batches(schema) for part in parts]
+    heads = {index: head for index, stream in enumerate(streams) if (head := next(stream, None)) is not None}
+    rows = {index: head[ROW].to_numpy() for index, head in heads.items()}
+    while heads:
+        last = min(own[-1] for own in rows.values())  # nothing that is still stored comes before it
+        ready = []
+        for index in [index for index, own in rows.items() if own[0] <= last]:
+            count = int(rows[index].searchsorted(last, side="right"))
+            ready.append(heads[index].slice(0, count))
+            heads[index] = heads[index].slice(count)
+            # Topping up keeps the parts' heads of like length, so that each round takes many rows of each.
+            if len(heads[index]) <= count and (more := next(streams[index], None)) is not None:
+                heads[index] = pa.concat_batches([heads[index], more])
+            rows[index] = heads[index][ROW].to_numpy()
+            if not len(rows[index]):
+                del heads[index], rows[index]
+        merged = pa.concat_batches(ready)
+        yield merged if len(ready) == 1 else merged.take(np.argsort(merged[ROW].to_numpy(), kind="stable"))

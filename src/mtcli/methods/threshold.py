@@ -1,0 +1,111 @@
+"""--threshold: a fixed bar such as 5e-8, which each test's weight moves; and the loci that pass it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mtcli import validate
+from mtcli.engine.hits import Hits, find_hits
+from mtcli.engine.selection import Decision
+from mtcli.eqtl.positions import Positions
+from mtcli.errors import DataError, UsageError
+from mtcli.methods.summary import ThresholdSummary
+from mtcli.options import DEFAULT_LOCUS_DISTANCE
+from mtcli.stats.loci import Loci, are_near
+from mtcli.study.study import Study
+from mtcli.tables.batch import ArrowBatch, RowError
+from mtcli.tables.paths import natural_order
+
+
+@dataclass(frozen=True)
+class Threshold:
+    value: float
+    locus_distance: float
+    wants_loci: bool  # True if an option asks for them, so that a lack of positions is an error
+
+
+def checked_threshold(threshold: Any, locus_distance: Any, loci: Any, **conflicting: object) -> Threshold | None:
+    """`conflicting` are the options of the error rates, None where they have their defaults."""
+    if threshold is None:
+        validate.refuse_given("needs --threshold", locus_dist=locus_distance, loci=loci)
+        return None
+    validate.refuse_given("does not go with --threshold, which is fixed whatever the number of tests", **conflicting)
+    distance = (
+        DEFAULT_LOCUS_DISTANCE if locus_distance is None else validate.non_negative(locus_distance, "--locus-dist")
+    )
+    wants_loci = locus_distance is not None or loci is not None
+    return Threshold(validate.proportion(threshold, "--threshold"), distance, wants_loci)
+
+
+def check_has_positions(positions: Positions | None, threshold: Threshold, file: str) -> None:
+    if positions is None and threshold.wants_loci:
+        raise UsageError(
+            f"loci need each test's chromosome and position, which are not recognised in {file}. "
+            "Name them with --chrom-col and --pos-col."
+        )
+
+
+def describe_hits(study: Study, decision: Decision, threshold: Threshold) -> tuple[ThresholdSummary, pa.Table | None]:
+    """With the loci, where positions are known."""
+    summary: ThresholdSummary = {"threshold": threshold.value, "expected_false": threshold.value * study.tests}
+    if study.plan.columns.positions is None:
+        return summary, None
+    counts, loci = _find_loci(study, decision, threshold, study.plan.columns.positions)
+    return summary | counts, loci
+
+
+def _find_loci(
+    study: Study, decision: Decision, threshold: Threshold, positions: Positions
+) -> tuple[ThresholdSummary, pa.Table]:
+    weighted, unweighted = Loci(threshold.locus_distance), Loci(threshold.locus_distance)
+    unplaced = 0
+
+    def take(hits: Hits) -> None:
+        nonlocal unplaced
+        labels, places = _places(study, hits, positions)
+        is_placed = np.asarray(labels.is_valid()) & ~np.isnan(places)
+        unplaced += int(np.count_nonzero(~is_placed & (hits.weighted_p <= threshold.value)))
+        for loci, p in ((weighted, hits.weighted_p), (unweighted, hits.p)):
+            chosen = np.flatnonzero(is_placed & (p <= threshold.value))
+            loci.add(labels.take(chosen), places[chosen], p[chosen])
+
+    scan = study.scan_up_to(np.maximum(decision.reach(threshold.value), threshold.value))
+    find_hits(scan, decision, threshold.value, take)
+    if unplaced:
+        study.notes.note(f"{unplaced:,} discoveries have no chromosome or position, and belong to no locus.")
+    found, baseline = weighted.table(), unweighted.table()
+    is_known = are_near(found, baseline, threshold.locus_distance)
+    summary: ThresholdSummary = {
+        "loci": len(found),
+        "baseline_loci": len(baseline),
+        "new_loci": len(found) - is_known.true_count,
+        "lost_loci": len(baseline) - are_near(baseline, found, threshold.locus_distance).true_count,
+        "locus_dist": threshold.locus_distance,
+    }
+    return summary, _as_written(found, is_known)
+
+
+def _places(study: Study, hits: Hits, positions: Positions) -> tuple[pa.Array, Any]:
+    batch: Any = ArrowBatch(hits.records)
+    batch.decimal_comma = study.table.files[0].decimal_comma
+    try:
+        labels, places = positions.read(study.table.around(batch))
+    except RowError as error:  # the row's place in the file is no longer known
+        raise DataError(f"{error.before} in a significant row of {study.table.name}{error.after}") from None
+    return labels.names.take(labels.codes), places
+
+
+def _as_written(loci: pa.Table, is_known: pa.Array) -> pa.Table:
+    columns = {
+        "chrom": loci["chrom"],
+        "start": np.floor(loci["start"].to_numpy()).astype(np.int64),
+        "end": np.ceil(loci["end"].to_numpy()).astype(np.int64),
+        "variants": loci["variants"],
+        "least_pweighted": loci["least_p"],
+        "new": ~np.asarray(is_known, np.bool_),
+    }
+    names = pa.array(sorted(loci["chrom"].unique().to_pylist(), key=natural_order), pa.string())
+    return pa.table(columns).take(np.argsort(pc.index_in(loci["chrom"], names).to_numpy(), kind="stable"))

@@ -1,0 +1,64 @@
+"""Chains hits into loci: two belong together if they lie on one chromosome, at most a distance apart."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mtcli.arrays import Floats
+
+_SCHEMA = pa.schema(
+    {
+        "chrom": pa.string(),
+        "start": pa.float64(),
+        "end": pa.float64(),
+        "variants": pa.int64(),
+        "least_p": pa.float64(),
+    }
+)
+_FEWEST_WAITING = 1 << 16
+
+
+class Loci:
+    """Hits may come in any order. Memory grows with the loci, not with the hits."""
+
+    def __init__(self, distance: float) -> None:
+        self._distance, self._tables, self._waiting = distance, [_SCHEMA.empty_table()], 0
+
+    def add(self, chromosomes: pa.Array, positions: Floats, p: Floats) -> None:
+        self._tables.append(pa.table([chromosomes, positions, positions, np.ones(len(p), np.int64), p], schema=_SCHEMA))
+        self._waiting += len(p) + 100  # even a short table has its overhead
+        if self._waiting > max(len(self._tables[0]), _FEWEST_WAITING):
+            self._tables, self._waiting = [self.table()], 0
+
+    def table(self) -> pa.Table:
+        """By chromosome and start."""
+        table = pa.concat_tables(self._tables).sort_by([("chrom", "ascending"), ("start", "ascending")])
+        if not len(table):
+            return table
+        on = pc.rank(table["chrom"], tiebreaker="dense").to_numpy().astype(np.int64)
+        starts, ends = table["start"].to_numpy(), table["end"].to_numpy()
+        opens_chromosome = np.diff(on, prepend=0) > 0
+        reached = np.concatenate(
+            [np.maximum.accumulate(own) for own in np.split(ends, np.flatnonzero(opens_chromosome))]
+        )
+        firsts = np.flatnonzero(opens_chromosome | (starts - np.roll(reached, 1) > self._distance))
+        columns = [
+            table["chrom"].take(firsts),
+            starts[firsts],
+            np.maximum.reduceat(ends, firsts),
+            np.add.reduceat(table["variants"].to_numpy(), firsts),
+            np.minimum.reduceat(table["least_p"].to_numpy(), firsts),
+        ]
+        return pa.table(columns, schema=_SCHEMA)
+
+
+def are_near(loci: pa.Table, others: pa.Table, distance: float) -> pa.Array:
+    """For each locus, whether one of the others lies within the distance. Both are as `Loci.table` gives them."""
+    near = np.zeros(len(loci), np.bool_)
+    for chromosome in others["chrom"].unique():
+        own = np.flatnonzero(np.asarray(pc.equal(loci["chrom"], chromosome)))
+        theirs = others.filter(pc.equal(others["chrom"], chromosome))
+        started = np.searchsorted(theirs["start"].to_numpy(), loci["end"].to_numpy()[own] + distance, side="right")
+        ended = np.searchsorted(theirs["end"].to_numpy(), loci["start"].to_numpy()[own] - distance)
+        near[own] = started > ended
+    return pa.array(near)

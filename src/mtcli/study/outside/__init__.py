@@ -1,0 +1,1 @@
+"""Columns that come from outside the input: from --join and --bed."""

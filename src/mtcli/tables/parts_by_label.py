@@ -1,0 +1,197 @@
+"""Deals a table's rows, in one pass, into a table for each label. They are kept in scratch space, compressed."""
+
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Ints
+from mtcli.notes import progress
+from mtcli.runtime.resources import Resources
+from mtcli.runtime.spool import Extent, Spool
+from mtcli.runtime.threads import ordered_map
+from mtcli.tables.batch import Batch, File, Part, RowError, pick, rows_that_fit
+from mtcli.tables.table import Table, TableBatch, TablePart
+from mtcli.tables.values import Labels
+
+ROW = "mtcli_row"  # a row's number in the whole input
+Labelling = Callable[[TableBatch], tuple[Ints, Labels]]  # the rows to keep, and their labels, none of them missing
+_PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+
+
+def store_rows(spool: Spool, rows: pa.RecordBatch) -> Extent:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, rows.schema, options=_PACKED) as writer:
+        writer.write_batch(rows)
+    return spool.append(sink.getvalue())
+
+
+def load_rows(spool: Spool, extent: Extent) -> pa.RecordBatch:
+    options = pa.ipc.IpcReadOptions(use_threads=False)
+    return pa.ipc.open_stream(pa.py_buffer(spool.read(*extent)), options=options).read_next_batch()
+
+
+class _Piece(NamedTuple):
+    """One label's rows of one batch. They end in two columns: their row, and their line, within the batch."""
+
+    extent: Extent
+    rows: int
+    size: int  # unpacked
+    rows_before: int = 0  # the batch, in the input
+    lines_before: int = 0  # in its file
+
+
+class _Dealt(NamedTuple):
+    file: int
+    share: float
+    rows: int = 0
+    span: int = 0
+    pieces: dict[str, _Piece] | None = None
+    note: str | None = None
+    error: RowError | None = None
+
+
+@dataclass(frozen=True)
+class Split:
+    tables: dict[str, Table]
+    rows: dict[str, int]
+    all_rows: int  # those that were not kept too
+    notes: list[str]  # on how the files had to be read
+
+
+def split(
+    table: Table, written: Table, labelling: Labelling, numbered: bool, spool: Spool, resources: Resources
+) -> Split:
+    """`table` may have more columns than are `written`. If `numbered`, the new tables get the column ROW."""
+    names = written.schema.names
+
+    def deal(part: TablePart) -> Iterator[_Dealt]:
+        try:
+            for batch in part.batches():
+                pieces = _pieces(batch, names, labelling, spool)
+                yield _Dealt(part.file, 0.0, batch.rows, batch.span, pieces, batch.note)
+        except RowError as error:
+            yield _Dealt(part.file, 0.0, error=error)
+        yield _Dealt(part.file, part.inner.share)
+
+    pieces: dict[str, dict[int, list[_Piece]]] = defaultdict(lambda: defaultdict(list))
+    passed, notes, rows, share = [file.skipped for file in table.files], [], 0, 0.0
+    for dealt in ordered_map(deal, table.parts(), resources.threads, 0):
+        if dealt.error:
+            raise dealt.error.placed(table.files[dealt.file], passed[dealt.file])
+        for label, piece in (dealt.pieces or {}).items():
+            pieces[label][dealt.file].append(piece._replace(rows_before=rows, lines_before=passed[dealt.file]))
+        notes += [f"{table.files[dealt.file].name} {dealt.note}"] if dealt.note else []
+        passed[dealt.file] += dealt.span
+        rows, share = rows + dealt.rows, share + dealt.share / len(table.files)
+        progress("reading", rows, share)
+    table.check_unchanged()
+
+    schema = written.schema.append(pa.field(ROW, pa.int64())) if numbered else written.schema
+    tables = {
+        label: written.of_files([_File(table.files[file], schema, own, spool, resources) for file, own in by.items()])
+        for label, by in pieces.items()
+    }
+    counts = {label: sum(piece.rows for own in by.values() for piece in own) for label, by in pieces.items()}
+    return Split(tables, counts, rows, list(dict.fromkeys(notes)))
+
+
+def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Spool) -> dict[str, _Piece]:
+    rows, labels = labelling(batch)
+    if not len(rows):
+        return {}
+    distinct = labels.names.dictionary_encode()
+    codes = distinct.indices.fill_null(0).to_numpy()[labels.codes]
+    records = batch.records(None if len(rows) == batch.rows else rows).select(names)
+    records = records.append_column(ROW, pa.array(rows)).append_column("mtcli_line", pa.array(batch.positions(rows)))
+    if (np.diff(codes) < 0).any():
+        order = np.argsort(codes, kind="stable")
+        records, codes = records.take(order), codes[order]
+    starts = np.flatnonzero(np.diff(codes, prepend=-1)).tolist()
+    pieces = {}
+    for start, end in zip(starts, [*starts[1:], len(codes)], strict=True):
+        own = records.slice(start, end - start)
+        pieces[distinct.dictionary[codes[start]].as_py()] = _Piece(store_rows(spool, own), len(own), own.nbytes)
+    return pieces
+
+
+class _File(File):
+    """One label's rows of a file, whose name and lines they keep for messages."""
+
+    def __init__(
+        self, source: File, schema: pa.Schema, pieces: list[_Piece], spool: Spool, resources: Resources
+    ) -> None:
+        self.name, self.unit, self.has_header = source.name, source.unit, source.has_header
+        self.decimal_comma, self.slow = source.decimal_comma, source.slow
+        self.schema, self.rows = schema, sum(piece.rows for piece in pieces)
+        self._pieces, self._spool = pieces, spool
+        self._batch_rows = rows_that_fit(resources.batch_rows // 2, sum(piece.size for piece in pieces) // self.rows)
+
+    def parts(self) -> Generator[Part]:
+        first = rows = 0
+        for end, piece in enumerate(self._pieces, 1):
+            rows += piece.rows
+            if rows >= self._batch_rows or end == len(self._pieces):
+                yield _Part(self, self._pieces[first:end], self._spool, rows / self.rows)
+                first, rows = end, 0
+
+
+@dataclass(frozen=True)
+class _Part:
+    file: _File
+    pieces: list[_Piece]
+    spool: Spool
+    share: float
+
+    def batches(self) -> Iterator[Batch]:
+        yield _Batch(self)
+
+
+class _Batch(Batch):
+    """A column is unpacked only when it is asked for."""
+
+    span = 0  # its positions count from the start of the file
+
+    def __init__(self, part: _Part) -> None:
+        self._part, self.decimal_comma = part, part.file.decimal_comma
+        self._sizes = [piece.rows for piece in part.pieces]
+        self.rows = sum(self._sizes)
+        self._stored: list[pa.Buffer] = []
+        self._read: dict[str, pa.Array] = {}
+
+    def column(self, name: str) -> pa.Array:
+        self._unpack([name])
+        return self._read[name]
+
+    def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
+        self._unpack(names)
+        return {name: pick(self._read[name], rows) for name in names}
+
+    def decoded(self) -> dict[str, pa.Array]:
+        return dict(self._read)
+
+    def positions(self, rows: Ints) -> Ints:
+        last = len(self._part.file.schema) + (ROW not in self._part.file.schema.names)
+        lines_before = np.repeat([piece.lines_before for piece in self._part.pieces], self._sizes)
+        return (self._columns([last]).column(0).to_numpy() + lines_before)[rows]
+
+    def _unpack(self, names: Sequence[str]) -> None:
+        lacking = sorted(self._part.file.schema.get_field_index(name) for name in set(names) - set(self._read))
+        if not lacking:
+            return
+        unpacked = self._columns(lacking)
+        self._read |= dict(zip(unpacked.schema.names, unpacked.columns, strict=True))
+        if ROW in unpacked.schema.names:
+            rows_before = np.repeat([piece.rows_before for piece in self._part.pieces], self._sizes)
+            self._read[ROW] = pa.array(self._read[ROW].to_numpy() + rows_before)
+
+    def _columns(self, places: list[int]) -> pa.RecordBatch:
+        self._stored = self._stored or [
+            pa.py_buffer(self._part.spool.read(*piece.extent)) for piece in self._part.pieces
+        ]
+        options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=places)
+        batches = [pa.ipc.open_stream(stored, options=options).read_next_batch() for stored in self._stored]
+        return batches[0] if len(batches) == 1 else pa.concat_batches(batches)

@@ -1,0 +1,133 @@
+"""Under --each, each part's result is that of a run on the part alone."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import mtcli
+from tests.support import cli, scan
+
+SIZES = {"liver": 3000, "T cell/CD4": 2000, "10": 1500, "9": 40}
+LONG = pl.concat(
+    scan(rows, seed).with_columns(
+        tissue=pl.lit(name), gene=np.arange(rows) // 20, distance=pl.col("distance") * (1 + seed)
+    )
+    for seed, (name, rows) in enumerate(SIZES.items())
+).with_columns(pvalue=pl.when(pl.col("distance") % 17 > 0).then("pvalue"))
+MIXED = LONG.sample(fraction=1, shuffle=True, seed=1)
+
+
+@pytest.mark.parametrize("table", [LONG, MIXED], ids=["in turn", "mixed"])
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("ihw", {}),
+        ("ihw", {"fold_col": "chrom", "method": "block", "all": True, "where": "distance % 5 > 0"}),
+        ("ihw", {"fold_col": "gene", "threshold": 1e-3}),
+        ("adjust", {"method": "by", "all": True}),
+        ("genes", {"gene_col": "gene"}),
+    ],
+)
+def test_each_part_equals_the_run_on_it_alone(tiny_buffers, table, command, options):
+    alone = {name: getattr(mtcli, command)(table.filter(tissue=name), **options) for name in SIZES}
+    tiny_buffers(600)
+    found = getattr(mtcli, command)(table, each="tissue", **options)
+    assert [part["value"] for part in found.summary["each"]] == ["9", "10", "T cell/CD4", "liver"]
+    as_text = pl.col("^(mt_)?fold$").cast(str)
+    for part in found.summary["each"]:
+        own = alone[part["value"]]
+        rows = found.table.filter(tissue=part["value"]).with_columns(as_text)
+        assert_frame_equal(rows, own.table.with_columns(as_text), check_exact=True)
+        assert all(own.summary[key] == value for key, value in part.items() if key != "value")
+        if command != "adjust":
+            weights = found.weights.filter(each=part["value"]).drop("each").with_columns(as_text)
+            assert_frame_equal(weights, own.weights.with_columns(as_text), check_exact=True)
+    assert found.discoveries == sum(own.discoveries for own in alone.values()) > 50
+    assert "within each value of tissue, not over all of them" in found.guarantee
+    if command != "genes":
+        in_order = table.join(found.table, on=["id", "tissue"], how="semi", maintain_order="left")
+        assert_frame_equal(found.table[table.columns], in_order)
+
+
+def test_a_pipe_is_parted_and_every_output_is_written(tmp_path):
+    outputs = [
+        "-o",
+        "hits.tsv",
+        "--weights",
+        "w.csv",
+        "--variants",
+        "v.parquet",
+        "--summary",
+        "s.json",
+        "--report",
+        "r.html",
+    ]
+    told = cli(
+        "genes", "--gene-col", "gene", "--each", "tissue", *outputs, input=MIXED.write_csv(), cwd=tmp_path
+    ).stderr
+    summary, expected = (
+        json.loads((tmp_path / "s.json").read_text()),
+        mtcli.genes(MIXED, gene_col="gene", each="tissue"),
+    )
+    assert (summary["each_col"], summary["output"], summary["report"]) == ("tissue", "hits.tsv", "r.html")
+    assert pl.read_csv(tmp_path / "hits.tsv", separator="\t")["mt_p"].equals(expected.table["mt_p"])
+    assert len(pl.read_parquet(tmp_path / "v.parquet")) == summary["chosen_variants"]
+    assert len(pl.read_csv(tmp_path / "w.csv", infer_schema=False)) == len(expected.weights)
+    assert {path.name for path in tmp_path.glob("*.html")} == {
+        f"r.{name}.html" for name in ("9", "10", "liver", "T_cell_CD4")
+    }
+    assert told.count("p-values: pvalue") == told.count("covariate: distance") == 1
+    assert f"tissue = liver: {summary['each'][3]['tests']:,} tests" in told
+
+
+def test_parts_may_be_files_or_joined_labels(tmp_path):
+    for name in ("liver", "10"):
+        LONG.filter(tissue=name).write_parquet(tmp_path / f"{name}.parquet")
+    two = LONG.filter(pl.col("tissue").is_in(["liver", "10"]))
+    expected = mtcli.ihw(two, each="tissue").table["id", "mt_padj"]
+    by_file = mtcli.ihw([tmp_path / "liver.parquet", tmp_path / "10.parquet"], each="file")
+    organs = pl.DataFrame({"tissue": ["liver", "10"], "organ": ["a", "b"]})
+    for found in (by_file, mtcli.ihw(two, join=organs, on="tissue", each="organ")):
+        assert_frame_equal(found.table["id", "mt_padj"], expected, check_row_order=False)
+
+
+def test_an_error_names_the_part_and_the_line_of_the_input(tmp_path, tiny_buffers):
+    table = MIXED.clone()
+    table[5000, "pvalue"] = 7.3
+    (tmp_path / "long.csv").write_text("# a comment\n" + table.write_csv())
+    tiny_buffers()
+    with pytest.raises(mtcli.DataError, match=rf"for tissue = {table['tissue'][5000]}: pvalue is 7.3 at .* line 5003;"):
+        mtcli.ihw(tmp_path / "long.csv", each="tissue", output=tmp_path / "hits.tsv", report=tmp_path / "r.html")
+    assert [path.name for path in tmp_path.iterdir()] == ["long.csv"]
+
+
+def test_a_failed_check_names_its_part():
+    rounded = LONG.with_columns(pvalue=pl.when(tissue="liver").then(pl.col("pvalue").round(2)).otherwise("pvalue"))
+    found = mtcli.adjust(rounded, each="tissue")
+    assert found.guarantee.startswith("does not hold for liver; otherwise within each value of tissue")
+    assert found.failed_checks == ["unrounded"]
+    assert found.warnings[0].startswith("tissue = liver: ")
+    with pytest.raises(mtcli.DataError, match="does not hold for liver"):
+        mtcli.adjust(rounded, each="tissue", strict=True)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (LONG, {"each": "pvalue < 0.05"}, "--each uses pvalue"),
+        (LONG, {"each": "id"}, "more than 1,000 values"),
+        (
+            LONG.with_columns(tissue=pl.when(pl.col("gene") != 3).then("tissue")),
+            {},
+            "row 61, but every test needs a part",
+        ),
+        (LONG[:0], {}, "has no rows"),
+        (LONG, {"tests": 10**6}, "--tests .* does not go with --each"),
+    ],
+)
+def test_what_cannot_be_parted_is_refused(table, options, message):
+    with pytest.raises(mtcli.MtcliError, match=message):
+        mtcli.adjust(table, **{"each": "tissue"} | options)
