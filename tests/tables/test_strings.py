@@ -5,9 +5,14 @@ from hypothesis import strategies as st
 from mtcli.tables import strings
 
 
-@given(st.lists(st.text("-0123456789", max_size=17) | st.sampled_from(["1.5", "1e3", " 1", ":", "/"]), max_size=4))
+@given(
+    st.lists(
+        st.text("-0123456789", max_size=17) | st.sampled_from(["1.5", "1e3", " 1", ":", "/", "1é", "1234567:"]),
+        max_size=4,
+    )
+)
 def test_whole_numbers_are_pythons_or_left_to_arrow(texts):
-    found = strings.whole_numbers(pa.array(["x", *texts])[1:])
+    found = strings.whole_numbers(pa.array(["x", *texts, "999999999"])[1:-1])  # with bytes to spare behind the last
     is_plain = texts and all(text.removeprefix("-").isdigit() and len(text) <= 15 for text in texts)
     assert (found is not None) == bool(is_plain)
     assert found is None or found.tolist() == list(map(float, texts))

@@ -8,8 +8,6 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from mtcli.runtime.resources import address_space_limit
-
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's numbers for mallopt
 
 
@@ -33,8 +31,7 @@ def loading_libraries(threads: int, may_skip_pandas: bool) -> Iterator[None]:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 7 << 20)
         mallopt(_TRIM_THRESHOLD, 32 << 20)
-        if address_space_limit() is not None:
-            mallopt(_ARENA_MAX, threads)  # else every idle thread of a library reserves 64 MB
+        mallopt(_ARENA_MAX, threads)  # else every idle thread keeps what it freed, and reserves 64 MB of addresses
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:50,muzzy_decay_ms:0")  # polars' allocator
     if may_skip_pandas:
         sys.meta_path.insert(0, _NoPandas())

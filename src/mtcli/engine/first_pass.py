@@ -64,7 +64,7 @@ class _FirstPassJob(Job[_State, _Found]):
         return _Found(batch.file, facts, genes, digested)
 
     def size_of(self, item: _Found) -> int:
-        bulk = (item.genes, item.digested.codes if item.digested else None)
+        bulk = (item.genes, *((item.digested.codes, item.digested.kept) if item.digested else ()))
         return sum(each.nbytes for each in bulk if each is not None)
 
 

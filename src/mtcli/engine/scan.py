@@ -46,14 +46,20 @@ class Scan:
         return self._spools.enter_context(contextlib.closing(Spool(self.resources.tmpdir, memory_bytes)))
 
     def thinned(self, spool: Spool, stored: list[list[Extent]]) -> "Scan":
-        """A scan of some tests alone. `stored` has each batch's thinned keys, with whole rows if the table is slow."""
+        """A scan of some tests alone. `stored` has each batch's thinned keys."""
         assert self._seen is not None
         scan = copy.copy(self)
-        scan._spool, scan._spool_has_rows = spool, self.table.slow
+        scan._spool = spool
         scan._seen = [
             replace(seen, spooled=stored[seen.first_batch : seen.first_batch + len(seen.batches)])
             for seen in self._seen
         ]
+        return scan
+
+    def of_stored_rows(self, spool: Spool, stored: list[Seen]) -> "Scan":
+        """A scan of some tests alone, whose keys hold their whole rows."""
+        scan = copy.copy(self)
+        scan._spool, scan._spool_has_rows, scan._seen = spool, True, stored
         return scan
 
     def with_resources(self, resources: Resources) -> "Scan":

@@ -1,12 +1,19 @@
 """Quick ways through Arrow's string arrays, for the common cases that its general functions are slow at."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from mtcli.arrays import Bytes, Codes, Flags, Floats, frozen
-from mtcli.runtime.jit import kernel
+from mtcli.runtime.jit import inlined, kernel
 
 _EXACT_DIGITS = 15
+_WORD = np.uint64(8)
+_ZEROS, _OVER_NINE, _TOP_BITS = (np.uint64(0x0101010101010101 * byte) for byte in (ord("0"), 0x80 - 10, 0x80))
 _ZERO, _MINUS, _POINT, _N, _A = b"0-.NA"
 
 
@@ -18,6 +25,30 @@ def _buffers(text: pa.Array) -> tuple[Codes, Bytes] | None:
     return frozen(np.frombuffer(offsets, np.int32)[text.offset :]), frozen(np.frombuffer(data, np.uint8))
 
 
+@intrinsic
+def _word_at(_context: Any, data: Any, offset: Any) -> Any:
+    """Eight bytes from any offset, the first of them lowest."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        return builder.load(
+            builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(64).as_pointer()), align=1
+        )
+
+    return types.uint64(data, types.uint64), generate
+
+
+@inlined
+def _digits_in(word: np.uint64, count: np.uint64) -> int:
+    """The number that its first 1 to 8 bytes spell, or -1 if one is no digit. All are read at once."""
+    digits = (word ^ _ZEROS) << (np.uint64(64) - np.uint64(8) * count)
+    if (digits | (digits + _OVER_NINE)) & _TOP_BITS:
+        return -1
+    pairs = (digits * np.uint64(10) + (digits >> np.uint64(8))) & np.uint64(0x00FF00FF00FF00FF)
+    fours = (pairs * np.uint64(100) + (pairs >> np.uint64(16))) & np.uint64(0x0000FFFF0000FFFF)
+    return int(np.int64((fours * np.uint64(10_000) + (fours >> np.uint64(32))) & np.uint64(0xFFFFFFFF)))
+
+
 @kernel
 def _parse_whole(offsets: Codes, data: Bytes, numbers: Floats) -> bool:
     for row in range(len(numbers)):
@@ -25,11 +56,16 @@ def _parse_whole(offsets: Codes, data: Bytes, numbers: Floats) -> bool:
         if end == start or end - start > _EXACT_DIGITS:
             return False
         negative = (data[start] == _MINUS) & (end - start > 1)
-        value, odd = 0, 0
-        for at in range(start + np.uint64(negative), end):
-            digit: int = np.int64(data[at]) - _ZERO  # type: ignore[assignment]
-            odd |= (digit < 0) | (digit > 9)
-            value = 10 * value + digit
+        start += np.uint64(negative)
+        if end - start <= _WORD and start + _WORD <= np.uint64(len(data)):
+            value = _digits_in(_word_at(data, start), end - start)
+            odd = value < 0
+        else:
+            value, odd = 0, False
+            for at in range(start, end):
+                digit: int = np.int64(data[at]) - _ZERO  # type: ignore[assignment]
+                odd |= (digit < 0) | (digit > 9)
+                value = 10 * value + digit
         if odd:
             return False
         numbers[row] = -np.float64(value) if negative else np.float64(value)

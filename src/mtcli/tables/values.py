@@ -1,6 +1,8 @@
 """Reads a column as numbers or as labels, the same way whichever format it came in."""
 
 import functools
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +32,17 @@ class Labels:
 
     codes: Codes
     names: pa.Array
+
+
+def joined_labels(pieces: Sequence[Labels]) -> Labels:
+    starts = itertools.accumulate((len(piece.names) for piece in pieces), initial=0)
+    codes = np.concatenate([piece.codes + start for piece, start in zip(pieces, starts, strict=False)])
+    return Labels(codes, pa.concat_arrays([piece.names for piece in pieces]))
+
+
+def joined_values(pieces: Sequence[Floats | Labels]) -> Floats | Labels:
+    labels = [piece for piece in pieces if isinstance(piece, Labels)]
+    return joined_labels(labels) if labels else np.concatenate([own for own in pieces if not isinstance(own, Labels)])
 
 
 def is_text(kind: pa.DataType) -> bool:

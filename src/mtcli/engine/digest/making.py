@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from mtcli import limits
 from mtcli.arrays import Codes
 from mtcli.engine.digest.counts import Coder, Counts, CountsByLabel
+from mtcli.engine.digest.kept import Kept, KeptTests
 from mtcli.engine.digest.slots import MOST_KEPT, Slots, choose_slots
 from mtcli.engine.digest.using import Digest
 from mtcli.engine.folds import HashedFolds, RandomFolds, deal
@@ -17,7 +19,6 @@ from mtcli.engine.key_columns import Keys, subset
 from mtcli.engine.margins import LabelCounts
 from mtcli.engine.scan import Scan
 from mtcli.errors import DataError
-from mtcli.runtime.spool import Extent
 from mtcli.stats import round_breaks
 from mtcli.tables.filtered import FilteredBatch
 
@@ -41,17 +42,15 @@ class Request:
 class Digested(NamedTuple):
     """Of one batch."""
 
-    tests: int
-    kept: int
-    stored: list[Extent]
+    kept_tests: int
+    kept: Kept
     codes: Codes | None  # left to count, as random folds depend on the number of tests before the batch
 
 
 class Digester:
     def __init__(self, scan: Scan, request: Request, slots: Slots) -> None:
         self._scan, self._request, self._slots, self._coder = scan, request, slots, Coder(slots)
-        self._spool = scan.open_spool(scan.resources.buffer_bytes // 4)
-        self._stored: list[list[Extent]] = []
+        self._store = KeptTests(scan)
         self._tests = self._kept = 0
         self._has_given_up = False
         self._codes = slots.count * len(slots.grid.edges)
@@ -79,8 +78,7 @@ class Digester:
             counts.add(codes, _ONE_PLANE)
         elif counts is not None and keys.fold is not None and keys.tests:
             counts.add(codes, subset(keys.fold, keys.test_rows), seen)
-        stored = self._spool.store(batch.thinned(kept, self._scan.table.slow))
-        return Digested(keys.tests, len(kept), stored, codes if self._dealt else None)
+        return Digested(len(kept), self._store.keep(batch, kept), codes if self._dealt else None)
 
     def take(self, digested: Digested | None) -> None:
         """Hear of each batch in turn."""
@@ -88,10 +86,10 @@ class Digester:
             return
         folds = self._request.folds
         if self._dealt and digested.codes is not None and isinstance(folds, RandomFolds):
-            ordinals = np.arange(self._tests, self._tests + digested.tests)
+            ordinals = np.arange(self._tests, self._tests + digested.kept.tests)
             self._dealt.add(digested.codes, deal(ordinals, folds.seed, folds.count))
-        self._stored.append(digested.stored)
-        self._tests, self._kept = self._tests + digested.tests, self._kept + digested.kept
+        self._store.add(digested.kept)
+        self._tests, self._kept = self._tests + digested.kept.tests, self._kept + digested.kept_tests
         # As when the input is sorted by the covariate, and its first rows were nothing like the rest.
         self._has_given_up = self._kept > MOST_KEPT * max(
             self._tests, _SAMPLES_TO_JUDGE * self._scan.resources.sample_rows
@@ -101,16 +99,17 @@ class Digester:
 
     def finish(self) -> Digest | None:
         if self._has_given_up:
-            self._spool.close()
+            self._store.close()
             return None
-        kept = self._scan.thinned(self._spool, self._stored)
-        return Digest(self._slots, kept, [self._dealt] if self._dealt else self._counts)
+        return Digest(self._slots, self._store.as_scan(), [self._dealt] if self._dealt else self._counts)
 
 
 def start_digest(scan: Scan, request: Request) -> Digester | None:
     """None if a digest would not pay."""
     sample = _sample(scan)
     slots = choose_slots(sample, request.breaks, request.alpha, request.exact) if sample else None
+    del sample
+    pa.system_memory_pool().release_unused()  # the workers cannot reuse what this thread freed
     return Digester(scan, request, slots) if slots else None
 
 

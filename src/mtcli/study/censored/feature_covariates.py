@@ -1,6 +1,5 @@
 """Covariates of the SNPs or the genes of location files, and the exact number of tests in each of their bins."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from mtcli.study.columns import Columns, Outside
 from mtcli.tables.arrow import MemoryTable
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.table import Table
-from mtcli.tables.values import Labels
+from mtcli.tables.values import Labels, joined_values
 
 
 @dataclass(frozen=True)
@@ -59,13 +58,7 @@ def _read(columns: Columns, features: dict[str, pa.Array], sources: Sequence[Out
     for each in sources:
         table = table.with_derived(each.derived)
     table.files[0].name = "the location files"
-    pieces = table.read(lambda batch: read_covariate(FilteredBatch(batch, None), covariate))
-    if not covariate.categorical:
-        return np.concatenate(pieces)  # type: ignore[arg-type]
-    labels = [piece for piece in pieces if isinstance(piece, Labels)]
-    starts = itertools.accumulate((len(piece.names) for piece in labels), initial=0)
-    codes = np.concatenate([piece.codes + start for piece, start in zip(labels, starts, strict=False)])
-    return Labels(codes, pa.concat_arrays([piece.names for piece in labels]))
+    return joined_values(table.read(lambda batch: read_covariate(FilteredBatch(batch, None), covariate)))
 
 
 def add_to_margins(margins: Margins, place: int, found: OfFeatures, tests_of_genes: Ints) -> None:
