@@ -9,7 +9,7 @@ from mtcli.arrays import Codes
 from mtcli.engine.key_columns import Keys
 from mtcli.eqtl.locations import Genome
 from mtcli.eqtl.pairs import Pairs, distances
-from mtcli.tables.batch import Batch
+from mtcli.tables.batch import Batch, from_flags
 from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.ids import as_ids
@@ -54,8 +54,8 @@ class Annotation:
             self.chrom: of_gene(self.genome.genes.chromosome, self.genome.chromosomes),
             self.distance: pa.array(gaps, from_pandas=True).cast(self.fields[1].type),
             FOLD: of_gene(self.fold_of_gene, self.fold_names),
-            _NO_SNP: pa.array(snps < 0),
-            _NO_GENE: pa.array(genes < 0),
+            _NO_SNP: from_flags(snps < 0),
+            _NO_GENE: from_flags(genes < 0),
         }
         if self.genome.is_scattered is not None:
             columns[_SCATTERED] = pa.array(self.genome.is_scattered[snps])

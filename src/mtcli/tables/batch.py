@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from mtcli.arrays import Ints
+from mtcli.arrays import Flags, Ints
 from mtcli.errors import DataError
 
 _ROW_BYTES = 48  # batches of wider rows are shorter
@@ -116,6 +116,11 @@ def constant(value: int | str | None, rows: int, kind: pa.DataType | None = None
 @functools.cache
 def _zeros(bits: int) -> pa.Array:
     return pa.array(np.zeros(1 << bits, np.int32))
+
+
+def from_flags(flags: Flags) -> pa.Array:
+    """As `pa.array`, in a tenth of the time."""
+    return pa.Array.from_buffers(pa.bool_(), len(flags), [None, pa.py_buffer(np.packbits(flags, bitorder="little"))])
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:

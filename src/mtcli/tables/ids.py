@@ -1,15 +1,35 @@
 """A hash index of strings that is built once and probed many times. pyarrow rebuilds its own on each call."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from mtcli.arrays import Bytes, Codes, Ints, frozen
 from mtcli.runtime.jit import inlined, kernel
 from mtcli.tables.batch import pick
 
-_STRIP = 64  # ids whose memory is asked for together
+_STRIP = 128  # ids whose memory is asked for together
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+
+@intrinsic
+def _prefetch(_context: Any, array: Any, index: Any) -> Any:
+    """Start to fetch an element into the cache. An index out of range does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address, flag = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer()), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(fetch, [address, flag(0), flag(3), flag(1)])  # to read, to keep, and data
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
 
 
 @inlined
@@ -32,29 +52,29 @@ def _are_equal(text: Bytes, start: int, other_text: Bytes, other_start: int, siz
 @kernel
 def _probe(
     offsets: Ints, text: Bytes, own_offsets: Ints, own_text: Bytes, slots: Codes, insert: bool, found: Codes
-) -> int:
+) -> None:
     """found[i] ← the first own string equal to string i, or -1. With `insert`, the two lists are the same.
 
     A slot holds an own string's number, and above it as much of its hash as fits. A look-up waits for memory three
-    times, so a strip of ids first touches what it will need, which lets the waits overlap. The sum of that is returned
-    only so that the compiler keeps it.
+    times, so a strip of ids asks ahead for what it will need, which lets the waits overlap.
     """
     last = numbers = len(slots) - 1
     places, tags, guesses = np.empty(_STRIP, np.int64), np.empty(_STRIP, np.int64), np.empty(_STRIP, np.int64)
-    touched = 0
     for first in range(0, len(found), _STRIP):
         count = min(_STRIP, len(found) - first)
         for index in range(count):
             word = _hash(text, offsets[first + index], offsets[first + index + 1])
             places[index] = np.int64(word >> np.uint64(32)) & last
             tags[index] = np.int64(word >> np.uint64(1)) & 0x7FFFFFFF & ~numbers
-        for index in range(count):
-            guesses[index] = slots[places[index]]
-        if not insert and len(own_text):
-            for index in range(count):
-                guesses[index] = own_offsets[max(guesses[index], 0) & numbers]
-            for index in range(count):
-                touched += own_text[min(guesses[index], len(own_text) - 1)]
+            _prefetch(slots, places[index])
+        for index in range(0 if insert else count):
+            slot = places[index]
+            while slots[slot] >= 0 and slots[slot] & ~numbers != tags[index]:
+                slot = (slot + 1) & last
+            places[index], guesses[index] = slot, max(slots[slot], 0) & numbers
+            _prefetch(own_offsets, guesses[index])
+        for index in range(0 if insert else count):
+            _prefetch(own_text, own_offsets[guesses[index]])
         for index in range(count):
             start, slot = offsets[first + index], places[index]
             size, number = offsets[first + index + 1] - start, -1
@@ -69,7 +89,6 @@ def _probe(
                 number = first + index
                 slots[slot] = tags[index] | number
             found[first + index] = number
-    return touched
 
 
 def string_buffers(strings: pa.Array) -> tuple[Ints, Bytes]:

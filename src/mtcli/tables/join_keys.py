@@ -12,6 +12,7 @@ from mtcli.arrays import Codes, Floats, Ints
 from mtcli.tables import values
 from mtcli.tables.batch import pick
 from mtcli.tables.ids import IdIndex, as_ids, concatenated
+from mtcli.tables.missing import MISSING_LABELS
 
 _LARGEST_EXACT = 2.0**53
 _NUMBER = r"^\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*$"
@@ -37,7 +38,9 @@ class NotNumbers(Exception):
 def stored(column: pa.Array, kind: KeyKind) -> pa.Array:
     """A joined file's key as it is held, null where it is missing."""
     if kind is KeyKind.ID:
-        return values.missing_as_null(as_ids(column))
+        ids = as_ids(column)
+        is_missing = pc.is_in(ids, pa.array(MISSING_LABELS))
+        return pc.if_else(is_missing, None, ids) if is_missing.true_count else ids
     if kind is KeyKind.LABEL:
         labels = values.to_labels(column)
         return labels.names.take(labels.codes).cast(pa.large_string())

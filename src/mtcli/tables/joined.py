@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from mtcli import limits
 from mtcli.errors import DataError
 from mtcli.tables import join_keys, values
-from mtcli.tables.batch import pick, plain_type
+from mtcli.tables.batch import from_flags, pick, plain_type
 from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.join_keys import KeyIndex, KeyKind, NotNumbers
@@ -46,13 +46,13 @@ class Joined:
 
     def compute(self, batch: TableBatch) -> dict[str, pa.Array]:
         found = self.index.find([key.values(batch) for key in self.keys])
-        is_found = found >= 0
-        rows = pa.array(found, mask=None if is_found.all() else ~is_found)
+        is_found = from_flags(found >= 0)
+        rows = pa.Array.from_buffers(pa.int32(), len(found), [is_found.buffers()[1], pa.py_buffer(found)])
         taken = {name: column.take(rows) for name, column in self.columns.items()}
         for name, column in taken.items():
             if pa.types.is_dictionary(column.type) and len(column.dictionary) > _MOST_CODED:
                 taken[name] = pick(column, None)
-        return taken | {self.flag: pa.array(is_found)}
+        return taken | {self.flag: is_found}
 
 
 def read_joined(
