@@ -54,14 +54,14 @@ def run() -> NoReturn:
 
 
 def _status() -> int:
+    if len(sys.argv) == 1:
+        say(main.get_help(click.Context(main, info_name="mtcli", **main.context_settings)))
+        return 2
     try:
         with main.make_context("mtcli", sys.argv[1:]) as context:
             main.invoke(context)
     except click.exceptions.Exit as done:
         return done.exit_code
-    except click.exceptions.NoArgsIsHelpError as error:
-        say(error.format_message())
-        return 2
     except click.UsageError as error:
         say(f"error: {error.format_message()}\nSee `{error.ctx.command_path if error.ctx else 'mtcli'} --help`.")
         return 2

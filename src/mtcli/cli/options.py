@@ -16,9 +16,10 @@ from mtcli.options import AUTO, DEFAULT_ALPHA, DEFAULT_PREFIX, DEFAULT_SEED, PSc
 from mtcli.runtime import resources
 
 Decorator = Callable[[Any], Any]
+_Type: Any = click.ParamType  # generic only in recent versions
 
 
-class _Count(click.ParamType[Any]):
+class _Count(_Type):
     name = "n"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> int:
@@ -29,8 +30,8 @@ class _Count(click.ParamType[Any]):
         raise click.BadParameter(f"{value!r} is not a whole number, such as 5 or 1e8.", ctx, param)
 
 
-class _OrAuto(click.ParamType[Any]):
-    def __init__(self, inner: click.ParamType[Any]) -> None:
+class _OrAuto(_Type):
+    def __init__(self, inner: Any) -> None:
         self._inner, self.name = inner, f"auto|{inner.name}"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
@@ -51,7 +52,7 @@ def stack(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def choice(*names: str) -> click.Choice[str]:
+def choice(*names: str) -> Any:
     return click.Choice(names, case_sensitive=False)
 
 

@@ -28,6 +28,7 @@ _PIECES = 4
 _FEW = 1 / 8  # of a batch's rows, which are quicker to pick one by one
 _CODED_BYTES = 3  # for each row; a chunk that takes more has fallen back to plain strings
 _UNTRUNCATED_BYTES = 16  # writers may shorten longer statistics
+_EXTENSION_TYPES = {"arrow_extensions_enabled": True} if int(pa.__version__.partition(".")[0]) >= 21 else {}
 _NO_ROWS = pa.nulls(0)
 
 
@@ -53,7 +54,7 @@ def open_reader(handle: pa.NativeFile, footer: Any, coded_leaves: list[int] | No
         buffer_size=_READ_BYTES,
         page_checksum_verification=True,
         read_dictionary=coded_leaves,
-        arrow_extensions_enabled=True,
+        **_EXTENSION_TYPES,
     )
     return reader
 
