@@ -4,22 +4,29 @@ BIN := $(VENV)/bin
 # Real studies and published results to compare with, which are not part of the project.
 SHARED ?= ../shared
 BENCH_DATA ?= build/bench
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALLED := $(VENV)/.installed
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test lint fixtures figure hqtl power calibration hard bench stream fuzz
+.PHONY: setup demo test lint fixtures stub figure hqtl power calibration hard bench stream fuzz
 
 setup: $(READY)
 
-$(READY): pyproject.toml
+# What a user needs. The tools for development come on top.
+$(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mtcli needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(INSTALL) .
 	$(BIN)/python -m compileall -q src
 	touch $@
 
-demo: $(READY)
+$(READY): $(INSTALLED)
+	$(INSTALL) '.[dev]'
+	touch $@
+
+demo: $(INSTALLED)
 	mkdir -p build
-	$(BIN)/mtcli ihw --fold-col chrom data/fixtures/eqtl.parquet -o build/discoveries.tsv
+	$(BIN)/mtcli ihw data/fixtures/eqtl.parquet --fold-col chrom --method block -o build/discoveries.tsv
 	head -n 4 build/discoveries.tsv
 
 test: $(READY)
@@ -33,6 +40,11 @@ lint: $(READY)
 
 fixtures: $(READY)
 	$(BIN)/mtcli simulate eqtl --rows 50000 -o data/fixtures/eqtl.parquet
+	$(BIN)/python -m scripts.tutorial_study data/fixtures/tutorial
+
+stub: $(READY)
+	$(BIN)/python -m scripts.stub
+	$(BIN)/ruff format src/mtcli/__init__.pyi
 
 figure: $(READY)
 	$(BIN)/python -m scripts.figure

@@ -50,8 +50,8 @@ def test_procedure_one_gains_most():
 
 @pytest.mark.parametrize(("name", "value"), [("cars-1", 400), ("cars-2", 700), ("cars-3", 4.5)])
 def test_cars_nears_the_rule_that_knows_the_densities(name, value):
-    results = run(name, value, 10, ["CARS", "rule (3.9), true densities"])
-    assert results["CARS"].power > 0.9 * results["rule (3.9), true densities"].power
+    results = run(name, value, 10, ["CARS", "screened rule, true densities"])
+    assert results["CARS"].power > 0.9 * results["screened rule, true densities"].power
 
 
 @pytest.mark.parametrize("null", ["point", "one-sided", "interval"])

@@ -1,4 +1,4 @@
-"""AdaPT-GMM in its paper's logistic simulation, under the global null, and in model (13)."""
+"""AdaPT-GMM in its paper's logistic simulation, under the global null, and in the two-covariate model."""
 
 from dataclasses import replace
 
@@ -67,8 +67,8 @@ EXPERIMENTS = [
             replicates=40,
         )
         for name, title, values in (
-            ("continuous", "model (13)", (1, 2, 3)),
-            ("super-uniform", "model (13) with super-uniform nulls", (0, 0.1)),
+            ("continuous", "the two-covariate model", (1, 2, 3)),
+            ("super-uniform", "the two-covariate model with super-uniform nulls", (0, 0.1)),
         )
     ),
 ]

@@ -80,13 +80,13 @@ EXPERIMENTS = [
             logarithmic=True,
         )
         for name, title, published in (
-            ("grouped-null", "Model (12) under the global null (Figure 3A)", "fig3_model12_null"),
-            ("grouped", "Model (12) (Figure 3B, C)", "fig3_model12"),
+            ("grouped-null", "The grouped model under the global null (Figure 3A)", "fig3_model12_null"),
+            ("grouped", "The grouped model (Figure 3B, C)", "fig3_model12"),
         )
     ),
     Experiment(
         "continuous",
-        "Model (13) (Figure 4)",
+        "The two-covariate model (Figure 4)",
         "betamix",
         "beta",
         np.linspace(1, 3, 7),
@@ -96,7 +96,7 @@ EXPERIMENTS = [
     ),
     Experiment(
         "super-uniform",
-        "Model (13) with super-uniform nulls (Figure 5)",
+        "The two-covariate model with super-uniform nulls (Figure 5)",
         "betamix",
         "kappa",
         np.linspace(0, 0.1, 6),
@@ -106,7 +106,7 @@ EXPERIMENTS = [
     ),
     Experiment(
         "two-sample",
-        "Model (15) (Figure 6)",
+        "The two-sample model (Figure 6)",
         "two-sample",
         "alternatives",
         (30, 70, 161, 373, 864, 2000),
@@ -117,7 +117,7 @@ EXPERIMENTS = [
     ),
     Experiment(
         "nested",
-        "The default and --lambda auto in model (15)",
+        "The default and --lambda auto in the two-sample model",
         "two-sample",
         "alternatives",
         (0, 373),

@@ -53,7 +53,7 @@ CARS = {
     "BH": command("adjust"),
     "AZ": command("lfdr", z_col="t1"),
     "CARS": command("cars", **SUMMARIES),
-    "rule (3.9), true densities": functools.partial(true_densities, True),
+    "screened rule, true densities": functools.partial(true_densities, True),
     "oracle": functools.partial(true_densities, False),
 }
 _PAPER = {each.name: each for each in cross_weighting.EXPERIMENTS}
@@ -98,7 +98,7 @@ EXPERIMENTS = [
     replace(
         _PAPER["two-sample"],
         name="two-sample-cars",
-        title="CARS in model (15) of the cross-weighting paper",
+        title="CARS in the two-sample model",
         methods={
             "CARS": command("cars", t1_col="z", t2_col="covariate"),
             "CARS-sparse": command("cars", t1_col="z", t2_col="covariate", sparse=True),
@@ -108,6 +108,9 @@ EXPERIMENTS = [
     ),
     *(
         replace(_PAPER[name], name=f"{name}-clfdr", title=f"Clfdr in {title}", methods=_CLFDR, slack=0.01)
-        for name, title in (("grouped-null", "model (12) under the global null"), ("grouped", "model (12)"))
+        for name, title in (
+            ("grouped-null", "the grouped model under the global null"),
+            ("grouped", "the grouped model"),
+        )
     ),
 ]

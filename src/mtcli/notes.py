@@ -127,6 +127,8 @@ def short_number(value: float, digits: int = 3) -> str:
     rounded = float(f"{value:.{digits}g}")
     if rounded == 0 or not math.isfinite(rounded) or 1e-3 <= abs(rounded) < 1e3:
         return f"{rounded + 0:.15g}"
+    if digits > 3 and 1e3 <= abs(rounded) < 1e12:  # 10.739k would read as ten and a bit
+        return f"{value:,.0f}" if abs(value) >= 10**digits or rounded.is_integer() else f"{rounded:,.15g}"
     for unit, size in (("k", 1e3), ("M", 1e6), ("G", 1e9)):
         if size <= abs(rounded) < 1e3 * size:
             return f"{rounded / size:.15g}{unit}"

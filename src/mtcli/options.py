@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
 Path = str | os.PathLike[str]
+PerTest = Any  # a column's name or an SQL expression; for input in memory, also an array
 PScale = Literal["p", "neglog10", "log10", "ln"]
 AUTO = "auto"
 DEFAULT_ALPHA = 0.05
 DEFAULT_SEED = 1
 DEFAULT_LOCUS_DISTANCE = 1e6
 DEFAULT_PREFIX = "mt_"
+INPUT_ROW = "mtcli_input_row"  # a column by which Python and R find each row of the result in their input
 
 
 class InputOptions(TypedDict, total=False):
@@ -46,6 +48,7 @@ class CensorOptions(InputOptions, OutsideOptions, total=False):
 class Options(InputOptions, total=False):
     output: Path | None
     all: bool
+    typed: bool
     prefix: str
     report: Path | None
     strict: bool

@@ -26,7 +26,8 @@ MODEL_PARAMETERS = {
     "mu0": ("cars", 1),
     "hypothesis": ("logistic", "interval"),
 }
-every_command = pytest.mark.parametrize("command", main.commands)
+COMMANDS = sorted(set(main.commands) - {"r-script"})
+every_command = pytest.mark.parametrize("command", COMMANDS)
 
 
 def pairs(command):
@@ -36,7 +37,7 @@ def pairs(command):
 
 def test_commands_and_functions_have_the_same_names():
     functions = {name for name in mtcli.__all__ if inspect.isfunction(getattr(mtcli, name))}
-    assert functions == set(main.commands)
+    assert functions == set(COMMANDS)
 
 
 @every_command

@@ -77,6 +77,7 @@ def test_arithmetic_is_in_doubles(kind, table_of):
 def test_derived_columns_can_be_used(table_of):
     class Twice:
         fields = (pa.field("twice", pa.float64()),)
+        helpers = ()
 
         def compute(self, batch):
             return {"twice": pa.array(2 * batch.column("n").to_numpy(zero_copy_only=False))}

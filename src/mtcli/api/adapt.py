@@ -4,19 +4,21 @@ from collections.abc import Sequence
 from typing import Any, Literal, Unpack
 
 from mtcli import validate
+from mtcli.api.public import public
 from mtcli.api.result import Result
 from mtcli.methods.adapt import ModelOptions, run_adapt
-from mtcli.options import DEFAULT_ALPHA, DEFAULT_SEED, CovariateOptions
+from mtcli.options import DEFAULT_ALPHA, DEFAULT_SEED, CovariateOptions, PerTest
 from mtcli.stats.adapt.masking import Hypothesis, Shape
 from mtcli.study.plan import Design
 
 
+@public
 def adapt(
     data: Any,
     *,
     alpha: float = DEFAULT_ALPHA,
-    covariate_col: str | Sequence[str] | None = None,
-    categorical: str | Sequence[str] | None = None,
+    covariate_col: PerTest = None,
+    categorical: PerTest = None,
     z_col: str | None = None,
     se_col: str | None = None,
     null: Hypothesis | None = None,
@@ -31,8 +33,7 @@ def adapt(
     """Learn the best rejection region from partly masked p-values, revealing them one by one.
 
     It controls the FDR in finite samples if the tests are independent, and null p-values are independent of
-    the covariates and have a density that does not decrease. `data` and the result are as for `ihw`, and
-    each keyword is the flag of `mtcli adapt` with that name. Memory grows with the number of tests.
+    the covariates and have a density that does not decrease. Memory grows with the number of tests.
     """
     validate.keywords("adapt", options, CovariateOptions.__annotations__)
     model = ModelOptions(z_col, se_col, null, delta, mask, shape, symmetric, classifier)

@@ -3,14 +3,16 @@
 from typing import Any, Unpack
 
 from mtcli import validate
+from mtcli.api.public import public
 from mtcli.api.result import Result
 from mtcli.methods.adjust import MethodOptions, design_of, run_adjust
 from mtcli.methods.each.run import run_each
 from mtcli.methods.procedures import DEFAULT_METHOD
 from mtcli.methods.steps import Finished
-from mtcli.options import DEFAULT_ALPHA, CutOptions
+from mtcli.options import DEFAULT_ALPHA, CutOptions, PerTest
 
 
+@public
 def adjust(
     data: Any,
     *,
@@ -18,20 +20,19 @@ def adjust(
     alpha: float = DEFAULT_ALPHA,
     k: int | None = None,
     tests: int | None = None,
-    weight_col: str | None = None,
-    cost_col: str | None = None,
-    group_col: str | None = None,
+    weight_col: PerTest = None,
+    cost_col: PerTest = None,
+    group_col: PerTest = None,
     tau: float | None = None,
     storey: bool = False,
     z_col: str | None = None,
-    fold_col: str | None = None,
+    fold_col: PerTest = None,
     folds: int | None = None,
-    each: str | None = None,
+    each: PerTest = None,
     **options: Unpack[CutOptions],
 ) -> Result:
     """Correct p-values for multiple testing, exactly and in bounded memory.
 
-    `data` and the result are as for `ihw`, and each keyword is the flag of `mtcli adjust` with that name.
     `Result.guarantee` states what the method controls, and what it needs.
     """
     validate.keywords("adjust", options, CutOptions.__annotations__)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from mtcli import validate
+from mtcli.api.public import public
 from mtcli.api.result import Result
 from mtcli.methods.cars import run_cars
 from mtcli.options import DEFAULT_ALPHA, Options
@@ -13,6 +14,7 @@ from mtcli.study.samples import SampleOptions
 Names = str | Sequence[str] | None
 
 
+@public
 def cars(
     data: Any,
     *,
@@ -30,8 +32,7 @@ def cars(
 ) -> Result:
     """Test the difference of two means in each row, helped by how far their sum lies from 0.
 
-    The guarantee is asymptotic, and needs independent tests. `data` and the result are as for `ihw`,
-    and each keyword is the flag of `mtcli cars` with that name.
+    The guarantee is asymptotic, and needs independent tests.
     """
     validate.keywords("cars", options, Options.__annotations__)
     samples = SampleOptions(mean_cols, sd_cols, sizes, x_cols, y_cols)

@@ -4,22 +4,24 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from mtcli import validate
+from mtcli.api.public import public
 from mtcli.api.result import Result
 from mtcli.methods.each.run import run_each
 from mtcli.methods.genes.run import GeneOptions, run_genes
 from mtcli.methods.procedures import DEFAULT_COMBINATION, DEFAULT_METHOD
 from mtcli.methods.steps import Finished
-from mtcli.options import DEFAULT_ALPHA, CutOptions, Path
+from mtcli.options import DEFAULT_ALPHA, CutOptions, Path, PerTest
 from mtcli.study.plan import Design
 
 
+@public
 def genes(
     data: Any,
     *,
-    gene_col: str | None = None,
-    covariate_col: str | Sequence[str] | None = None,
-    categorical: str | Sequence[str] | None = None,
-    fold_col: str | None = None,
+    gene_col: PerTest = None,
+    covariate_col: PerTest = None,
+    categorical: PerTest = None,
+    fold_col: PerTest = None,
     folds: int | None = None,
     alpha: float = DEFAULT_ALPHA,
     combine: str = DEFAULT_COMBINATION,
@@ -29,13 +31,12 @@ def genes(
     breaks: Sequence[float] | Sequence[Sequence[float] | str] | None = None,
     variants: Path | None = None,
     weights: Path | None = None,
-    each: str | None = None,
+    each: PerTest = None,
     **options: Unpack[CutOptions],
 ) -> Result:
     """Test genes, each by all of its variants, with weights that are learned from the other folds' genes.
 
-    `data` is as for `ihw`, and each keyword is the flag of `mtcli genes` with that name. The error rate is
-    that of genes, and `Result.table` has a row for each discovered gene.
+    The error rate is that of genes, and `Result.table` has a row for each discovered gene.
     """
     validate.keywords("genes", options, CutOptions.__annotations__)
     design = Design(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from mtcli import validate
+from mtcli.api.public import public
 from mtcli.api.result import Result
 from mtcli.methods.each.run import run_each
 from mtcli.methods.ihw import run_ihw
@@ -13,16 +14,17 @@ from mtcli.methods.procedures import DEFAULT_METHOD
 from mtcli.methods.steps import Finished
 from mtcli.methods.threshold import checked_threshold
 from mtcli.methods.weighting import WeightingOptions
-from mtcli.options import DEFAULT_ALPHA, DEFAULT_SEED, CutOptions, Path
+from mtcli.options import DEFAULT_ALPHA, DEFAULT_SEED, CutOptions, Path, PerTest
 from mtcli.study.plan import Design
 
 
+@public
 def ihw(
     data: Any,
     *,
-    covariate_col: str | Sequence[str] | None = None,
-    categorical: str | Sequence[str] | None = None,
-    fold_col: str | None = None,
+    covariate_col: PerTest = None,
+    categorical: PerTest = None,
+    fold_col: PerTest = None,
     folds: int | None = None,
     splits: int = 1,
     seed: int = DEFAULT_SEED,
@@ -42,13 +44,12 @@ def ihw(
     threshold: float | None = None,
     locus_dist: float | None = None,
     loci: Path | None = None,
-    each: str | None = None,
+    each: PerTest = None,
     **options: Unpack[CutOptions],
 ) -> Result:
     """Learn weights from covariates, each fold's from the other folds, and test.
 
-    `data` is a path, a list of paths, or a polars, pandas or Arrow table. Each keyword is the flag of
-    `mtcli ihw` with that name. Without `output`, the rows are returned in `Result.table`.
+    Without `output`, the rows are returned in `Result.table`.
 
     "block" and BY control the FDR, and Bonferroni the k-FWER, in finite samples if the folds are independent of each
     other. BH needs independent tests, and controls the FDR in finite samples with the learners gbh and betamix,

@@ -5,18 +5,31 @@ from __future__ import annotations
 import functools
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 
+from mtcli.errors import DataError
+from mtcli.options import INPUT_ROW
+
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     import polars as pl
+    from matplotlib.figure import Figure
+    from numpy.typing import NDArray
+
+    from mtcli.methods.in_memory import InMemory
 
 
 class Result:
     """The outcome of a run. `summary` is what `--summary` writes."""
 
-    def __init__(self, summary: dict[str, Any], table: pa.Table | None, weights: pa.Table | None) -> None:
+    def __init__(
+        self, summary: dict[str, Any], table: pa.Table | None, weights: pa.Table | None, figures: Any = None
+    ) -> None:
         self.summary = summary
-        self._table, self._weights = table, weights
+        self._table, self._weights, self._figures = table, weights, figures
+        self._input: tuple[InMemory, Callable[..., Result]] | None = None
 
     @functools.cached_property
     def table(self) -> pl.DataFrame:
@@ -31,6 +44,68 @@ class Result:
         if self._weights is None:
             raise AttributeError("only `ihw` and `genes` learn weights")
         return as_frame(self._weights)
+
+    @property
+    def padj(self) -> NDArray[np.float64]:
+        """The adjusted p-value of every row of an input in memory, in its order; NaN where a row is no test."""
+        return self._for_every_row("padj", np.nan)
+
+    @property
+    def rejected(self) -> NDArray[np.bool_]:
+        """Whether each row of an input in memory is a discovery, in its order."""
+        return self._for_every_row("rejected", False)
+
+    def to_pandas(self) -> Any:
+        """`table` as a pandas DataFrame. Its rows keep the index that they had in a pandas input."""
+        import pandas as pd
+
+        kinds = {pa.bool_(): pd.BooleanDtype()}.get  # not `object`, where a row without a p-value has no verdict
+        if self._input is None or self._input[0].index is None:
+            table = self.table.to_arrow() if self._table is None else self._table
+            return table.to_pandas(types_mapper=kinds if _lacks_verdicts(table, self.summary) else None)
+        held, (places, table) = self._input[0], self._placed(self.summary["all"])
+        frame = table.to_pandas(types_mapper=kinds if _lacks_verdicts(table, self.summary) else None)
+        frame.index = held.index[places]
+        if held.frame is None:
+            return frame
+        added = [name for name in frame.columns if name not in held.table.column_names]
+        return held.frame.iloc[places].assign(**{name: frame[name].array for name in added})
+
+    def plot(self) -> dict[str, Figure]:
+        """The figures of the report, as matplotlib's, by their titles."""
+        if self._figures is None:
+            raise AttributeError(
+                "there are no figures of `censor`; with `each`, ask for `report`, or plot a part alone"
+            )
+        return self._figures()
+
+    def _for_every_row(self, column: str, otherwise: Any) -> Any:
+        if self._input is None or self.summary["command"] in ("genes", "censor"):
+            raise AttributeError(f"`{column}` has an entry for each test of an input in memory. Use `table` instead.")
+        places, table = self._every_row
+        if self.summary["prefix"] + column not in table.column_names:
+            raise AttributeError("this method has no adjusted p-values. Use `rejected` or `table`.")
+        found = np.full(len(self._input[0].table), otherwise)
+        found[places] = table[self.summary["prefix"] + column].fill_null(otherwise).to_numpy()
+        return found
+
+    @functools.cached_property
+    def _every_row(self) -> tuple[NDArray[np.int64], pa.Table]:
+        return self._placed(True)
+
+    def _placed(self, every_row: bool) -> tuple[NDArray[np.int64], pa.Table]:
+        """Rows of the result, and their places in the input. Unless those are plain, the run is repeated to tell."""
+        assert self._input is not None
+        held, function = self._input
+        is_whole = self.summary["all"] and not self.summary["filtered"] and self.summary["command"] != "genes"
+        if is_whole and self._table is not None:
+            return np.arange(len(self._table)), self._table
+        again = held.run_numbered(function, every_row)
+        table = again._table.drop_columns([INPUT_ROW])
+        if again.discoveries != self.discoveries or (self._table and not _agree(table, self._table, self.summary)):
+            raise DataError("the input has changed since the run, so its rows cannot be matched. Run it again.")
+        has_place = again._table[INPUT_ROW].is_valid()  # a gene of cut input may have no row
+        return again._table[INPUT_ROW].filter(has_place).to_numpy(), table.filter(has_place)
 
     @property
     def tests(self) -> int:
@@ -61,6 +136,18 @@ class Result:
     def __repr__(self) -> str:
         counts = (f"{name}={self.summary[name]}" for name in ("tests", "discoveries", "baseline_discoveries"))
         return f"Result({', '.join(counts)})"
+
+
+def _lacks_verdicts(table: pa.Table, summary: dict[str, Any]) -> bool:
+    return table[summary["prefix"] + "rejected"].null_count > 0
+
+
+def _agree(one: pa.Table, other: pa.Table, summary: dict[str, Any]) -> bool:
+    """In the results of their discoveries."""
+    prefix = summary["prefix"]
+    added = [name for name in one.column_names if name.startswith(prefix)]
+    first, second = (table.select(added).filter(table[prefix + "rejected"]) for table in (one, other))
+    return first.equals(second)
 
 
 def as_frame(table: pa.Table) -> pl.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
+from mtcli.api.public import documented
 from mtcli.api.result import as_frame
 from mtcli.methods.simulate import run_simulate
 from mtcli.options import DEFAULT_SEED, Path
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 
+@documented
 def simulate(
     model: str,
     *,
@@ -24,8 +26,7 @@ def simulate(
 ) -> pl.DataFrame | None:
     """Draw tests from a model, with their truth in `is_alt`. They are returned unless `output` is named.
 
-    Each keyword is the flag of `mtcli simulate` with that name. The rows depend on the model, its
-    parameters, `rows` and `seed`, and on nothing else.
+    The rows depend on the model, its parameters, `rows` and `seed`, and on nothing else.
     """
     table = run_simulate(model, rows, seed, output, format, threads, parameters)
     return None if table is None else as_frame(table)

@@ -82,8 +82,8 @@ def ihw(data: tuple[str, ...], **given: Any) -> None:
 
     \b
     Examples:
-      mtcli ihw deseq2.csv --alpha 0.1
       mtcli ihw scan.parquet --fold-col chrom --method block -o hits.parquet
+      mtcli ihw deseq2.csv --alpha 0.1
       mtcli ihw cis.txt --snps snpsloc.txt --genes geneloc.txt --pairs cis --method block
     """
     options.call("ihw", options.paths(data), **given)

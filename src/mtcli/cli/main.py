@@ -4,11 +4,12 @@ import contextlib
 import os
 import signal
 import sys
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
 import mtcli
+from mtcli.cli import hints
 from mtcli.cli.adapt import adapt
 from mtcli.cli.adjust import adjust
 from mtcli.cli.cars import cars
@@ -16,6 +17,7 @@ from mtcli.cli.censor import censor
 from mtcli.cli.genes import genes
 from mtcli.cli.ihw import ihw
 from mtcli.cli.lfdr import lfdr
+from mtcli.cli.r_script import r_script
 from mtcli.cli.simulate import simulate
 from mtcli.cli.terminal import say
 from mtcli.errors import MtcliError
@@ -25,8 +27,21 @@ _SIGNALLED = 128
 _CLOSED_PIPE = 141
 
 
+class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] == "help":
+            if len(args) == 1:
+                click.echo(ctx.get_help())
+                ctx.exit()
+            args = [args[1], "--help"]
+        if args[0] not in self.commands:
+            raise click.UsageError(f"there is no command {args[0]}. {hints.for_command(args[0], self.commands)}", ctx)
+        return super().resolve_command(ctx, args)
+
+
 @click.group(
-    commands=[ihw, genes, adjust, adapt, lfdr, cars, censor, simulate],
+    cls=_Commands,
+    commands=[ihw, genes, adjust, adapt, lfdr, cars, censor, simulate, r_script],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(mtcli.__version__, "--version", prog_name="mtcli", message="%(prog)s %(version)s")
@@ -34,8 +49,12 @@ def main() -> None:
     """Multiple testing for huge p-value files.
 
     \b
-    Start with:
-      mtcli ihw --fold-col chrom results.parquet -o discoveries.tsv
+    The eGenes of a QTL scan:
+      mtcli genes scan.parquet -o egenes.tsv --report report.html
+    Its variant-gene pairs, or any other linked tests:
+      mtcli ihw scan.parquet --fold-col chrom --method block -o pairs.tsv
+    Independent tests, such as DESeq2's genes:
+      mtcli ihw deseq2.csv -o discoveries.tsv
     """
 
 
@@ -63,7 +82,7 @@ def _status() -> int:
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.UsageError as error:
-        say(f"error: {error.format_message()}\nSee `{error.ctx.command_path if error.ctx else 'mtcli'} --help`.")
+        say(f"error: {_message(error)}\nSee `{error.ctx.command_path if error.ctx else 'mtcli'} --help`.")
         return 2
     except MtcliError as error:
         say(f"error: {error}")
@@ -77,6 +96,13 @@ def _status() -> int:
         say(f"error: {error.filename or 'input or output'}: {error.strerror or error}. Check the path and the disk.")
         return 1
     return 0
+
+
+def _message(error: click.UsageError) -> str:
+    if not isinstance(error, click.NoSuchOption) or error.ctx is None:
+        return error.format_message()
+    known = [name for parameter in error.ctx.command.params for name in parameter.opts if name.startswith("-")]
+    return f"there is no option {error.option_name}. {hints.for_option(error.option_name, known)}".rstrip()
 
 
 def _stop(number: int, _frame: object) -> NoReturn:

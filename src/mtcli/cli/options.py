@@ -139,6 +139,7 @@ writing = stack(
         help="Ends in .tsv, .csv (with .gz or .zst), .parquet, .arrow or .xlsx. Default: TSV on standard output.",
     ),
     click.option("--all", is_flag=True, help="Write every row, not only the discoveries."),
+    click.option("--typed", is_flag=True, help="In Parquet or Arrow output, write numbers from text as numbers."),
     click.option("--prefix", default=DEFAULT_PREFIX, show_default=True, help="Starts the names of the added columns."),
     summary,
     click.option("--report", metavar="FILE", help="Write an HTML page that shows whether to trust the result."),
@@ -164,6 +165,17 @@ def call(command: str, *arguments: Any, quiet: bool, **options: Any) -> None:
     given = {name: value for name, value in options.items() if value is not None and value != ()}
     result = function(*arguments, **given)
     terminal.close(None if result is None else result.summary)
+    terminal.name_files(_written(given, result))
+
+
+def _written(given: dict[str, Any], result: Any) -> list[str]:
+    """The files of a run that tested."""
+    if result is None:
+        return []
+    names = [given.get(option) for option in ("output", "variants", "loci", "weights", "summary", "report")]
+    if "each" in result.summary and names[-1]:
+        names[-1] = f"a report for each part, such as {result.summary['each'][0]['report']}"
+    return [name for name in names if name not in (None, "-")]
 
 
 def paths(data: tuple[str, ...]) -> list[str]:

@@ -52,11 +52,11 @@ def simulate(model: str, **given: Any) -> None:
       genes       genes with linked variants: gene, variant, chrom, distance, pvalue, is_causal
       hqtl        16 billion tests cut at 1e-4, as Matrix eQTL output with location files
       null        no alternatives: covariate, group, pvalue
-      grouped     model (12) of the cross-weighting paper: group, pvalue
-      betamix     its model (13): x1, x2, pvalue
-      two-sample  its model (15): covariate, z, pvalue
-      weighted    section 5.4 of the weighted-FDR paper: group, z, pvalue, cost, gain
-      cars        section 5.2 of the CARS paper: mean_x, mean_y, sd_x, sd_y, t1, t2, pvalue
-      logistic    section 4.2 of the AdaPT-GMM paper: covariate, z, pvalue
+      grouped     signal in a quarter of the groups: group, pvalue
+      betamix     signal that grows with two covariates: x1, x2, pvalue
+      two-sample  differences of two means, and their sums: covariate, z, pvalue
+      weighted    two groups whose tests differ in worth: group, z, pvalue, cost, gain
+      cars        two samples, most means 0: mean_x, mean_y, sd_x, sd_y, t1, t2, pvalue
+      logistic    signal whose share rises with a covariate: covariate, z, pvalue
     """
     options.call("simulate", model, **given)

@@ -113,6 +113,11 @@ def close(summary: dict[str, Any] | None) -> None:
     LOG.info("guarantee: %s", summary["guarantee"])
 
 
+def name_files(names: list[str]) -> None:
+    if names:
+        LOG.info("wrote %s", ", ".join(names))
+
+
 def _found(summary: dict[str, Any]) -> str:
     found, baseline = summary["discoveries"], summary["baseline_discoveries"]
     gain = f" ({found / baseline - 1:+.0%})" if baseline and abs(found / baseline - 1) > 0.005 else ""

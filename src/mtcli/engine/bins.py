@@ -80,7 +80,7 @@ class NumericBins:
         if len(ends) == 2 and ends[0] == ends[1] and digits < 15:
             return self.label(run, digits + 2)
         if len(ends) == 2:
-            return " to ".join(ends)
+            return f"over {ends[0]} to {ends[1]}"
         if not ends:
             return "any"
         return f"over {ends[0]}" if run.start else f"up to {ends[0]}"

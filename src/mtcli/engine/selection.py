@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from mtcli.stats.pgrid import PGrid
 from mtcli.stats.problem import Procedure
 from mtcli.tables.writers import Writer
 
+Watch = Callable[[pa.RecordBatch], None]  # is shown the rows that are written, on any thread
 _COLUMN_OVERHEAD = 512  # bytes that an Arrow array takes, however short
 
 
@@ -191,9 +192,12 @@ class _Results:
     ranking: ExternalSort
     writer: Writer
     names: list[str]
+    watch: Watch
 
     def encode(self, records: pa.RecordBatch, added: list[pa.Array], rejected_strata: Codes) -> _Encoded:
-        rows = self.writer.encode(pa.record_batch([*records.columns, *added], names=self.names))
+        batch = pa.record_batch([*records.columns, *added], names=self.names)
+        self.watch(batch)
+        rows = self.writer.encode(batch)
         return _Encoded(rows, self.writer.size_of(rows), rejected_strata)
 
     def of_candidates(self, records: pa.RecordBatch, scored: Scored, extent: Extent) -> _Encoded:
@@ -232,7 +236,7 @@ class _EveryRowJob(Job[None, _Encoded]):
 
 
 def select(
-    scan: Scan, decision: Decision, baseline: Baseline, writer: Writer, names: list[str], every_row: bool
+    scan: Scan, decision: Decision, baseline: Baseline, writer: Writer, names: list[str], every_row: bool, watch: Watch
 ) -> Selection:
     """Unless `every_row` is written, `scan` need only have the tests that the decision and the baseline reach."""
     resources = scan.resources
@@ -256,7 +260,7 @@ def select(
         baseline_discoveries = baseline.count(undecided)
         undecided.close()
         decision.resolve(ranking)
-        results = _Results(decision, ranking, writer, names)
+        results = _Results(decision, ranking, writer, names, watch)
         by_stratum = np.zeros(decision.strata, np.int64)
 
         def write(encoded: _Encoded) -> None:

@@ -4,6 +4,8 @@ import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from mtcli import validate
 from mtcli.engine import masked
 from mtcli.engine.bins import Bins
@@ -15,6 +17,7 @@ from mtcli.methods.summary import AdaptSummary, MixtureSummary
 from mtcli.notes import progress
 from mtcli.options import CovariateOptions
 from mtcli.report import fitted
+from mtcli.report.evidence import Plot
 from mtcli.runtime import resources
 from mtcli.runtime.threads import parallel_map
 from mtcli.stats.adapt import revealing
@@ -85,6 +88,8 @@ def run_adapt(
         if error:
             context.notes.record(check_errors(columns, error.text, gathered.sample, null == "interval"))
         outcome = _reveal(study, gathered, positions, setting, asked.classifier, alpha)
+        codes, masked_p = gathered.public.codes[:, outcome.rejected], gathered.public.masked[outcome.rejected]
+        thresholds = fitted.thresholds_by_covariate(_by_name(positions), codes, masked_p.astype(np.float64))
         del gathered  # the last pass needs the room
         decision = masked.ListedDecision(study.layout, outcome.rejected, study.tests)
         applied = steps.apply(outputs, study, tally, steps.Rule("adapt", Procedure("bh", alpha, study.tests), decision))
@@ -106,7 +111,7 @@ def run_adapt(
             "estimated_fdp": outcome.estimated_fdp,
             "model": _describe(outcome.model) if outcome.model else None,
         }
-        plots = fitted.revealing_path(outcome.path, alpha)
+        plots: list[Plot] = [*fitted.revealing_path(outcome.path, alpha), *thresholds]
         conclusion = steps.Conclusion(_guarantee(alpha, error is not None), details, plots=plots)
         return steps.finish(outputs, study, applied, conclusion)
 
@@ -222,6 +227,11 @@ def _reveal(
     tests.codes[:] = tests.codes[order]
     axes, mapper = [positions[index].axis for index in order], functools.partial(parallel_map, threads=threads)
     return revealing.reveal(tests, is_blue, axes, setting, classifier, alpha, study.plan.design.seed, mapper, show)
+
+
+def _by_name(positions: tuple[Bins, ...]) -> list[Bins]:
+    """The order in which `_reveal` leaves the tests' codes."""
+    return sorted(positions, key=lambda bins: bins.name)
 
 
 def _describe(model: Model) -> MixtureSummary:

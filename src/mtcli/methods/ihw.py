@@ -74,8 +74,7 @@ def run_ihw(
         shown = splits.show(learned, study, applied)
         outputs.write_table(weights_file, shown.table)
         if learned.tuning:
-            gained_nothing = selected.discoveries <= selected.baseline and not plan.is_cut
-            context.notes.record(*check_weights(study.layout, *learned.by_fold, gained_nothing))
+            context.notes.record(*check_weights(study, *learned.by_fold, selected))
         note_pairs_are_not_genes(plan)
 
         fixed: ThresholdSummary = {}

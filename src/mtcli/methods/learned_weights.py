@@ -5,14 +5,17 @@ import pyarrow as pa
 
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.bins import NumericBins
+from mtcli.engine.selection import Selection
 from mtcli.engine.tally import Layout
 from mtcli.methods.summary import LayoutSummary
 from mtcli.stats import diagnostics
+from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
 
 _ROUNDING = 1e-12
 _LITTLE_MOVED = 0.1
 _MUCH_DISPUTED = 0.2
+_NEARLY_ALL = 0.9
 
 
 def describe_layout(layout: Layout) -> LayoutSummary:
@@ -37,7 +40,7 @@ def weights_table(layout: Layout, tests: Ints, weights: Floats, thresholds: Floa
     return pa.table(table | {name: values.reshape(-1) for name, values in measured.items()})
 
 
-def check_weights(layout: Layout, weights: Floats, sizes: Ints, gained_nothing: bool) -> list[Verdict]:
+def check_weights(study: Study, weights: Floats, sizes: Ints, selected: Selection) -> list[Verdict]:
     moved, disputed = diagnostics.budget_moved(weights, sizes)
     steady, informative = Check.STEADY_WEIGHTS.passed(), Check.INFORMATIVE.passed()
     if disputed > _MUCH_DISPUTED:
@@ -45,16 +48,35 @@ def check_weights(layout: Layout, weights: Floats, sizes: Ints, gained_nothing: 
             f"the weights differ widely between folds, which disagree on {disputed:.0%} of the budget. They follow "
             "noise or a few loci, which costs power. Try fewer --bins, or a wider --smooth."
         )
-    if moved + disputed < _ROUNDING:
-        informative = Check.INFORMATIVE.failed(
-            f"{layout.names} is uninformative here: weighting shows no gain, so the weights are equal."
-        )
-    elif moved < _LITTLE_MOVED:
-        informative = Check.INFORMATIVE.failed(
-            f"{layout.names} is uninformative here: the weights stay near 1, so they change little."
-        )
-    elif gained_nothing:
-        informative = Check.INFORMATIVE.failed(
-            f"{layout.names} is uninformative here, or the signal too weak to learn from: the weights gain nothing."
-        )
+    gained_nothing = selected.discoveries <= selected.baseline
+    if moved < _LITTLE_MOVED or gained_nothing:
+        reason = _other_cause(study, sizes, selected) or _why_uninformative(study, moved, disputed)
+        informative = Check.INFORMATIVE.failed(reason) if reason else informative
     return [steady, informative]
+
+
+def _other_cause(study: Study, sizes: Ints, selected: Selection) -> str | None:
+    """Why weights cannot gain, however much the covariate tells."""
+    rows, by_fold, folds = study.first_pass.total.tests, sizes.sum(axis=1), study.layout.folds
+    if study.plan.is_cut and not study.plan.design.by_gene and 0 < rows <= max(selected.baseline, selected.discoveries):
+        return (
+            "every row of the cut input is already a discovery, so weights can add none. "
+            "Run the scan again with a higher threshold."
+        )
+    if folds and by_fold.max() > _NEARLY_ALL * by_fold.sum():
+        return (
+            f"the fold {folds.names[int(by_fold.argmax())]} holds {by_fold.max() / by_fold.sum():.1%} of the tests, "
+            "so its weights are learned from the few others, and gain little. Choose folds of more equal size."
+        )
+    return None
+
+
+def _why_uninformative(study: Study, moved: float, disputed: float) -> str | None:
+    names = study.layout.names
+    if moved + disputed < _ROUNDING:
+        return f"{names} is uninformative here: weighting shows no gain, so the weights are equal."
+    if moved < _LITTLE_MOVED:
+        return f"{names} is uninformative here: the weights stay near 1, so they change little."
+    if study.plan.is_cut:  # the cut, and not the covariate, may be what holds the gain back
+        return None
+    return f"{names} is uninformative here, or the signal too weak to learn from: the weights gain nothing."

@@ -7,13 +7,18 @@ from typing import Any
 
 import pyarrow as pa
 
-from mtcli.errors import DataError
+from mtcli import validate
+from mtcli.errors import DataError, UsageError
 from mtcli.options import DEFAULT_PREFIX, Path
 from mtcli.report.evidence import Evidence
 from mtcli.study.context import Context
 from mtcli.tables import writers
+from mtcli.tables.column_types import has_decimal_comma, is_untyped
 from mtcli.tables.staging import Destination
 from mtcli.tables.table import Table
+from mtcli.tables.typed import TypedWriter
+
+_NOT_HTML = ".pdf .png .jpg .jpeg .svg .doc .docx .md .json .tsv .csv .xlsx .parquet .gz".split()
 
 
 class Collected(Destination):
@@ -45,9 +50,16 @@ class Outputs:
     def open(cls, context: Context) -> "Outputs":
         options, staging = context.options, context.staging
         summary, report = options.get("summary"), options.get("report")
+        rows = open_table_file(context, options.get("output"), "-o")
+        if not isinstance(rows, Collected) and not _keeps_types(rows):
+            validate.refuse_given("is for -o with .parquet or .arrow, as text has no types", typed=options.get("typed"))
+        if report is not None and os.path.splitext(report)[1].lower() in _NOT_HTML:
+            raise UsageError(
+                f"--report {os.fspath(report)} would hold HTML. End it in .html; a browser can print it to PDF."
+            )
         return cls(
             context,
-            open_table_file(context, options.get("output"), "-o"),
+            rows,
             None if summary is None else staging.open(summary, "--summary"),
             report if report is None or isinstance(report, Collected) else staging.open(report, "--report"),
         )
@@ -75,13 +87,20 @@ class Outputs:
             writers.open_writer(destination, table.schema, self.context.resources)
 
     def writer(self, destination: Destination | None, schema: pa.Schema) -> writers.Writer:
-        if destination is None:
-            return writers.MemoryWriter(schema)
         if isinstance(destination, Collected):
             return destination.writer(schema)
-        writer = writers.open_writer(destination, schema, self.context.resources)
-        self.context.cleanup.callback(writer.abandon)
-        return writer
+        resources = self.context.resources
+
+        def opened(own: pa.Schema) -> writers.Writer:
+            writer = writers.open_writer(destination, own, resources) if destination else writers.MemoryWriter(own)
+            self.context.cleanup.callback(writer.abandon)
+            return writer
+
+        if not (self.context.options.get("typed") and _keeps_types(destination) and any(map(is_untyped, schema))):
+            return opened(schema)
+        typed = TypedWriter(schema, opened, any(map(has_decimal_comma, schema)), resources)
+        self.context.cleanup.callback(typed.abandon)
+        return typed
 
     def write_table(self, destination: Destination | None, table: pa.Table) -> None:
         if destination:
@@ -98,6 +117,10 @@ class Outputs:
             self.report.write(page.render(summary, evidence))
         table.check_unchanged()
         self.context.staging.publish()
+
+
+def _keeps_types(destination: Destination | None) -> bool:
+    return destination is None or writers.output_format(destination.path, "-o")[0].startswith(("parquet", "arrow"))
 
 
 def open_table_file(context: Context, path: Path | None, option: str) -> Destination | None:

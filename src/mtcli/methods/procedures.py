@@ -101,6 +101,7 @@ METHODS = {
     ),
 }
 WEIGHTED_METHODS = [name for name, method in METHODS.items() if method.takes_learned_weights]
+OTHER_NAMES = {"fdr": "bh", "fdr_bh": "bh", "fdr_by": "by"}  # in R and statsmodels
 THRESHOLD = "threshold"  # the method's name in a summary, under --threshold
 
 # The values of --combine, which turns the tests of a gene into one.

@@ -1,8 +1,9 @@
 """The steps that every command takes around its own statistics: start, load, tally, select and finish."""
 
 import contextlib
+import functools
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,10 +17,11 @@ from mtcli.engine.digest.making import Request
 from mtcli.engine.selection import Baseline, Decision, Selection
 from mtcli.errors import FailedCheck
 from mtcli.methods import block, guarantees, summary
+from mtcli.methods.highlights import Highlights
 from mtcli.methods.outputs import Outputs
 from mtcli.methods.procedures import METHODS, THRESHOLD, baseline_label
 from mtcli.notes import Notes, expect
-from mtcli.report.evidence import Curves, Evidence, Surface, Wording
+from mtcli.report.evidence import Evidence, Plot, Wording
 from mtcli.runtime import resources
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.problem import Procedure
@@ -31,7 +33,6 @@ from mtcli.study.own_count import count_own_discoveries
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study, load
 from mtcli.tables import writers
-from mtcli.tables.parquet_writer import ParquetWriter
 from mtcli.tables.staging import Staging
 
 _DIGESTING = ("ihw", "adjust")
@@ -41,6 +42,7 @@ class Finished(NamedTuple):
     summary: dict[str, Any]
     rows: pa.Table | None = None  # if no output was named
     weights: pa.Table | None = None
+    figures: Callable[[], dict[str, Any]] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Applied:
     tally: Tally
     selection: Selection
     rows: pa.Table | None
+    highlights: Highlights
     reshapings: Sequence[Reshaping] | None = None
 
 
@@ -71,7 +74,7 @@ class Conclusion:
     details: summary.Details
     weights: Floats | None = None  # [fold, bin]
     learner: str = ""  # in words
-    plots: Sequence[Curves | Surface] = ()
+    plots: Sequence[Plot] = ()
     sufficient_cut: float | None = None
 
 
@@ -140,9 +143,10 @@ def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Applied:
     scan = study.scan
     if not outputs.every_row:
         scan = study.scan_up_to(np.maximum(rule.decision.reach(rule.decision.bound(False)), baseline.high))
-    selected = selection.select(scan, rule.decision, baseline, writer, schema.names, outputs.every_row)
+    highlights = Highlights(outputs, study)
+    selected = selection.select(scan, rule.decision, baseline, writer, schema.names, outputs.every_row, highlights.see)
     rows = close_rows(outputs, writer, stated_alpha(rule.procedure), rule.method)
-    return Applied(rule.method, rule.procedure, tally, selected, rows, rule.reshapings)
+    return Applied(rule.method, rule.procedure, tally, selected, rows, highlights, rule.reshapings)
 
 
 def stated_alpha(procedure: Procedure) -> float | None:
@@ -151,12 +155,11 @@ def stated_alpha(procedure: Procedure) -> float | None:
 
 def close_rows(outputs: Outputs, writer: writers.Writer, alpha: float | None, method: str) -> pa.Table | None:
     """Returns the rows, if they were kept in memory."""
-    if isinstance(writer, ParquetWriter):
-        # Weights depend on alpha, so the adjusted p-values must not be parted from it.
-        run = {"version": mtcli.__version__, "command": outputs.context.command, "alpha": alpha, "method": method}
-        writer.footer["mtcli"] = json.dumps(run)
+    # Weights depend on alpha, so the adjusted p-values must not be parted from it.
+    run = {"version": mtcli.__version__, "command": outputs.context.command, "alpha": alpha, "method": method}
+    writer.footer["mtcli"] = json.dumps(run)
     writer.finish()
-    return writer.table if isinstance(writer, writers.MemoryWriter) else None
+    return writer.table
 
 
 def finish(outputs: Outputs, study: Study, applied: Applied, conclusion: Conclusion) -> Finished:
@@ -196,6 +199,8 @@ def finish(outputs: Outputs, study: Study, applied: Applied, conclusion: Conclus
         conclusion.plots,
         study.plan.design.by_gene,
         applied.reshapings,
+        applied.highlights.rows(),
+        study.notes.verdicts,
     )
     outputs.publish(study.table, written, evidence)
     if answer["strict"] and study.notes.faults:
@@ -203,4 +208,10 @@ def finish(outputs: Outputs, study: Study, applied: Applied, conclusion: Conclus
             f"the guarantee does not hold, as {study.notes.faults}. --strict makes that an error, though all outputs "
             "were written. The warnings name the remedy."
         )
-    return Finished(written, applied.rows)
+    return Finished(written, applied.rows, figures=functools.partial(_figures, evidence, selected.baseline))
+
+
+def _figures(evidence: Evidence, baseline: int) -> dict[str, Any]:
+    from mtcli.report import page  # it loads matplotlib
+
+    return {caption.title: figure for own in page.figures(evidence, baseline).values() for caption, figure in own}

@@ -16,7 +16,7 @@ from mtcli.methods.summary import ThresholdSummary
 from mtcli.options import DEFAULT_LOCUS_DISTANCE
 from mtcli.stats.loci import Loci, are_near
 from mtcli.study.study import Study
-from mtcli.tables.batch import ArrowBatch, RowError
+from mtcli.tables.batch import RowError
 from mtcli.tables.paths import natural_order
 
 
@@ -89,10 +89,8 @@ def _find_loci(
 
 
 def _places(study: Study, hits: Hits, positions: Positions) -> tuple[pa.Array, Any]:
-    batch: Any = ArrowBatch(hits.records)
-    batch.decimal_comma = study.table.files[0].decimal_comma
     try:
-        labels, places = positions.read(study.table.around(batch))
+        labels, places = positions.read(study.table.around(hits.records))
     except RowError as error:  # the row's place in the file is no longer known
         raise DataError(f"{error.before} in a significant row of {study.table.name}{error.after}") from None
     return labels.names.take(labels.codes), places

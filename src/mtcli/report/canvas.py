@@ -69,7 +69,14 @@ def graded(count: int) -> list[Any]:
 
 
 def number_ticks(axis: Any) -> None:
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: short_number(value)))
+    def label(value: float, _position: int) -> str:
+        ticks = axis.get_majorticklocs()
+        for digits in range(3, 13):  # as many as tell the ticks apart
+            if len({short_number(tick, digits) for tick in ticks}) == len(ticks):
+                break
+        return short_number(value, digits)
+
+    axis.set_major_formatter(ticker.FuncFormatter(label))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

@@ -1,13 +1,18 @@
-"""What a report is drawn from: counts and fitted values, never rows."""
+"""What a report is drawn from: counts, fitted values and a few rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pyarrow as pa
 
 from mtcli.arrays import Floats, Ints
+from mtcli.engine.bins import Bins
 from mtcli.engine.tally import Layout
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.problem import Procedure
 from mtcli.stats.reshaping import Reshaping
+from mtcli.verdicts import Verdict
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,24 @@ class Surface:
 
 
 @dataclass(frozen=True)
+class Thresholds:
+    """A method's own p-value for each bin of a covariate; NaN where it has none."""
+
+    caption: Caption
+    bins: Bins
+    values: Floats
+
+
+Plot = Curves | Surface | Thresholds
+
+
+class Rows(NamedTuple):
+    top: pa.Table | None = None  # the strongest discoveries, as they are written
+    tests: pa.Table | None = None  # this and the next are points of a `Skyline`
+    discoveries: pa.Table | None = None
+
+
+@dataclass(frozen=True)
 class Wording:
     """What the tables of methods and learners call those that were used."""
 
@@ -61,6 +84,8 @@ class Evidence:
     wording: Wording
     weights: Floats | None = None  # [fold, bin]
     observed_up_to: float | None = None  # for cut input
-    own: Sequence[Curves | Surface] = ()
+    own: Sequence[Plot] = ()
     of_genes: bool = False  # True if the procedure and its discoveries are of genes, and the counts of their tests
     reshapings: Sequence[Reshaping] | None = None  # of --method block
+    rows: Rows = field(default_factory=Rows)
+    verdicts: Sequence[Verdict] = ()

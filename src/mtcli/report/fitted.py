@@ -1,11 +1,15 @@
 """What a method fitted, as plots with their captions. Nothing is drawn here."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mtcli.arrays import Floats, Ints
+from mtcli.engine.bins import Bins
 from mtcli.engine.local import PairCells, PCells, ZCells
 from mtcli.engine.tally import Layout
-from mtcli.report.evidence import Caption, Curves, Surface
+from mtcli.report.evidence import Caption, Curves, Surface, Thresholds
 
 _MOST_CURVES = 6
 
@@ -61,8 +65,26 @@ def revealing_path(path: Floats, alpha: float) -> list[Curves]:
         "a curve that stays high or turns up: there is little signal, or a spike in the mirror region.",
     )
     red, estimates = path[np.isfinite(path[:, 1])].T
+    spans_decades = len(red) > 1 and red.max() > 100 * red.min()
     lines = {"path": (red, np.minimum(estimates, 1.5))}
-    return [Curves(caption, "candidate discoveries", "estimated FDP", lines, alpha, len(red) > 1)]
+    return [Curves(caption, "candidate discoveries", "estimated FDP", lines, alpha, spans_decades)]
+
+
+def thresholds_by_covariate(covariates: Sequence[Bins], codes: NDArray[np.uint16], p: Floats) -> list[Thresholds]:
+    """`codes` [covariate, discovery] are the bins of the discoveries, and `p` their p-values."""
+    plots = []
+    for bins, own in zip(covariates, codes, strict=True) if len(p) else ():
+        largest = np.full(bins.axis.size, np.nan)
+        np.fmax.at(largest, own, p)
+        caption = Caption(
+            f"Threshold by {bins.name}",
+            "The largest p-value among the discoveries in each bin, which lies just under AdaPT's threshold there. "
+            "A gap is a bin without discoveries.",
+            "it rises where signal is expected; it jumps about where discoveries are few.",
+            "it reaches p-values that you would not call significant, where you expect no signal.",
+        )
+        plots.append(Thresholds(caption, bins, largest))
+    return plots
 
 
 def genes_by_alpha(adjusted: Floats, unweighted: Floats, alpha: float) -> list[Curves]:
@@ -71,8 +93,8 @@ def genes_by_alpha(adjusted: Floats, unweighted: Floats, alpha: float) -> list[C
     caption = Caption(
         "Genes by alpha",
         "The genes discovered at each level up to the one that was asked for.",
-        "the weighted curve lies above the one for equal weights.",
-        "the weighted curve lies below: the weights follow noise. Never choose alpha from this plot.",
+        "at the right end, for which the weights were fitted, the weighted curve lies higher.",
+        "it lies lower there: the weights follow noise. Never choose alpha from this plot.",
     )
     levels = np.linspace(0, 1, 100) ** 2 * alpha
     lines = {

@@ -11,7 +11,7 @@ from mtcli.arrays import Floats
 from mtcli.engine.bins import NumericBins
 from mtcli.notes import short_number
 from mtcli.report import canvas
-from mtcli.report.evidence import Caption, Curves, Evidence, Surface
+from mtcli.report.evidence import Caption, Evidence, Plot, Surface, Thresholds
 from mtcli.stats import diagnostics
 
 _BARS = 16
@@ -30,18 +30,25 @@ def figures(evidence: Evidence) -> Iterator[tuple[Caption, Figure]]:
         some = " Only the largest levels are shown." if left_out else ""
         if cut:
             shows = f"Only what was observed: the p-values up to {cut:.3g}. The dotted line is what nulls alone give."
-            good, bad = "bars that fall towards the dotted line.", "bars that rise, or that lie flat far above it."
+            good = "a peak at 0, and bars at or above the dotted line. Far above it is usual where signal is strong."
+            bad = "bars that rise to the right, or that lie well under the line: tests are missing or miscounted."
+            shows += " A stratum with few rows is ragged by chance."
         else:
             shows = "The dotted line is what nulls alone give. A number is the height of a bar that runs off the top."
             good = "a peak at 0 that differs between strata, and a flat right half in each."
             bad = "a stratum with no large p-values beside others that pile up at 1. A pile alone only costs power."
         yield Caption(f"p-value histograms{by}", shows + some, good, bad), _histograms(evidence, strata)
+        bad = "every curve steeper than the diagonal from the start, a sign of inflated tests."
+        good = "curves that leave the diagonal at different points."
+        if cut:  # where the curves leave the diagonal is not seen
+            good = "curves at different heights above the diagonal."
+            bad = "curves well under the diagonal. Inflated tests cannot be told from signal in a cut file."
         caption = Caption(
             f"QQ curves{by}",
             f"Observed against expected −log10 p{', for the observed rows only' if cut else ''}. Curves end where the "
             f"counts stop telling small p-values apart.{some}",
-            "curves that leave the diagonal at different points.",
-            "every curve steeper than the diagonal from the start, a sign of inflated tests.",
+            good,
+            bad,
         )
         yield caption, _qq(evidence, strata)
 
@@ -110,8 +117,14 @@ def _legend(figure: Figure, lines: list[Line2D]) -> None:
     )
 
 
-def own_figure(plot: Curves | Surface) -> Figure:
+def own_figure(plot: Plot) -> Figure:
     figure, panel = canvas.new()
+    if isinstance(plot, Thresholds):
+        edges = canvas.lay_along(panel, plot.bins)
+        canvas.log_scale(panel, "y")
+        panel.hlines(plot.values[: len(edges) - 1], edges[:-1], edges[1:], color=canvas.BLUE, linewidth=2)
+        panel.set_ylabel("largest p-value rejected")
+        return figure
     if isinstance(plot, Surface):
         mesh = panel.pcolormesh(plot.x, plot.y, plot.values.T, vmin=0, vmax=1, cmap="cividis", rasterized=True)
         figure.colorbar(mesh, label=plot.labels[2])

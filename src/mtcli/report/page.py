@@ -6,10 +6,11 @@ from typing import Any
 
 import jinja2
 import numpy as np
+from matplotlib.figure import Figure
 
 from mtcli.notes import INVOCATION, counted, level_of
-from mtcli.report import canvas, p_values, weighting
-from mtcli.report.evidence import Evidence
+from mtcli.report import canvas, checks, p_values, rows, weighting
+from mtcli.report.evidence import Caption, Evidence
 from mtcli.report.paragraph import paragraph
 from mtcli.stats.diagnostics import margin
 
@@ -19,14 +20,20 @@ _LONGEST_TEXT = 2000
 _SHOWN_ELSEWHERE = ("warnings", "notes", "guarantee", "checks", "input_adjusted", "inputs", "breaks", "schema")
 
 
-def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
-    baseline = summary["baseline_discoveries"]
+def figures(evidence: Evidence, baseline: int) -> dict[str, list[tuple[Caption, Figure]]]:
+    """By the title of their section."""
     with canvas.style():
-        sections = {
+        return {
+            "Along the genome": list(rows.figures(evidence)),
             "The fitted rule": [(plot.caption, p_values.own_figure(plot)) for plot in evidence.own],
-            "Weights": weighting.figures(evidence, baseline),
-            "Do the p-values look right?": p_values.figures(evidence),
+            "Weights": list(weighting.figures(evidence, baseline)),
+            "Do the p-values look right?": list(p_values.figures(evidence)),
         }
+
+
+def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
+    sections, lines = figures(evidence, summary["baseline_discoveries"]), checks.lines(evidence.verdicts)
+    with canvas.style():
         drawn = {
             title: [(caption, canvas.as_address(figure)) for caption, figure in own] for title, own in sections.items()
         }
@@ -36,8 +43,12 @@ def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
     page = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8")).render(
         summary=summary,
         answer=_answer(summary, evidence.wording.baseline),
+        checks=lines,
+        verdict=checks.headline(lines),
+        said={line.reason for line in lines},
+        top=rows.top_table(evidence, summary["prefix"]),
         cut=evidence.observed_up_to,
-        sections={title: figures for title, figures in drawn.items() if figures},
+        sections={title: own for title, own in drawn.items() if own},
         tables=[_bin_table(evidence, index) for index in range(len(evidence.layout.covariates))],
         has_weights=evidence.weights is not None,
         command=INVOCATION.get() or f"mtcli.{summary['command']}() in Python, with the options below",
@@ -75,11 +86,11 @@ def _bin_table(evidence: Evidence, index: int) -> dict[str, Any]:
     tests, spent, found = (
         margin(values, evidence.layout.axes, index, 1) for values in (sizes, weights * sizes, evidence.discoveries)
     )
-    rows = []
+    lines = []
     for each in np.flatnonzero(tests.any(axis=0))[:_MOST_ROWS].tolist():
         own = tests[:, each]
         by_fold = spent[own > 0, each] / own[own > 0]
         weight = [f"{spent[:, each].sum() / own.sum():,.2f}", f"{by_fold.min():,.2f} to {by_fold.max():,.2f}"]
         counts = [f"{own.sum():,}", f"{found[:, each].sum():,}"]
-        rows.append([bins.label(range(each, each + 1), 5), *counts, *(weight if evidence.weights is not None else [])])
-    return {"name": bins.name, "rows": rows, "bins": int(tests.any(axis=0).sum())}
+        lines.append([bins.label(range(each, each + 1), 5), *counts, *(weight if evidence.weights is not None else [])])
+    return {"name": bins.name, "rows": lines, "bins": int(tests.any(axis=0).sum())}

@@ -29,16 +29,16 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
     covariates = evidence.layout.covariates
     averaged = " Values are averaged over the other covariates." if len(covariates) > 1 else ""
     drawn, line = "Each fold's weights, learned from the other folds.", "its fold's line"
-    good, bad = "the folds agree on a shape that makes sense.", "the folds disagree, or the weights jump about"
+    good, bad = "the folds share a shape that makes sense; their heights may differ.", "each fold has another shape"
     if evidence.layout.folds is None:  # pooled, as with --splits
         drawn, line = "Each bin's mean weight over all splits.", "its own threshold, of which the line is the mean"
-        good, bad = "a shape that makes sense.", "the weights jump about"
+        good, bad = "a shape that makes sense.", "steps up and down"
     for index, bins in enumerate(covariates):
         caption = Caption(
             f"Weights by {bins.name}",
             f"{drawn} A weight of 1 is the unweighted test.{averaged}",
             good,
-            f"{bad}: they follow noise.",
+            f"{bad}: the weights follow noise.",
         )
         yield caption, _weights(evidence, weights, index)
     if len(covariates) > 1:
@@ -56,17 +56,19 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
             "Decision boundary",
             f"A test is a discovery if its p-value lies under {line}.{averaged}",
             "the line rises above the unweighted threshold where signal is expected.",
-            "it reaches the cut of the input, or p-values that you would not call significant.",
+            "it rises where you expect no signal."
+            + (" Above the cut it only costs discoveries." if evidence.observed_up_to else ""),
         )
         yield caption, _boundary(evidence, weights, baseline)
     if evidence.reshapings is not None or evidence.procedure.fixed:  # one alpha, or none
         return
+    at_the_cut = " before they level off at the number of rows" if evidence.observed_up_to else ""
     caption = Caption(
         "Discoveries by alpha",
         f"Estimated from the counts, using the weights fitted at alpha {evidence.procedure.alpha:g}; a run at another "
         "alpha would fit its own. The dots are exact.",
         "the weighted curve lies above the unweighted one.",
-        "the curves coincide or cross: the covariate adds nothing. Never choose alpha from this plot.",
+        f"the curves coincide or cross{at_the_cut}: the covariate adds nothing. Never choose alpha from this plot.",
     )
     yield caption, _by_alpha(evidence, weights, baseline)
 

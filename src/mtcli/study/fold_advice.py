@@ -8,12 +8,12 @@ import pyarrow.compute as pc
 from mtcli.stats import clumping
 from mtcli.study.columns import Columns
 from mtcli.study.first_tests import FirstTests
+from mtcli.study.folds import STRETCH
 from mtcli.study.meanings import Meaning, Role
 from mtcli.study.study import Study
 from mtcli.tables.batch import plain_type
 
 _MOST_LABEL_COLUMNS = 8
-_STRETCH = "5e6"  # bases, well beyond the reach of linkage
 _PLACED_ID = r"^(chr)?[0-9XYMT]{{1,2}}{0}[0-9]+({0}|$)"
 _BY_HAND = "--fold-col with a column that keeps dependent tests together, and --method block"
 
@@ -42,7 +42,7 @@ def fold_advice(study: Study, first: FirstTests | None) -> str:
     chromosome, position, has_several = _places(study.plan.columns, first)
     if chromosome and has_several:
         return f"Pass {_fold_by(chromosome)}."
-    within = f"floor({position} / {_STRETCH})" if position else _best_labels(study.plan.columns, first)
+    within = f"floor({position} / {STRETCH})" if position else _best_labels(study.plan.columns, first)
     other = _fold_by(within) if within else _BY_HAND
     if chromosome and len(first.p) < study.tests:
         return f"Pass {_fold_by(chromosome)} or, if there is only one chromosome, {other}."

@@ -1,5 +1,7 @@
 """Chooses the folds."""
 
+import shlex
+
 import pyarrow as pa
 
 from mtcli import limits, validate
@@ -10,8 +12,11 @@ from mtcli.engine.margins import LabelCounts, Margins
 from mtcli.errors import DataError
 from mtcli.study.columns import Columns
 from mtcli.study.file_folds import are_files_of, in_file_order
+from mtcli.study.meanings import Meaning
 from mtcli.study.plan import Design
+from mtcli.tables import values
 
+STRETCH = "5e6"  # bases, well beyond the reach of linkage
 NEIGHBOURS = "blocks of neighbouring genes"
 
 
@@ -38,7 +43,8 @@ def folds_by_label(columns: Columns, name: str, labels: LabelCounts, count: int 
     if len(labels.labels) == 1:
         raise DataError(
             f"every test in {columns.table.name} has {name} = {labels.labels[0]}, which makes a single fold; weights "
-            "are learned from the other folds.\nFold by genes or LD blocks, or leave out --fold-col for random folds."
+            "are learned from the other folds.\n"
+            f"{_finer_folds(columns, name)} For independent tests, leave out --fold-col."
         )
     if labels.labels:
         reason = f"does not apply: each of the {len(labels.labels)} values of {name} is a fold"
@@ -46,3 +52,19 @@ def folds_by_label(columns: Columns, name: str, labels: LabelCounts, count: int 
     if name == FileAsFold.text and are_files_of(columns.table, labels.labels):
         return LabelledFolds(pa.array(in_file_order(labels.labels), pa.string()))
     return LabelledFolds(in_natural_order(labels.labels))
+
+
+def _finer_folds(columns: Columns, tried: str) -> str:
+    """A column whose first rows vary is sure to give several folds."""
+    first = columns.roles.first
+    position, candidates = first(Meaning.POSITION), [first(Meaning.CHROMOSOME), first(Meaning.GENE)]
+    names = [name for name in [*candidates, position] if name and name != tried]
+    sample = {name: values.canonical(own).drop_null().unique() for name, own in columns.table.sample(names).items()}
+    for name in candidates:
+        if name in sample and len(sample[name]) > 1:
+            return f"Pass --fold-col {shlex.quote(name)}."
+    if position in sample and position.isidentifier() and position not in tried:
+        return f'Pass --fold-col "floor({position} / {STRETCH})", for stretches of the chromosome.'
+    if candidates[1] in sample:  # a scan may start with one gene's many tests
+        return f"Pass --fold-col {shlex.quote(candidates[1])}."
+    return "Fold by a column of genes or LD blocks."

@@ -262,6 +262,6 @@ PROFILES = (
         "mtcli",
         other_adjusted="mt_padj mt_lfdr mt_pweighted",
         statistic="mt_weight mt_rejected mt_p mt_variants",
-        bookkeeping="mt_fold mt_bin mtcli_row",
+        bookkeeping="mt_fold mt_bin mtcli_row mtcli_input_row",
     ),
 )

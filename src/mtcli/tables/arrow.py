@@ -59,7 +59,7 @@ class MemoryTable(File):
     name = "the table"
 
     def __init__(self, data: Any, resources: Resources) -> None:
-        self._table, self._batch_rows = _to_arrow(data), resources.batch_rows
+        self._table, self._batch_rows = to_arrow(data), resources.batch_rows
         self.schema = self._table.schema
 
     def parts(self) -> Generator[Part]:
@@ -70,7 +70,7 @@ class MemoryTable(File):
         return (chunk.dictionary for chunk in self._table.column(name).chunks)
 
 
-def _to_arrow(data: Any) -> pa.Table:
+def to_arrow(data: Any) -> pa.Table:
     library = type(data).__module__.partition(".")[0]
     try:
         if library == "polars":

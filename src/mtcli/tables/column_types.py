@@ -19,7 +19,7 @@ def table_field(name: str, kind: pa.DataType, files: Sequence[File], own_names: 
     notes = [_type_notes(file.schema.field(own_name)) for file, own_name in own]
     field = pa.field(name, kind, metadata=notes[0] if all(each == notes[0] for each in notes) else None)
     if all(file.unit == "line" for file in files):
-        return field.with_metadata({_UNTYPED: b""})
+        return field.with_metadata({_UNTYPED: b"," if all(file.decimal_comma for file in files) else b"."})
     if not pa.types.is_dictionary(kind):
         return field
     if pa.types.is_nested(kind.value_type) or isinstance(kind.value_type, pa.BaseExtensionType):
@@ -57,6 +57,10 @@ def _factor(field: pa.Field, stored: Iterator[pa.Array | None]) -> pa.Field:
 def is_untyped(field: pa.Field) -> bool:
     """Whether a column came from text files, in which numbers are text too."""
     return _UNTYPED in (field.metadata or {})
+
+
+def has_decimal_comma(field: pa.Field) -> bool:
+    return (field.metadata or {}).get(_UNTYPED) == b","
 
 
 def has_levels(field: pa.Field) -> bool:

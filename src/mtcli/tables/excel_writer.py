@@ -36,6 +36,7 @@ class ExcelWriter(Writer):
     """Rows are set aside until the end: too many are then refused at once, and each column is judged whole."""
 
     def __init__(self, destination: Destination, schema: pa.Schema, resources: Resources) -> None:
+        super().__init__()
         printing.check_printable(schema, "a spreadsheet")
         self._name, self._gate, self._tmpdir = destination.name, Gate(destination), resources.tmpdir
         self._schema = schema

@@ -36,6 +36,7 @@ class ParquetWriter(Writer):
     """Writes nothing before its first row group, so that a run that fails earlier leaves no bytes in a pipe."""
 
     def __init__(self, destination: Destination, schema: pa.Schema, resources: Resources) -> None:
+        super().__init__()
         self._destination, self._schema, self._resources = destination, schema, resources
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = self._waiting_bytes = 0
@@ -44,7 +45,6 @@ class ParquetWriter(Writer):
         self._coded: list[str] | None = None
         self._groups: list[bytes] = []
         self._rows = self._written = 0
-        self.footer: dict[str, str] = {}
 
     def write(self, encoded: pa.RecordBatch) -> None:
         if encoded.num_rows:

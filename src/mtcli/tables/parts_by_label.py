@@ -12,6 +12,7 @@ from mtcli.arrays import Ints
 from mtcli.notes import progress
 from mtcli.runtime.resources import Resources
 from mtcli.runtime.spool import Extent, Spool
+from mtcli.runtime.stored_rows import store_rows
 from mtcli.runtime.threads import ordered_map
 from mtcli.tables.batch import Batch, File, Part, RowError, pick, rows_that_fit
 from mtcli.tables.table import Table, TableBatch, TablePart
@@ -19,19 +20,6 @@ from mtcli.tables.values import Labels
 
 ROW = "mtcli_row"  # a row's number in the whole input
 Labelling = Callable[[TableBatch], tuple[Ints, Labels]]  # the rows to keep, and their labels, none of them missing
-_PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-
-
-def store_rows(spool: Spool, rows: pa.RecordBatch) -> Extent:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, rows.schema, options=_PACKED) as writer:
-        writer.write_batch(rows)
-    return spool.append(sink.getvalue())
-
-
-def load_rows(spool: Spool, extent: Extent) -> pa.RecordBatch:
-    options = pa.ipc.IpcReadOptions(use_threads=False)
-    return pa.ipc.open_stream(pa.py_buffer(spool.read(*extent)), options=options).read_next_batch()
 
 
 class _Piece(NamedTuple):

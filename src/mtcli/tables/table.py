@@ -19,7 +19,7 @@ from mtcli.runtime.resources import Resources
 from mtcli.runtime.threads import ordered_map
 from mtcli.tables import paths
 from mtcli.tables.arrow import MemoryTable
-from mtcli.tables.batch import Batch, File, Part, RowError, constant, pick, plain_type
+from mtcli.tables.batch import ArrowBatch, Batch, File, Part, RowError, constant, pick, plain_type
 from mtcli.tables.column_types import table_field
 from mtcli.tables.dialect import TextOptions
 from mtcli.tables.formats import open_file
@@ -172,11 +172,12 @@ class Table:
         table._partitions, table._partitioned = [{} for _ in files], []
         return table
 
-    def around(self, records: Batch) -> TableBatch:
+    def around(self, records: pa.RecordBatch) -> TableBatch:
         """Rows as they are written, able to compute the helpers again."""
-        names = {name: name for name in self.schema.names}
+        names, batch = {name: name for name in self.schema.names}, ArrowBatch(records)
+        batch.decimal_comma = self.files[0].decimal_comma
         return TableBatch(
-            TablePart(0, self.name, _WholeFile(self.files[0]), names, {}, self.schema, self._derived), records
+            TablePart(0, self.name, _WholeFile(self.files[0]), names, {}, self.schema, self._derived), batch
         )
 
     def parts(self, portable: bool = False) -> Generator[TablePart]:

@@ -38,6 +38,10 @@ def output_format(path: str, option: str) -> tuple[str, str | None]:
 class Writer(ABC):
     """`encode` may run on any thread; `write` takes its results in order."""
 
+    def __init__(self) -> None:
+        self.footer: dict[str, str] = {}  # notes, for which only Parquet has a place
+        self.table: pa.Table | None = None  # the rows, if they are kept in memory
+
     def encode(self, batch: pa.RecordBatch) -> Any:
         return batch
 
@@ -77,6 +81,7 @@ def open_writer(
 
 class MemoryWriter(Writer):
     def __init__(self, schema: pa.Schema) -> None:
+        super().__init__()
         self._schema = schema
         self._batches: list[pa.RecordBatch] = []
         self.table = _for_polars(column_types.written_schema(schema).empty_table())
@@ -123,6 +128,7 @@ class _FileWriter(Writer):
     """Starts its file at the first write, so that a run that fails earlier has written nothing."""
 
     def __init__(self, destination: Destination) -> None:
+        super().__init__()
         self._gate = Gate(destination)
         self._started: Any = None
 

@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from mtcli.methods.outputs import Collected
 from mtcli.runtime.spool import Extent, Spool
+from mtcli.runtime.stored_rows import load_rows, store_rows
 from mtcli.tables.batch import plain_type
-from mtcli.tables.parts_by_label import ROW, load_rows, store_rows
+from mtcli.tables.parts_by_label import ROW
 from mtcli.tables.writers import Writer
 
 _FEWEST_ROWS = 64
@@ -19,7 +20,8 @@ class Stored(Collected, Writer):
     """One part's rows, in scratch space."""
 
     def __init__(self, path: str, spool: Spool, piece_rows: int) -> None:
-        super().__init__(path)
+        Collected.__init__(self, path)
+        Writer.__init__(self)
         self.schema = pa.schema([])
         self._spool, self._piece_rows = spool, max(piece_rows, _FEWEST_ROWS)
         self._extents: list[Extent] = []

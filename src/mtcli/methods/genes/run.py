@@ -17,6 +17,7 @@ from mtcli.methods.genes import rows
 from mtcli.methods.genes.cut import check_cut_of_genes, note_cut_of_variants
 from mtcli.methods.genes.learning import Counted, count_genes, learn, learn_reshapings
 from mtcli.methods.genes.testing import GeneRule, Tested, decide
+from mtcli.methods.highlights import Highlights
 from mtcli.methods.learned_weights import check_weights, describe_layout, weights_table
 from mtcli.methods.outputs import open_table_file
 from mtcli.methods.procedures import COMBINATIONS, METHODS, check_weighted_method
@@ -74,6 +75,9 @@ def run_genes(data: Any, design: Design, alpha: float, asked: GeneOptions, optio
         schema, table = rows.gene_rows(outputs, study, counted.sizes, weights, tested)
         writer = outputs.writer(outputs.rows, schema)
         writer.write_table(table, context.resources.batch_rows)
+        highlights = Highlights(outputs, study)
+        for batch in table.to_batches():
+            highlights.see(batch)
         kept = steps.close_rows(outputs, writer, alpha, asked.method)
         sufficient_cut = check_cut_of_genes(study, counted, weights, rule, tested)
         if variants_file:
@@ -83,9 +87,8 @@ def run_genes(data: Any, design: Design, alpha: float, asked: GeneOptions, optio
         by_bin = _weights_table(study, counted, weights, rule, tested, selected)
         outputs.write_table(weights_file, by_bin)
         if tuning:
-            gained_nothing = selected.discoveries <= selected.baseline and not plan.is_cut
             sizes = counted.tally.counts.sum(axis=2)
-            context.notes.record(*check_weights(study.layout, weights.values, sizes, gained_nothing))
+            context.notes.record(*check_weights(study, weights.values, sizes, selected))
 
         assert plan.reader.gene is not None
         details: GenesSummary = {
@@ -109,7 +112,7 @@ def run_genes(data: Any, design: Design, alpha: float, asked: GeneOptions, optio
         plots = fitted.genes_by_alpha(tested.adjusted, tested.baseline_adjusted, alpha)
         shown = weights.values if tuning else None
         conclusion = steps.Conclusion(guarantee, details, shown, COMBINATIONS[asked.combine], plots, sufficient_cut)
-        applied = steps.Applied(asked.method, procedure, counted.tally, selected, kept, reshapings)
+        applied = steps.Applied(asked.method, procedure, counted.tally, selected, kept, highlights, reshapings)
         return steps.finish(outputs, study, applied, conclusion)._replace(weights=by_bin)
 
 

@@ -12,6 +12,7 @@ from mtcli.engine.genes.sums import gene_folds
 from mtcli.engine.genes.weights import GeneWeights
 from mtcli.engine.genes.within import SmallValues
 from mtcli.methods.genes.learning import Counted
+from mtcli.options import INPUT_ROW
 from mtcli.stats import reshaping
 from mtcli.stats.genes import combining
 from mtcli.stats.problem import Procedure
@@ -63,6 +64,7 @@ def decide(study: Study, counted: Counted, weights: GeneWeights, rule: GeneRule,
     bounds = SLACK**3 * np.maximum(levels if rule.uses_simes else np.zeros(len(p)), alpha)
     best = least if every_gene else np.where(least <= rule.largest_useful, least, -1.0)
     name = study.plan.columns.first(Meaning.VARIANT) or study.plan.columns.first(Meaning.BOOKKEEPING)
+    name = None if name and name.text == INPUT_ROW else name  # it must not change how ties are broken
     job = CandidateJob(weights, bounds, SLACK * baseline_levels if needs_baseline else None, best, name)
 
     resources = study.scan.resources

@@ -117,11 +117,12 @@ def locate(context: Context, table: Table, design: Design) -> Located:
     lengths = (genome.snps.left, genome.genes.left, genome.genes.right, np.array(pairs.cis_distance))
     is_whole = not any((each > np.floor(each)).any() for each in lengths)
     fold_names, cis_tests = gene_folds.labels.names, int(counter.up_to(pairs.cis_distance).sum())
-    needs_places = bool(options.get("bed")) or design.counts_loci
+    needs_places = bool(options.get("bed") or options.get("report") or not table.sources) or design.counts_loci
     annotation = Annotation(
         genome, pairs, snp, gene, fold_of_row, fold_names, is_whole, chrom, distance, cis_tests, needs_places
     )
     columns = with_outside(replace(columns, table=table.with_derived(annotation)), design, SNP_POSITIONS)
+    columns = columns if needs_places else replace(columns, positions=None)
     covariates = _covariates(columns, design, distance)
     requests = design.bin_requests(covariates)
     features = [

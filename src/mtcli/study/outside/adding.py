@@ -29,7 +29,7 @@ def with_outside(columns: Columns, design: Design, positions: Positions | None =
         validate.refuse_given(reason, chrom_col=options.get("chrom_col"), pos_col=options.get("pos_col"))
     for number, (data, on) in enumerate(joins.files_and_keys(columns.context), 1):
         columns = columns.adding(joins.join(columns, data, on, uses, number))
-    if bed_files or design.counts_loci:
+    if bed_files or design.counts_loci or positions:
         columns = replace(columns, positions=positions or beds.find_positions(columns))
     for name, path in bed_files.items():
         columns = columns.adding(beds.measure(columns, name, path))

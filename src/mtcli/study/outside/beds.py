@@ -4,8 +4,6 @@ import contextlib
 import os
 from collections.abc import Mapping
 
-import pyarrow as pa
-
 from mtcli import limits, validate
 from mtcli.eqtl import bed
 from mtcli.eqtl.positions import IntervalDistance, Intervals, Positions
@@ -16,6 +14,7 @@ from mtcli.study.meanings import Meaning
 from mtcli.study.outside.joins import respelling
 from mtcli.tables import values
 from mtcli.tables.columns import listed
+from mtcli.tables.expressions import Expression
 from mtcli.tables.streams import ByteSource
 from mtcli.tables.variant_ids import places_in_ids
 
@@ -36,26 +35,34 @@ def names_and_files(options: CutOptions) -> dict[str, str]:
     return dict(pairs)
 
 
-def find_positions(columns: Columns) -> Positions | None:
-    """From --chrom-col and --pos-col, else from recognised columns, else from the variants' ids."""
-    options, found = columns.context.options, []
-    for given, option, meaning in (
-        (options.get("chrom_col"), "--chrom-col", Meaning.CHROMOSOME),
-        (options.get("pos_col"), "--pos-col", Meaning.POSITION),
-    ):
-        text = columns.roles.first(meaning) if given is None else given
-        found.append(None if text is None else columns.key(text, option))
-    if found[0] and found[1]:
-        return Positions(found[0], found[1])
-    if options.get("chrom_col") is not None or options.get("pos_col") is not None:
-        raise UsageError(
-            f"no {'position' if found[0] else 'chromosome'} is recognised. Give --chrom-col and --pos-col."
-        )
-    if variant := columns.roles.first(Meaning.VARIANT):
-        chromosomes, _ = places_in_ids(columns.table.sample([variant])[variant].cast(pa.string()))
-        if chromosomes.codes.any():
-            return Positions(columns.key(variant, "--bed"), None)
+def recognise_positions(columns: Columns) -> Positions | None:
+    """In columns of their own, or else in the variants' ids."""
+    chromosome, position, variant = map(columns.first, (Meaning.CHROMOSOME, Meaning.POSITION, Meaning.VARIANT))
+    if {"var_chr", "var_from"} <= set(columns.table.schema.names):  # QTLtools' first position is the gene's
+        return Positions(Expression.of_column("var_chr"), Expression.of_column("var_from"))
+    if chromosome and position:
+        return Positions(chromosome, position)
+    if variant and values.is_text(columns.table.schema.field(variant.text).type):
+        chromosomes, _ = places_in_ids(columns.table.sample([variant.text])[variant.text])
+        return Positions(variant, None) if chromosomes.codes.any() else None
     return None
+
+
+def find_positions(columns: Columns) -> Positions | None:
+    options = columns.context.options
+    chromosome, position = options.get("chrom_col"), options.get("pos_col")
+    if chromosome is None and position is None:
+        found = recognise_positions(columns)
+        for source in found.sources if found else ():
+            columns.key(source.text, "--pos-col")
+        return found
+    chromosome = chromosome or columns.roles.first(Meaning.CHROMOSOME)
+    position = position or columns.roles.first(Meaning.POSITION)
+    if chromosome is None or position is None:
+        raise UsageError(
+            f"no {'position' if chromosome else 'chromosome'} is recognised. Give --chrom-col and --pos-col."
+        )
+    return Positions(columns.key(chromosome, "--chrom-col"), columns.key(position, "--pos-col"))
 
 
 def measure(columns: Columns, name: str, path: str) -> Outside:

@@ -1,0 +1,148 @@
+"""Input that is in memory: frames, and arrays in place of a table or of columns' names."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.errors import DataError, UsageError
+from mtcli.notes import LOG
+from mtcli.options import INPUT_ROW
+from mtcli.tables.arrow import to_arrow
+from mtcli.tables.table import is_path
+
+# Keywords that may hold a value for each test, and the name of the column that this becomes.
+_ARRAYS = {
+    "covariate_col": "covariate",
+    "categorical": "level",
+    "fold_col": "fold",
+    "gene_col": "gene",
+    "group_col": "group",
+    "weight_col": "weight",
+    "cost_col": "cost",
+    "gain_col": "gain",
+    "each": "each",
+}
+_FILES = ("output", "summary", "report", "weights", "variants", "loci")
+
+
+@dataclass(frozen=True)
+class InMemory:
+    table: pa.Table
+    keywords: dict[str, Any]  # that name its columns
+    frame: Any  # the pandas DataFrame that it came from, or None
+    index: Any  # of that, or of a pandas Series
+
+    @classmethod
+    def of(cls, data: Any, keywords: dict[str, Any]) -> "InMemory | None":
+        """None for files."""
+        if is_path(data) or (isinstance(data, list | tuple) and (not data or any(map(is_path, data)))):
+            for name in _ARRAYS:
+                if not all(map(_is_name, _listed(keywords.get(name), None))):
+                    raise UsageError(f"{name} is an array, which needs input in memory. For a file, name its column.")
+            return None
+        keywords, index = dict(keywords), getattr(data, "index", None) if _is_pandas(data) else None
+        if _is_array(data):
+            name = _name_of(data) or "pvalue"
+            table, frame = pa.table({name: _as_column(data, "data")}), None
+            if keywords.get("z_col") is None and keywords.get("p_col") is None:
+                keywords["p_col"] = name
+        else:
+            table, frame = to_arrow(data), data.copy(deep=False) if _is_pandas(data) else None
+        for keyword, usual in _ARRAYS.items():
+            given = _listed(keywords.get(keyword), len(table))
+            if not all(map(_is_name, given)):
+                names = []
+                for each in given:
+                    table, name = (table, each) if _is_name(each) else _added(table, each, index, keyword, usual)
+                    names.append(name)
+                keywords[keyword] = names[0] if len(names) == 1 else names
+        return cls(table, keywords, frame, index)
+
+    def run_numbered(self, function: Callable[..., Any], every_row: bool) -> Any:
+        """The same run again, without files or messages, on rows that carry their place in the input."""
+        keywords = {name: value for name, value in self.keywords.items() if name not in _FILES}
+        numbered = self.table.append_column(INPUT_ROW, pa.array(np.arange(len(self.table))))
+        with _silence():
+            return function(numbered, **keywords | {"all": every_row, "strict": False})
+
+
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    def drop(record: logging.LogRecord) -> bool:
+        return False
+
+    LOG.addFilter(drop)
+    try:
+        yield
+    finally:
+        LOG.removeFilter(drop)
+
+
+def _is_pandas(data: Any) -> bool:
+    return type(data).__module__.partition(".")[0] == "pandas"
+
+
+def _is_array(data: Any) -> bool:
+    is_series = type(data).__name__ in ("Series", "Index")
+    return is_series or isinstance(data, list | tuple | range | np.ndarray | pa.Array | pa.ChunkedArray)
+
+
+def _is_name(value: Any) -> bool:
+    """Or a position."""
+    return isinstance(value, str | int)
+
+
+def _listed(value: Any, rows: int | None) -> list[Any]:
+    """The names and arrays that a keyword holds. A list with an entry for each row is one array."""
+    if value is None:
+        return []
+    if type(value).__name__ == "DataFrame":
+        return [value[name] for name in value.columns]
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return list(value.T)
+    if isinstance(value, list | tuple):
+        has_arrays = any(map(_is_array, value))
+        is_one = not has_arrays and ((len(value) == rows and len(value) > 1) or not all(map(_is_name, value)))
+        return [value] if is_one else list(value)
+    is_names = _is_array(value) and len(value) != rows and all(isinstance(each, str) for each in value)
+    return list(value) if is_names else [value]
+
+
+def _name_of(array: Any) -> str | None:
+    name = getattr(array, "name", None)
+    return name if isinstance(name, str) and name else None
+
+
+def _as_column(array: Any, keyword: str) -> pa.Array:
+    if getattr(array, "ndim", 1) != 1:
+        raise UsageError(f"{keyword} has {array.ndim} dimensions. To test all its values together, pass its ravel().")
+    try:
+        if type(array).__module__.startswith("polars"):
+            return array.to_arrow()
+        own = array.copy() if isinstance(array, np.ndarray) else array  # the caller may change it later
+        return own if isinstance(own, pa.Array | pa.ChunkedArray) else pa.array(own, from_pandas=True)
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise DataError(f"{keyword} is no array of values of one type ({error}).") from None
+
+
+def _added(table: pa.Table, array: Any, index: Any, keyword: str, usual: str) -> tuple[pa.Table, str]:
+    column = _as_column(array, keyword)
+    if len(column) != len(table):
+        raise UsageError(f"{keyword} has {len(column):,} values, for {len(table):,} tests. Give one for each.")
+    own_index = getattr(array, "index", None) if _is_pandas(array) else None
+    if index is not None and own_index is not None and not own_index.equals(index):
+        raise UsageError(
+            f"the index of {keyword} differs from that of the tests, so their order may too. Align it with "
+            ".reindex(), or pass its .to_numpy() if the order is right."
+        )
+    name = first = _name_of(array) or usual
+    taken, number = {each.casefold() for each in table.column_names}, 1
+    while name.casefold() in taken:
+        number += 1
+        name = f"{first}_{number}"
+    return table.append_column(name, column), name
