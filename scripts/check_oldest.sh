@@ -15,8 +15,8 @@ with open("pyproject.toml", "rb") as file:
     for requirement in tomllib.load(file)["project"]["dependencies"]:
         print(requirement.partition(",")[0].replace(">=", "=="))
 PYTHON
-"$work/venv/bin/pip" install --no-compile --constraint "$work/oldest.txt" '.[excel]' hypothesis pandas pytest pytest-xdist
+"$work/venv/bin/pip" install --no-compile --constraint "$work/oldest.txt" '.[excel]' duckdb hypothesis pandas pytest pytest-xdist
 # Old libraries use what newer ones, on which they depend, have deprecated.
 "$work/venv/bin/python" -m pytest -q --numprocesses auto --maxprocesses 4 -W ignore::DeprecationWarning \
     tests/released/test_outputs.py tests/api/test_in_memory.py tests/cli/test_hints.py tests/manual/test_tutorial.py \
-    tests/tables/test_parquet.py tests/tables/test_typed.py tests/engine/test_digest.py
+    tests/tables/test_{parquet,parquet_picker,paths,typed}.py tests/engine/test_digest.py

@@ -26,7 +26,7 @@ requirements:
     - matplotlib-base >=3.9
     - numba >=0.60,<0.69
     - numpy >=2.0
-    - polars >=1.30
+    - polars >=2.2
     - pyarrow >=19.0.1
     - scipy >=1.13
     - sqlglot >=30.41

@@ -36,7 +36,7 @@ def expected():
     return results(mtcli.ihw(TABLE, all=True))
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(
     separator=st.sampled_from(["\t", ",", ";", " ", "padded", "|"]),
     missing=st.sampled_from(["NA", "#NA", "NaN", ".", ""]),

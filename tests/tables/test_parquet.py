@@ -3,6 +3,7 @@
 import base64
 import datetime
 import gzip
+import inspect
 import os
 import re
 import uuid
@@ -179,7 +180,21 @@ def test_giant_pages_are_warned_of_with_a_size_that_is_enough():
     table = pa.table({"pvalue": np.random.default_rng(4).random(1_100_000)})
     plain = {"use_dictionary": False, "compression": None, "row_group_size": len(table)}
     pq.write_table(table, "usual.parquet", **plain)
-    pq.write_table(table, "giant.parquet", data_page_size=1 << 30, max_rows_per_page=len(table), **plain)
+    if "max_rows_per_page" in inspect.signature(pq.write_table).parameters:  # an older pyarrow has no such limit
+        plain["max_rows_per_page"] = len(table)
+    pq.write_table(table, "giant.parquet", data_page_size=1 << 30, **plain)
     assert not mtcli.adjust("usual.parquet", memory="300M").warnings
     (warning,) = mtcli.adjust("giant.parquet", memory="300M").warnings
     assert not mtcli.adjust("giant.parquet", memory=re.search(r"--memory (\d+M)", warning)[1], threads=1).warnings
+
+
+def test_nested_text_from_polars_comes_through():
+    words = pl.col("word")
+    table = pl.DataFrame({"pvalue": P, "word": [f"a rather long word {row}" for row in range(300)]}).with_columns(
+        several=pl.concat_list(words, words), record=pl.struct(words), pair=pl.concat_arr(words, words)
+    )
+    table.write_ipc("a.arrow")
+    expected = table.filter(mtcli.adjust(P).rejected)
+    assert mtcli.adjust("a.arrow").table[table.columns].equals(expected)
+    mtcli.adjust("a.arrow", output="o.parquet")
+    assert len(expected) == len(pl.read_parquet("o.parquet")) > 0

@@ -125,8 +125,21 @@ def from_flags(flags: Flags) -> pa.Array:
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
     """The type that holds the same values with no buffer shared between rows, so that a few rows stay small."""
-    if pa.types.is_dictionary(kind):
-        return plain_type(kind.value_type)
+    return plain_type(kind.value_type) if pa.types.is_dictionary(kind) else without_views(kind)
+
+
+def without_views(kind: pa.DataType) -> pa.DataType:
+    """polars keeps text as views, of which Arrow cannot take rows. An older pyarrow cannot write them either."""
+
+    def inner(field: pa.Field) -> pa.Field:
+        return field.with_type(without_views(field.type))
+
+    if pa.types.is_struct(kind):
+        return pa.struct(map(inner, kind))
+    if pa.types.is_large_list(kind):
+        return pa.large_list(inner(kind.value_field))
+    if pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
+        return pa.list_(inner(kind.value_field), getattr(kind, "list_size", -1))
     if pa.types.is_string_view(kind):
         return pa.large_string()
     return pa.large_binary() if pa.types.is_binary_view(kind) else kind

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtcli import limits
-from mtcli.tables.batch import File, pick, plain_type
+from mtcli.tables.batch import File, pick, plain_type, without_views
 
 _LEVELS, _UNTYPED = b"mtcli:levels", b"mtcli:untyped"
 _TYPE_NOTES = (b"ARROW:extension:", b"_PL_")  # the metadata in which Arrow and polars keep types of their own
@@ -17,7 +17,7 @@ def table_field(name: str, kind: pa.DataType, files: Sequence[File], own_names: 
     """The field of a column that has the type `kind` over all the files."""
     own = [(file, names[name]) for file, names in zip(files, own_names, strict=True)]
     notes = [_type_notes(file.schema.field(own_name)) for file, own_name in own]
-    field = pa.field(name, kind, metadata=notes[0] if all(each == notes[0] for each in notes) else None)
+    field = pa.field(name, without_views(kind), metadata=notes[0] if all(each == notes[0] for each in notes) else None)
     if all(file.unit == "line" for file in files):
         return field.with_metadata({_UNTYPED: b"," if all(file.decimal_comma for file in files) else b"."})
     if not pa.types.is_dictionary(kind):

@@ -1,5 +1,7 @@
 """Columns of unusual types, as text or in a type that polars knows."""
 
+import datetime
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -31,7 +33,7 @@ def printable(column: pa.Array) -> pa.Array:
     column = without_extension(column)
     kind = column.type
     if has_offset_zone(kind):
-        return pc.strftime(column, "%Y-%m-%dT%H:%M:%S%z")
+        return _with_offset(column)
     is_binary = pa.types.is_binary(kind) or pa.types.is_large_binary(kind)
     if is_binary or pa.types.is_duration(kind) or pa.types.is_decimal(kind):
         try:
@@ -44,6 +46,14 @@ def printable(column: pa.Array) -> pa.Array:
 def has_offset_zone(kind: pa.DataType) -> bool:
     """polars knows time zones by name, and not as +05:30."""
     return pa.types.is_timestamp(kind) and (kind.tz or "").startswith(("+", "-"))
+
+
+def _with_offset(times: pa.Array) -> pa.Array:
+    """An older pyarrow cannot print in such a zone, so the clock is moved here."""
+    offset = times.type.tz.replace(":", "").ljust(5, "0")
+    shift = datetime.datetime.strptime(offset, "%z").utcoffset()
+    local = pc.add(times.cast(pa.timestamp(times.type.unit)), pa.scalar(shift, pa.duration(times.type.unit)))
+    return pc.strftime(local, f"%Y-%m-%dT%H:%M:%S{offset}")
 
 
 def without_extension(column: pa.Array) -> pa.Array:
