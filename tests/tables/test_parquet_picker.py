@@ -1,6 +1,7 @@
 """Rows that are picked from Parquet pages equal pyarrow's, and joined row groups make a file that others read."""
 
 import contextlib
+import functools
 import io
 
 import duckdb
@@ -46,13 +47,24 @@ TABLE = mixed_table()
 REQUIRED = TABLE.select(TABLE.column_names[::3])
 REQUIRED = REQUIRED.cast(pa.schema([field.with_nullable(False) for field in REQUIRED.schema]))
 SMALL = {"data_page_size": 700, "write_batch_size": 50, "dictionary_pagesize_limit": 3000, "row_group_size": 2500}
+BY_PYARROW = {
+    "pyarrow": lambda path, **pages: pq.write_table(TABLE, path, **pages),
+    "small pages": lambda path, **pages: pq.write_table(TABLE, path, **SMALL, **pages),
+    "required": lambda path, **pages: pq.write_table(REQUIRED, path, **SMALL, **pages),
+    "plain, uncompressed": lambda path, **pages: pq.write_table(
+        TABLE, path, use_dictionary=False, compression="none", **SMALL, **pages
+    ),
+    "zstd, checksums": lambda path, **pages: pq.write_table(
+        TABLE, path, compression="zstd", write_page_checksum=True, **SMALL, **pages
+    ),
+    "old version": lambda path, **pages: pq.write_table(TABLE, path, version="1.0", **SMALL, **pages),
+    "large pages": lambda path, **pages: pq.write_table(TABLE, path, compression="zstd", use_dictionary=False, **pages),
+}
 WRITERS = {
-    "pyarrow": lambda path: pq.write_table(TABLE, path),
-    "small pages": lambda path: pq.write_table(TABLE, path, **SMALL),
-    "required": lambda path: pq.write_table(REQUIRED, path, **SMALL),
-    "plain, uncompressed": lambda path: pq.write_table(TABLE, path, use_dictionary=False, compression="none", **SMALL),
-    "zstd, checksums": lambda path: pq.write_table(TABLE, path, compression="zstd", write_page_checksum=True, **SMALL),
-    "old version": lambda path: pq.write_table(TABLE, path, version="1.0", **SMALL),
+    f"{name}, pages {version}": functools.partial(write, data_page_version=version)
+    for name, write in BY_PYARROW.items()
+    for version in ("1.0", "2.0")
+} | {
     "polars": lambda path: pl.DataFrame(TABLE).write_parquet(path, row_group_size=2500, data_page_size=1000),
     "DuckDB": lambda path: duckdb.from_arrow(TABLE).write_parquet(str(path), row_group_size=2048),
 }
@@ -85,7 +97,6 @@ def test_picked_rows_are_pyarrows(tmp_path, monkeypatch, writer, share, window):
 @pytest.mark.parametrize(
     "options",
     [
-        {"data_page_version": "2.0"},
         {"compression": "gzip"},
         {"use_dictionary": False, "column_encoding": {"id": "DELTA_BINARY_PACKED", "slope": "BYTE_STREAM_SPLIT"}},
     ],
@@ -102,9 +113,12 @@ def test_other_encodings_are_left_to_pyarrow(tmp_path, options):
 
 @pytest.mark.parametrize("has_checksums", [False, True])
 @pytest.mark.parametrize("compression", ["none", "snappy"])
-def test_a_damaged_byte_never_gives_a_row_that_pyarrow_would_not(has_checksums, compression):
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_a_damaged_byte_never_gives_a_row_that_pyarrow_would_not(has_checksums, compression, version):
     table, sink = TABLE.select(["runs some", "ids some", "genes"])[:1500], io.BytesIO()
-    pq.write_table(table, sink, compression=compression, write_page_checksum=has_checksums, **SMALL)
+    pq.write_table(
+        table, sink, compression=compression, write_page_checksum=has_checksums, data_page_version=version, **SMALL
+    )
     whole, rng, refused = sink.getvalue(), np.random.default_rng(3), 0
     pages_end, rows = len(whole) - pq.read_metadata(sink).serialized_size - 8, np.arange(0, 1500, 7)
     for _ in range(300):
@@ -141,3 +155,14 @@ def test_row_groups_encoded_apart_are_one_file(tmp_path, rows):
     assert pl.read_parquet(path).equals(pl.DataFrame(table))
     query = "SELECT counter, ids FROM {} WHERE counter > 5000 ORDER BY counter"
     assert duckdb.sql(query.format(f"'{path}'")).fetchall() == duckdb.sql(query.format('"table"')).fetchall()
+
+
+@pytest.mark.parametrize("compression", ["snappy", "zstd"])
+def test_long_pages_that_do_not_compress(compression):
+    noise = np.random.default_rng(3).integers(-(2**63), 2**63 - 1, 60_000)
+    table, rows = pa.table({"noise": pa.array(noise, mask=noise % 11 == 0)}), np.arange(0, 60_000, 7)
+    pq.write_table(
+        table, sink := pa.BufferOutputStream(), compression=compression, use_dictionary=False, data_page_version="2.0"
+    )
+    ((_, found),) = pick_all(pa.BufferReader(sink.getvalue()), [rows])
+    assert found.equals(table["noise"].take(rows).combine_chunks())

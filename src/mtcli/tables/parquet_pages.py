@@ -9,16 +9,17 @@ import pyarrow as pa
 from mtcli.arrays import Bytes, Ints, frozen
 from mtcli.runtime.jit import inlined, kernel
 
-# A header is a row of its own four numbers, the first three of the struct for its kind, and where its body starts.
-KIND, SIZE, STORED_SIZE, CHECKSUM, VALUES, ENCODING, LEVEL_ENCODING, START = range(8)
-DATA, DICTIONARY = 0, 2  # kinds
+# A header is a row of its own four numbers, the first seven of the struct for its kind, and where its body starts.
+KIND, SIZE, STORED_SIZE, CHECKSUM, VALUES, ENCODING, LEVEL_ENCODING = range(7)
+_V2_ENCODING, LEVEL_BYTES, _REPETITION_BYTES, IS_COMPRESSED, START = range(7, 12)
+DATA, DICTIONARY, _DATA_V2 = 0, 2, 3  # kinds. A flat page of version 2 is listed as DATA, and has LEVEL_BYTES.
 PLAIN, PLAIN_DICTIONARY, RLE, RLE_DICTIONARY = 0, 2, 3, 8  # encodings
 ABSENT = -(1 << 40)
 WINDOW_BYTES = 2 << 20
 _LARGEST_PAGE_BYTES = 8 << 20  # a page may be decompressed for several batches
 _HEADERS_AT_ONCE = 512
-_OUTER_FIELDS, _INNER_FIELDS = 4, 3
-_FALSE, _I16, _I64, _BINARY, _STRUCT = 2, 4, 6, 8, 12  # Thrift's types
+_OUTER_FIELDS, _INNER_FIELDS = 4, 7
+_TRUE, _FALSE, _I16, _I64, _BINARY, _STRUCT = 1, 2, 4, 6, 8, 12  # Thrift's types
 
 
 class OddPage(Exception):
@@ -62,7 +63,7 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
             outer, inner = outer + step, 0
         elif depth == 1:
             inner += step
-        value = 0
+        value = int(kind == _TRUE)
         if _I16 <= kind <= _I64 or kind == _BINARY:
             number, at = varint(data, at, end)
             value = (number >> 1) ^ -(number & 1)
@@ -88,6 +89,11 @@ def _read_headers(data: Bytes, headers: Ints) -> int:
         at = _read_header(data, at, header[:START])
         if at < 0 or min(header[SIZE], header[STORED_SIZE], header[VALUES]) < 0:
             break
+        if header[KIND] == DATA and header[LEVEL_BYTES] != ABSENT:
+            break
+        has_room = 0 <= header[LEVEL_BYTES] <= min(header[SIZE], header[STORED_SIZE])
+        if header[KIND] == _DATA_V2 and has_room and header[_REPETITION_BYTES] == 0:
+            header[KIND], header[ENCODING], header[LEVEL_ENCODING] = DATA, header[_V2_ENCODING], RLE
         header[START] = at
         at += header[STORED_SIZE]
         count += 1

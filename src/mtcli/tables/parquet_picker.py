@@ -15,12 +15,12 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Bytes, Flags, Ints, frozen
+from mtcli.tables import parquet_joining as joining
 from mtcli.tables import parquet_pages as pages
 from mtcli.tables import parquet_values as values
 from mtcli.tables.parquet_pages import OddPage, Window
 
 _STORED_AS = {"INT32": pa.int32(), "INT64": pa.int64(), "FLOAT": pa.float32(), "DOUBLE": pa.float64()}
-_CODECS = ("UNCOMPRESSED", "SNAPPY", "ZSTD")
 _STRING_BYTES = 32  # a first guess
 _NO_BYTES, _NO_STARTS = frozen(np.empty(0, np.uint8)), np.empty(0, np.int64)
 
@@ -34,7 +34,7 @@ def can_pick(kind: pa.DataType, described: Any, chunks: list[Any]) -> bool:
         are_integers = pa.types.is_integer(kind) and pa.types.is_integer(stored)
         is_usual = kind == stored or (are_integers and kind.bit_width <= stored.bit_width)
     is_flat = described.max_definition_level <= 1 and not described.max_repetition_level
-    return is_usual and is_flat and all(chunk.compression in _CODECS for chunk in chunks)
+    return is_usual and is_flat and all(chunk.compression in joining.CODECS for chunk in chunks)
 
 
 class _Chunk:
@@ -47,7 +47,7 @@ class _Chunk:
         self._window_rows = range(first_row, first_row)
         self._stored_dictionary: Window | None = None
         self._dictionary: tuple[Bytes, Ints] | None = None
-        self._data, self._chosen = _NO_BYTES, np.zeros((1, values.IS_CODED + 1), np.int64)
+        self._data, self._chosen = _NO_BYTES, np.zeros((1, joining.IS_CODED + 1), np.int64)
 
     def go_to(self, row: int) -> int:
         """Returns the end of the rows that `copy` can then be given."""
@@ -68,9 +68,9 @@ class _Chunk:
 
     def copy(self, rows: Ints, is_valid: Flags, ends: Ints, out: Bytes) -> int:
         last = self._chosen[-1]
-        if rows[0] < last[values.FIRST_ROW] or rows[-1] >= last[values.END_ROW]:
+        if rows[0] < last[joining.FIRST_ROW] or rows[-1] >= last[joining.END_ROW]:
             self._decompress_pages_with(rows)
-        if self._dictionary is None and self._chosen[:, values.IS_CODED].any():
+        if self._dictionary is None and self._chosen[:, joining.IS_CODED].any():
             self._dictionary = self._open_dictionary()
         dictionary, starts = self._dictionary or (_NO_BYTES, _NO_STARTS)
         return values.copy_values(
@@ -79,13 +79,16 @@ class _Chunk:
 
     def _decompress_pages_with(self, rows: Ints) -> None:
         data, headers = self._window
-        chosen = np.empty((len(headers), values.IS_CODED + 1), np.int64)
-        joined = np.empty(len(data) + values.SNAPPY_SIZE_BYTES, np.uint8)
-        is_snappy = self._codec == "SNAPPY"
-        count, size = values.join_pages(data, headers, self._window_rows.start, rows, is_snappy, chosen, joined)
+        chosen = np.empty((len(headers), joining.IS_CODED + 1), np.int64)
+        joined, codec, first_row = (
+            joining.room_for(data, headers),
+            joining.CODECS.index(self._codec),
+            self._window_rows.start,
+        )
+        count, size = joining.join_pages(data, headers, first_row, rows, codec, self._has_levels, chosen, joined)
         self._chosen = chosen[:count] if count > 0 else _odd()
-        _verify(data, headers[self._chosen[:, values.HEADER]])
-        self._data = _decompressed(joined[:size], int(self._chosen[-1, values.END_BYTE]), self._codec)
+        _verify(data, headers[self._chosen[:, joining.HEADER]])
+        self._data = _decompressed(joined[:size], int(self._chosen[-1, joining.END_BYTE]), self._codec)
 
     def _open_dictionary(self) -> tuple[Bytes, Ints]:
         (data, headers), self._stored_dictionary = self._stored_dictionary or _odd(), None

@@ -7,14 +7,12 @@ import numpy as np
 
 from mtcli.arrays import Bytes, Flags, Ints
 from mtcli.runtime.jit import inlined, kernel
-from mtcli.tables.parquet_pages import DATA, ENCODING, KIND, PLAIN, SIZE, START, STORED_SIZE, VALUES, varint
+from mtcli.tables.parquet_joining import END_BYTE, END_ROW, FIRST_BYTE, FIRST_ROW, IS_CODED
+from mtcli.tables.parquet_pages import varint
 
 DONE, ODD, NO_ROOM = 0, 1, 2
 _LENGTH_BYTES = 4  # before each string
 _WIDEST_CODE = 32
-# A chosen page is a row of its place among the headers, its rows, its bytes once decompressed, and a flag.
-HEADER, FIRST_ROW, END_ROW, FIRST_BYTE, END_BYTE, IS_CODED = range(6)
-SNAPPY_SIZE_BYTES = 5
 
 
 @inlined
@@ -82,40 +80,6 @@ def _read_codes(data: Bytes, places: Ints) -> bool:
             return False
         places[wanted] = (_little_endian(data, start + (bit >> 3), size) >> (bit & 7)) & ((1 << width) - 1)
     return True
-
-
-@kernel
-def join_pages(
-    data: Bytes, headers: Ints, first_row: int, rows: Ints, is_snappy: bool, chosen: Ints, joined: Bytes
-) -> tuple[int, int]:
-    """Join the pages that hold any of `rows`, to be decompressed in one call. Returns their number, or -1, and bytes.
-
-    Zstandard's frames may follow each other as they are. A snappy block starts with its size, which the join has once.
-    """
-    count = wanted = size = 0
-    filled = SNAPPY_SIZE_BYTES if is_snappy else 0
-    for index in range(len(headers)):
-        header = headers[index]
-        end_row = first_row + (header[VALUES] if header[KIND] == DATA else 0)
-        if wanted < len(rows) and rows[wanted] < end_row:
-            while wanted < len(rows) and rows[wanted] < end_row:
-                wanted += 1
-            start, end = header[START], header[START] + header[STORED_SIZE]
-            if is_snappy:
-                own_size, start = varint(data, start, end)
-                if own_size != header[SIZE] or start > end:
-                    return -1, 0
-            body, target = data[start:end], joined[filled:]
-            for byte in range(len(body)):
-                target[byte] = body[byte]
-            page = chosen[count]
-            page[HEADER], page[FIRST_ROW], page[END_ROW] = index, first_row, end_row
-            page[FIRST_BYTE], page[END_BYTE], page[IS_CODED] = size, size + header[SIZE], header[ENCODING] != PLAIN
-            count, filled, size = count + 1, filled + len(body), size + header[SIZE]
-        first_row = end_row
-    for place in range(SNAPPY_SIZE_BYTES if is_snappy else 0):
-        joined[place] = (size >> (7 * place)) & 0x7F | (0x80 if place < SNAPPY_SIZE_BYTES - 1 else 0)
-    return count, filled
 
 
 @kernel
