@@ -63,12 +63,17 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
     if evidence.reshapings is not None or evidence.procedure.fixed:  # one alpha, or none
         return
     at_the_cut = " before they level off at the number of rows" if evidence.observed_up_to else ""
+    good = "the weighted curve lies above the unweighted one."
+    bad = f"the curves coincide or cross{at_the_cut}: the covariate adds nothing."
+    if np.allclose(weights, 1):
+        good = "the curves coincide, as all weights are 1; the checks above say why."
+        bad = "no discoveries at any alpha: the signal is too weak."
     caption = Caption(
         "Discoveries by alpha",
         f"Estimated from the counts, using the weights fitted at alpha {evidence.procedure.alpha:g}; a run at another "
         "alpha would fit its own. The dots are exact.",
-        "the weighted curve lies above the unweighted one.",
-        f"the curves coincide or cross{at_the_cut}: the covariate adds nothing. Never choose alpha from this plot.",
+        good,
+        f"{bad} Never choose alpha from this plot.",
     )
     yield caption, _by_alpha(evidence, weights, baseline)
 
