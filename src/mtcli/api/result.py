@@ -57,14 +57,12 @@ class Result:
 
     def to_pandas(self) -> Any:
         """`table` as a pandas DataFrame. Its rows keep the index that they had in a pandas input."""
-        import pandas as pd
-
-        kinds = {pa.bool_(): pd.BooleanDtype()}.get  # not `object`, where a row without a p-value has no verdict
         if self._input is None or self._input[0].index is None:
             table = self.table.to_arrow() if self._table is None else self._table
-            return table.to_pandas(types_mapper=kinds if _lacks_verdicts(table, self.summary) else None)
-        held, (places, table) = self._input[0], self._placed(self.summary["all"])
-        frame = table.to_pandas(types_mapper=kinds if _lacks_verdicts(table, self.summary) else None)
+            return _as_pandas(table, self.summary)
+        held = self._input[0]
+        places, table = self._every_row if self.summary["all"] else self._placed(False)
+        frame = _as_pandas(table, self.summary)
         frame.index = held.index[places]
         if held.frame is None:
             return frame
@@ -138,8 +136,13 @@ class Result:
         return f"Result({', '.join(counts)})"
 
 
-def _lacks_verdicts(table: pa.Table, summary: dict[str, Any]) -> bool:
-    return table[summary["prefix"] + "rejected"].null_count > 0
+def _as_pandas(table: pa.Table, summary: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    if not table[summary["prefix"] + "rejected"].null_count:
+        return table.to_pandas()
+    # A row without a p-value has no verdict, which would make the column one of objects.
+    return table.to_pandas(types_mapper={pa.bool_(): pd.BooleanDtype()}.get)
 
 
 def _agree(one: pa.Table, other: pa.Table, summary: dict[str, Any]) -> bool:

@@ -27,13 +27,11 @@ class Highlights:
 
     def __init__(self, outputs: Outputs, study: Study) -> None:
         self._study, self._prefix, self._lock = study, outputs.prefix, threading.Lock()
-        self._is_wanted = outputs.report is not None or not study.table.sources  # in memory, for `Result.plot`
+        is_wanted = outputs.report is not None or not study.table.sources  # in memory, for `Result.plot`
         reader, columns = study.scan.reader, study.plan.columns
         self._reader = replace(reader, covariates=(), fold=None, gene=None, where=None, checks=(), extra_columns={})
         self._has_p = set(reader.p.columns) <= set(study.table.schema.names)  # a shard may hide it
-        self._positions = (
-            (columns.positions or recognise_positions(columns)) if self._is_wanted and self._has_p else None
-        )
+        self._positions = (columns.positions or recognise_positions(columns)) if is_wanted and self._has_p else None
         self._lists_top = outputs.report is not None
         self._top: pa.Table | None = None
         self._discoveries = Skyline()

@@ -15,5 +15,10 @@ def store_rows(spool: Spool, rows: pa.RecordBatch) -> Extent:
 
 
 def load_rows(spool: Spool, extent: Extent) -> pa.RecordBatch:
-    options = pa.ipc.IpcReadOptions(use_threads=False)
-    return pa.ipc.open_stream(pa.py_buffer(spool.read(*extent)), options=options).read_next_batch()
+    return unpack_rows(pa.py_buffer(spool.read(*extent)))
+
+
+def unpack_rows(stored: pa.Buffer, columns: list[int] | None = None) -> pa.RecordBatch:
+    """Only the `columns` at these places are decompressed, or else all."""
+    options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=columns)
+    return pa.ipc.open_stream(stored, options=options).read_next_batch()

@@ -12,7 +12,7 @@ from mtcli.arrays import Ints
 from mtcli.notes import progress
 from mtcli.runtime.resources import Resources
 from mtcli.runtime.spool import Extent, Spool
-from mtcli.runtime.stored_rows import store_rows
+from mtcli.runtime.stored_rows import store_rows, unpack_rows
 from mtcli.runtime.threads import ordered_map
 from mtcli.tables.batch import Batch, File, Part, RowError, pick, rows_that_fit
 from mtcli.tables.table import Table, TableBatch, TablePart
@@ -180,6 +180,5 @@ class _Batch(Batch):
         self._stored = self._stored or [
             pa.py_buffer(self._part.spool.read(*piece.extent)) for piece in self._part.pieces
         ]
-        options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=places)
-        batches = [pa.ipc.open_stream(stored, options=options).read_next_batch() for stored in self._stored]
+        batches = [unpack_rows(stored, places) for stored in self._stored]
         return batches[0] if len(batches) == 1 else pa.concat_batches(batches)
