@@ -51,11 +51,14 @@ def test_damaged_counts_of_genes_are_refused(tmp_path):
 
 
 def test_shards_of_format_2_open_whole():
-    result = mtcli.genes(FIXTURES / "shards-v2", bins=1, all=True)
+    result = mtcli.genes(FIXTURES / "shards-v2" / "part-*.parquet", bins=1, all=True)
     assert (result.tests, result.summary["genes"], result.summary["folds"]) == (4000, 100, 22)
     assert (result.table["mt_tests"] == 40).all()
     assert result.discoveries == 17
-    assert mtcli.genes(FIXTURES / "shards-v2").weights["tests"].sum() == mtcli.ihw(FIXTURES / "shards-v2").tests
+    assert (
+        mtcli.genes(FIXTURES / "shards-v2" / "part-*.parquet").weights["tests"].sum()
+        == mtcli.ihw(FIXTURES / "shards-v2" / "part-*.parquet").tests
+    )
 
 
 def test_a_cut_that_costs_genes_is_warned_of_with_one_that_does_not(tmp_path):

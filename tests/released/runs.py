@@ -1,22 +1,36 @@
 """One small run of every command on every source of totals, and the shape of what each gives."""
 
+import functools
 import json
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
+import pytest
 
 import mtcli
 from tests.support import FIXTURES
 
 SHARDS = FIXTURES / "shards-v1"
+GENE_SHARDS = FIXTURES / "shards-v2"
+RELEASES = ["b2bdb24", "630ca20"]  # both call themselves 0.1.0
 _JSON_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string", type(None): "null"}
 
 
-def frozen(name):
-    """What version 0.1.0 gave. These files are never written again; a later release adds its own."""
-    return json.loads((Path(__file__).parent / "0.1.0" / f"{name}.json").read_text())
+@functools.cache
+def frozen(release, name):
+    """What a release gave. These files are never written again; a later release adds its own."""
+    return json.loads((Path(__file__).parent / release / f"{name}.json").read_text())
+
+
+def in_each_release(name):
+    """The entries of one frozen file, as parameters (key, entry) of a test."""
+    return [
+        pytest.param(key, entry, id=f"{release}-{key}")
+        for release in RELEASES
+        for key, entry in frozen(release, name).items()
+    ]
 
 
 def _whole_scan(rows=2000):
@@ -47,6 +61,21 @@ LOCATIONS = {
     "genes": pl.DataFrame({"id": ["g", "h"], "chr": ["1", "2"], "left": [90, 150], "right": [110, 200]}),
     "pairs": "cis",
 }
+GENES = WHOLE.select("chrom", "distance", "zone", "pvalue", row=pl.int_range(pl.len())).select(
+    "distance",
+    "zone",
+    "pvalue",
+    gene=pl.format("g{}", pl.col("row") // 20),
+    variant=pl.format("v{}", "row"),
+    chrom=pl.col("row") // 400 + 1,
+    pos=pl.col("row") * 100_000 + 1,
+    tissue=pl.when(pl.col("row") % 2 == 0).then(pl.lit("liver")).otherwise(pl.lit("lung")),
+)
+GENE_COUNTS = GENES.group_by("gene", maintain_order=True).agg(tests=pl.len())
+FILTERED = WHOLE.select("pvalue", baseMean="distance").with_columns(
+    padj=pl.when(pl.col("baseMean") < 90_000).then(pl.col("pvalue"))
+)
+BED = "1\t100\t200\n2\t45000000\t46000000\n"
 TEXT = "name\tdistance\tpvalue\na\t10\t0.001\nb\t20\t0.9\n"
 
 # Each name starts with its command.
@@ -83,6 +112,27 @@ RUNS = {
     "adapt on z": (WHOLE.head(400), {"alpha": 0.1, "z_col": "z", "se_col": "se", "null": "interval", "delta": 0.1}),
     "censor": (WHOLE, {"at": 0.01}),
     "censor with folds": (WHOLE, {"at": 0.01, "fold_col": "chrom % 2", "breaks": [30_000]}),
+    "censor with genes": (GENES, {"at": 0.01, "gene_col": "gene"}),
+    "ihw with block": (WHOLE, {"fold_col": "chrom", "method": "block"}),
+    "ihw with splits": (WHOLE, {"splits": 2, "storey_tau": "auto", "p_floor": 1e-30}),
+    "ihw with a threshold": (GENES, {"fold_col": "chrom", "threshold": 1e-4, "loci": "loci.parquet"}),
+    "ihw with a join": (
+        WHOLE.drop("distance"),
+        {"join": WHOLE.select("name", "distance"), "on": "name", "covariate_col": "distance"},
+    ),
+    "ihw with a bed file": (GENES, {"bed": {"enhancer": BED}, "fold_col": "chrom"}),
+    "ihw for each": (GENES, {"each": "tissue", "fold_col": "chrom", "threshold": 1e-4, "loci": "loci.parquet"}),
+    "ihw beside an adjusted column": (FILTERED, {"complete": True}),
+    "adjust with block": (WHOLE, {"fold_col": "chrom", "method": "block"}),
+    "adjust for each": (WHOLE, {"each": "zone"}),
+    "adjust with types": (TEXT, {"typed": True}),
+    "genes": (GENES, {"variants": "variants.parquet"}),
+    "genes by an expression": (GENES, {"gene_col": "gene || 'x'", "variants": "variants.parquet", "storey": True}),
+    "genes with block": (GENES, {"method": "block", "combine": "bonferroni", "all": True}),
+    "genes for each": (GENES, {"each": "tissue", "variants": "variants.parquet"}),
+    "genes on counts": (GENES.filter(pl.col("pvalue") <= 0.01), {"counts": GENE_COUNTS, "censored_at": 0.01}),
+    "genes on locations": (LOCATED, LOCATIONS),
+    "genes on shards": (GENE_SHARDS / "part-*.parquet", {}),
 }
 
 
@@ -101,17 +151,22 @@ def columns_of(path):
 
 
 def run_into(folder, name):
-    """Write the run's rows.parquet, summary.json and, for ihw, weights.parquet."""
-    command, (data, options) = name.split()[0], RUNS[name]
+    """Write the run's summary.json, and a Parquet file for each of its tables, such as rows.parquet."""
+    command = name.split()[0]
+    data, options = RUNS[name]
     if data is TEXT:
         data = folder / "input.tsv"
         data.write_text(TEXT)
     outputs = {"output": folder / "rows.parquet", "summary": folder / "summary.json"}
-    if command == "ihw":
+    outputs |= {table: folder / options[table] for table in ("variants", "loci") if table in options}
+    if command in ("ihw", "genes"):
         outputs["weights"] = folder / "weights.parquet"
-    return getattr(mtcli, command)(data, **options, **outputs)
+    if "bed" in options:
+        (folder / "enhancers.bed").write_text(BED)
+        options = options | {"bed": {"enhancer": folder / "enhancers.bed"}}
+    return getattr(mtcli, command)(data, **(options | outputs))
 
 
 def footer_of(path):
     notes = pq.read_metadata(path).metadata
-    return {key.decode(): json.loads(text) for key, text in notes.items() if key.startswith(b"mtcli")}
+    return {key.decode(): json.loads(text) for key, text in notes.items() if key in (b"mtcli", b"mtcli.censor")}

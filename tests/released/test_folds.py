@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mtcli
-from tests.released.runs import SHARDS, footer_of, frozen
+from tests.released.runs import GENE_SHARDS, SHARDS, footer_of, frozen
 
 LABELS = [*(f"gene{number}" for number in range(70)), "chrX", "é", "染色体", "7"]
 TABLE = pl.DataFrame({"block": LABELS, "distance": range(74), "pvalue": np.linspace(0.01, 1, 74)})
@@ -27,9 +27,9 @@ def hashed_as_documented(label, folds):
     return (word >> 32) * folds >> 32
 
 
-@pytest.mark.parametrize("name", frozen("shards"))
+@pytest.mark.parametrize("name", frozen("b2bdb24", "shards"))
 def test_shards_of_format_1_give_their_folds_and_counts(name):
-    released = frozen("shards")[name]
+    released = frozen("b2bdb24", "shards")[name]
     result = mtcli.ihw(SHARDS / f"{name}.parquet", all=True)
     by_fold = result.weights.group_by(pl.col("fold").cast(pl.String)).agg(pl.sum("tests"))
     assert dict(by_fold.rows()) == released["tests_by_fold"]
@@ -37,6 +37,21 @@ def test_shards_of_format_1_give_their_folds_and_counts(name):
     assert [column for column in result.table.columns if column in released["columns"]] == released["columns"]
     assert not any(column.startswith("mtcli_") for column in result.table.columns)
     assert mtcli.adjust(SHARDS / f"{name}.parquet").tests == 4000
+
+
+@pytest.mark.parametrize("name", frozen("630ca20", "shards"))
+def test_shards_of_format_2_give_their_genes_folds_and_counts(name):
+    released = frozen("630ca20", "shards")[name]
+    result = mtcli.genes(GENE_SHARDS / f"{name}.parquet", all=True)
+    genes = result.table.sort(released["gene_column"])
+    assert genes[released["gene_column"]].to_list() == released["genes"].split()
+    assert list(map(str, genes["mt_tests"])) == released["tests_of_gene"].split()
+    assert list(map(str, genes["mt_fold"])) == released["fold_of_gene"].split()
+    assert genes.columns[: len(released["columns"])] == released["columns"]
+    assert result.weights["tests"].sum() == released["tests"]
+    assert mtcli.genes(GENE_SHARDS / f"{name}.parquet", bins=1).discoveries == released["unweighted_genes"]
+    pairs = mtcli.adjust(GENE_SHARDS / f"{name}.parquet", all=True)
+    assert (pairs.tests, len(pairs.table)) == (released["tests"], released["rows"])
 
 
 def test_the_bins_of_the_hashed_shard_hold_what_its_footer_says():

@@ -8,13 +8,13 @@ from polars.testing import assert_frame_equal
 
 import mtcli
 from mtcli.cli.main import main
-from tests.released.runs import CUT, RUNS, WHOLE, frozen
+from tests.released.runs import CUT, GENES, RELEASES, RUNS, WHOLE, frozen, in_each_release
 from tests.surface import REQUIRED, UNSTATED, flags_of, keywords_of
 
-FLAGS, KEYWORDS = frozen("flags"), frozen("keywords")
 # Of the keywords that were released inside **options; the others default to None.
 SHARED_DEFAULTS = {"all": False, "complete": False, "prefix": "mt_"}
 MODEL_DEFAULTS = {
+    "genes": {"variants": 500, "linkage": 0.9, "egenes": 0.4},
     "null": {"groups": 10},
     "grouped": {"groups": 40, "null": False},
     "betamix": {"beta": 2, "kappa": 0},
@@ -25,10 +25,10 @@ MODEL_DEFAULTS = {
 }
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_flags(command):
+@pytest.mark.parametrize(("command", "released_flags"), in_each_release("flags"))
+def test_flags(command, released_flags):
     by_name = {name: flag for flag in flags_of(command).values() for name in flag["names"]}
-    for released in FLAGS[command].values():
+    for released in released_flags.values():
         flag = by_name[released["names"][0]]
         assert set(released["names"]) <= set(flag["names"])
         assert set(released["choices"]) <= set(flag["choices"]), released["names"]
@@ -38,12 +38,12 @@ def test_flags(command):
             assert flag["default"] == released["default"], released["names"]
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_no_flag_becomes_required(command):
+@pytest.mark.parametrize(("command", "released_flags"), in_each_release("flags"))
+def test_no_flag_becomes_required(command, released_flags):
     def required(flags):
         return {name for name, flag in flags.items() if flag["default"] == REQUIRED}
 
-    assert required(flags_of(command)) <= required(FLAGS[command])
+    assert required(flags_of(command)) <= required(released_flags)
 
 
 def test_flags_read_their_values_as_they_did():
@@ -56,28 +56,27 @@ def test_flags_read_their_values_as_they_did():
     assert any("--version" in parameter.opts for parameter in main.params)
 
 
-@pytest.mark.parametrize("command", KEYWORDS)
-def test_keywords(command):
+@pytest.mark.parametrize(("command", "released"), in_each_release("keywords"))
+def test_keywords(command, released):
     keywords = keywords_of(command)
-    for name, default in KEYWORDS[command].items():
+    for name, default in released.items():
         assert name in keywords
         if default == UNSTATED:
             assert keywords[name]["default"] in (UNSTATED, SHARED_DEFAULTS.get(name)), name
         elif default != REQUIRED:
             assert keywords[name]["default"] == default, name
     required = {name for name, keyword in keywords.items() if keyword["default"] == REQUIRED}
-    assert all(KEYWORDS[command].get(name) == REQUIRED for name in required)
+    assert all(released.get(name) == REQUIRED for name in required)
     first = next(iter(inspect.signature(getattr(mtcli, command)).parameters.values()))
-    assert (first.name, first.kind) == (next(iter(KEYWORDS[command])), first.POSITIONAL_OR_KEYWORD)
+    assert (first.name, first.kind) == (next(iter(released)), first.POSITIONAL_OR_KEYWORD)
 
 
-@pytest.mark.parametrize("command", ["ihw", "adjust", "lfdr", "cars", "adapt", "censor"])
+@pytest.mark.parametrize("command", ["ihw", "genes", "adjust", "lfdr", "cars", "adapt", "censor"])
 def test_giving_a_keyword_its_default_changes_nothing(command, tmp_path):
-    data, needed = RUNS[command]
+    data, needed = RUNS["genes with block" if command == "genes" else command]
     if command == "censor":
         needed = needed | {"output": tmp_path / "part.parquet"}
-    defaults = {name: default for name, default in KEYWORDS[command].items() if name != "data"}
-    defaults |= {name: SHARED_DEFAULTS.get(name) for name, default in defaults.items() if default == UNSTATED}
+    defaults = {name: default for name, default in frozen(RELEASES[-1], "keywords")[command].items() if name != "data"}
     function = getattr(mtcli, command)
     assert function(data, **(defaults | needed)).summary == function(data, **needed).summary
     with pytest.raises(TypeError, match="alhpa"):
@@ -93,6 +92,7 @@ def test_defaults_that_are_filled_in_later():
     assert filled("ihw", learner="gbh") >= {"tau": 0.5}.items()
     assert filled("ihw", learner="betamix", bins=4) >= {"tau": 0.1}.items()
     assert filled("ihw", learner="cars", bins=4) >= {"storey": True, "storey_tau": 0.5}.items()
+    assert filled("ihw", GENES, threshold=1e-4) >= {"locus_dist": 1e6, "alpha": None}.items()
     assert filled("lfdr", z_col="z") >= {"null": "theoretical"}.items()
     assert filled("cars", x_cols="x*", y_cols="y*") >= {"variances": "unequal"}.items()
     data, located = RUNS["adjust on locations"]
@@ -118,6 +118,14 @@ def test_the_attributes_of_a_result():
     assert len(result.table) == result.weights["discoveries"].sum() == result.discoveries
 
 
+def test_the_attributes_of_a_result_in_memory():
+    result = mtcli.adjust(WHOLE.to_pandas())
+    assert result.padj.shape == result.rejected.shape == (len(WHOLE),)
+    assert len(result.to_pandas()) == result.rejected.sum() == result.discoveries
+    assert result.failed_checks == []
+    assert callable(result.plot)
+
+
 def test_a_result_lacks_what_was_not_kept(tmp_path):
     result = mtcli.adjust(WHOLE, output=tmp_path / "rows.tsv")
     assert not hasattr(result, "table")
@@ -127,3 +135,5 @@ def test_a_result_lacks_what_was_not_kept(tmp_path):
 def test_the_errors_share_a_base():
     assert issubclass(mtcli.DataError, mtcli.MtcliError)
     assert issubclass(mtcli.UsageError, mtcli.MtcliError)
+    assert issubclass(mtcli.UsageError, ValueError)
+    assert issubclass(mtcli.FailedCheck, mtcli.DataError)
