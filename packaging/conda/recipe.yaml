@@ -1,7 +1,7 @@
 # In a clone: rattler-build build --recipe packaging/conda
 package:
   name: multitest-cli
-  version: 0.1.0
+  version: 0.2.0
 
 source:
   path: ../..

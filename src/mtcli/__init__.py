@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mtcli.api.result import Result
     from mtcli.api.simulate import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DataError",
     "FailedCheck",
