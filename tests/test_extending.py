@@ -9,7 +9,7 @@ from tests.support import ROOT, cli, scan
 LEARNER = """
 import numpy as np
 
-from mtcli.stats.problem import Fit
+from mtcli.stats.weights.problem import Fit
 
 
 def learn(training, sizes):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 import mtcli
-from mtcli.simulation.logistic import DELTA, NULLS
+from mtcli.simulation.local import DELTA, NULLS
 from scripts.calibration import cross_weighting
 from scripts.calibration.harness import Experiment, Method, command
 

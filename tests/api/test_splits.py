@@ -7,8 +7,8 @@ from polars.testing import assert_frame_equal
 
 import mtcli
 from mtcli import limits
-from mtcli.engine import tally
 from mtcli.engine.folds import RandomFolds
+from mtcli.engine.passes import tally
 from tests.support import adjusted_by_definition, assert_controlled, false_share, scan
 
 WHOLE = scan(1200).select("id", "distance", "pvalue")

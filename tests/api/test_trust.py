@@ -4,9 +4,9 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import mtcli
-from mtcli.stats.diagnostics import HISTOGRAM_EDGES, sorted_nulls
+from mtcli.stats.diagnostics.strata import HISTOGRAM_EDGES, sorted_nulls
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Axis
+from mtcli.stats.weights.problem import Axis
 from tests.support import SHARED, needs_shared, scan
 
 GRID = PGrid.build(5, exact=HISTOGRAM_EDGES)

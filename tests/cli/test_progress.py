@@ -5,7 +5,7 @@ import pytest
 
 import mtcli
 from mtcli.cli import terminal
-from mtcli.cli.progress import RunProgress, time_left
+from mtcli.cli.terminal import RunProgress, time_left
 from mtcli.notes import LOG
 from tests.support import scan
 

@@ -16,8 +16,9 @@ from mtcli.engine.bins import NumericBins
 from mtcli.engine.digest import counts
 from mtcli.engine.key_columns import KeyReader
 from mtcli.runtime import resources
-from mtcli.stats import binning, round_breaks
-from mtcli.tables import parquet_columns, text
+from mtcli.stats.weights import binning, round_breaks
+from mtcli.tables.parquet import row_groups
+from mtcli.tables.text import file
 
 ROWS, SAMPLE = 300_000, 30_000
 
@@ -148,8 +149,8 @@ def test_keys_are_read_again_where_the_digest_falls_short(compare, command, tabl
 def test_text_is_parsed_once(compare, monkeypatch, tmp_path, name, table, most_parses):
     content = table.write_csv(separator="\t").encode()
     (tmp_path / name).write_bytes(gzip.compress(content, 1) if name.endswith("gz") else content)
-    parsed, parse = [], text.TextBatch.__init__
-    monkeypatch.setattr(text.TextBatch, "__init__", lambda *given: (parsed.append(len(given[1])), parse(*given))[1])
+    parsed, parse = [], file.TextBatch.__init__
+    monkeypatch.setattr(file.TextBatch, "__init__", lambda *given: (parsed.append(len(given[1])), parse(*given))[1])
     mtcli.adjust(tmp_path / name, p_col="pvalue")  # what a run without a digest parses is not counted
     without = sum(parsed)
     compare("ihw", tmp_path / name, fold_col="chrom", **DISTANCE)
@@ -161,20 +162,20 @@ def test_only_row_groups_with_discoveries_are_read_again_and_without_their_keys(
     noise = np.random.default_rng(1).uniform(1e-3, 1, ROWS)
     table = SCAN.with_columns(pvalue=pl.when(in_third_group).then("pvalue").otherwise(noise))
     table.write_parquet(tmp_path / "scan.parquet", row_group_size=50_000)
-    taken, take = set(), parquet_columns._ParquetBatch.take
+    taken, take = set(), row_groups._ParquetBatch.take
 
     def spy(batch, rows, names):
         taken.add((*batch._cursors._part.groups, "pvalue" in names))
         return take(batch, rows, names)
 
-    monkeypatch.setattr(parquet_columns._ParquetBatch, "take", spy)
+    monkeypatch.setattr(row_groups._ParquetBatch, "take", spy)
     compare("adjust", tmp_path / "scan.parquet")
     assert {group for group, has_keys in taken if not has_keys} == {2}
 
 
 def test_counters_do_not_overflow(monkeypatch):
     monkeypatch.setattr(counts, "_MOST_COUNTED", 10)
-    counted = counts.Counts(2, 3)
+    counted = counts.SlotCounts(2, 3)
     for _ in range(9):
         counted.add(np.array([0, 2, 2, 1], np.int32), np.array([0, 1, 1, 1], np.int32))
         assert counted._counters.sum() <= 10

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mtcli.engine import tally
 from mtcli.engine.bins import NumericBins
 from mtcli.engine.histogram import MOST_CELLS, Histogram
+from mtcli.engine.passes import tally
 from mtcli.runtime.external_sort import ExternalSort
 from mtcli.runtime.resources import Resources
 from mtcli.runtime.threads import ordered_map

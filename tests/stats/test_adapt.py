@@ -4,8 +4,8 @@ from scipy import special
 
 from mtcli.stats.adapt import analyst, masking, revealing
 from mtcli.stats.adapt.masking import Mask
-from mtcli.stats.adapt.mixture import Setting
-from mtcli.stats.problem import Axis
+from mtcli.stats.adapt.mixture import MixtureSetting
+from mtcli.stats.weights.problem import Axis
 
 CODES = 32
 
@@ -45,10 +45,10 @@ def run(setting, p, z, codes, classifier="logit", alpha=0.1):
 @pytest.mark.parametrize(
     ("setting", "classifier", "sample"),
     [
-        (Setting(Mask(0.2, 0.2, 0.9), "one-sided", 0.0, False), "logit", 12_000),
-        (Setting(Mask(0.2, 0.2, 0.9), "point", 0.0, False), "logit", 500),
-        (Setting(Mask(0.5, 0.5, 1.0), "point", 0.0, True), "network", 12_000),
-        (Setting(Mask(0.2, 0.3, 0.9, "comb"), "interval", 0.5, True), "logit", 12_000),
+        (MixtureSetting(Mask(0.2, 0.2, 0.9), "one-sided", 0.0, False), "logit", 12_000),
+        (MixtureSetting(Mask(0.2, 0.2, 0.9), "point", 0.0, False), "logit", 500),
+        (MixtureSetting(Mask(0.5, 0.5, 1.0), "point", 0.0, True), "network", 12_000),
+        (MixtureSetting(Mask(0.2, 0.3, 0.9, "comb"), "interval", 0.5, True), "logit", 12_000),
     ],
 )
 def test_mirroring_masked_tests_changes_neither_fit_nor_order(setting, classifier, sample, monkeypatch):
@@ -78,7 +78,7 @@ def test_mirroring_masked_tests_changes_neither_fit_nor_order(setting, classifie
 
 @pytest.mark.parametrize("alpha", [0.05, 0.1, 0.2])
 def test_it_stops_at_the_first_test_that_allows_it(alpha):
-    setting = Setting(Mask(0.3, 0.3, 0.9), "one-sided", 0.0, False)
+    setting = MixtureSetting(Mask(0.3, 0.3, 0.9), "one-sided", 0.0, False)
     p, z, codes = study(setting)
     outcome, batches = run(setting, p, z, codes, alpha=alpha)
     red, blue = set(np.flatnonzero(p <= 0.3)), set(np.flatnonzero((p >= 0.3) & (p <= 0.9)))

@@ -11,7 +11,7 @@ MASK = Mask(0.3, 0.3, 0.9)
 
 def spread(p):
     p = p.astype(np.float32)
-    rows, drawn = ties.Steps.find(p, MASK).spread(p, np.random.default_rng(1))
+    rows, drawn = ties.TiedValues.find(p, MASK).spread(p, np.random.default_rng(1))
     result = p.astype(np.float64)
     result[rows] = drawn
     return result
@@ -29,7 +29,7 @@ def test_k_over_b_is_no_longer_too_small_once_spread():
 
 @pytest.mark.parametrize("tests", [0, 1, 2, 3, 1000, 1_000_000])
 def test_continuous_p_values_have_no_steps(tests):
-    assert not len(ties.Steps.find(np.random.default_rng(0).random(tests).astype(np.float32), MASK).values)
+    assert not len(ties.TiedValues.find(np.random.default_rng(0).random(tests).astype(np.float32), MASK).values)
 
 
 def test_few_values_are_counted_within_a_code():

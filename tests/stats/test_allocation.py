@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from mtcli.stats.allocation import thresholds
-from mtcli.stats.grenander import accumulate, majorants
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Procedure
+from mtcli.stats.weights.allocation import thresholds
+from mtcli.stats.weights.grenander import accumulate, majorants
+from mtcli.stats.weights.problem import Procedure
 
 GRID = PGrid.build(10, bits=1)
 

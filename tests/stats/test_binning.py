@@ -3,7 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from mtcli.stats.binning import FEWEST_TESTS, MOST_BINS, MOST_GRID_BINS, automatic_breaks, axis_budgets, quantile_breaks
+from mtcli.stats.weights.binning import (
+    FEWEST_TESTS,
+    MOST_BINS,
+    MOST_GRID_BINS,
+    automatic_breaks,
+    axis_budgets,
+    quantile_breaks,
+)
 
 
 def bin_sizes(uppers, counts, breaks):

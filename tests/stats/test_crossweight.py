@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from mtcli.stats.crossweight import cross_weights
 from mtcli.stats.learners.grenander import learn
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Axis, Fit, Procedure
+from mtcli.stats.weights.crossweight import cross_weights
+from mtcli.stats.weights.problem import Axis, Fit, Procedure
 
 TESTS, BINS = 12_000, 12
 GRID = PGrid.for_tests(TESTS, 0.1, bits=2)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from mtcli.stats import evidence, ties
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Axis, Procedure, Training
+from mtcli.stats.weights import evidence, ties
+from mtcli.stats.weights.problem import Axis, Procedure, Training
 
 TESTS = 4000
 GRID = PGrid.for_tests(TESTS, 0.1)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import isotonic_regression
 
-from mtcli.stats.grenander import accumulate, majorants
 from mtcli.stats.pgrid import PGrid
+from mtcli.stats.weights.grenander import accumulate, majorants
 
 
 def values_at(fitted, g, points):

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from mtcli.stats.problem import Axis
-from mtcli.stats.smoothing import smooth
+from mtcli.stats.weights.problem import Axis
+from mtcli.stats.weights.smoothing import smooth
 
 
 def pooling_matrix(axis, width):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mtcli.stats import tuning
-from mtcli.stats.grenander import accumulate
 from mtcli.stats.pgrid import PGrid
+from mtcli.stats.weights import tuning
+from mtcli.stats.weights.grenander import accumulate
 
 
 @pytest.mark.parametrize(("folds", "parts"), [(1, 5), (2, 5), (3, 3), (4, 4), (21, 5)])

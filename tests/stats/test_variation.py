@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 from mtcli.stats.learners import variation
-from mtcli.stats.problem import Axis, Procedure
+from mtcli.stats.weights.problem import Axis, Procedure
 from tests.stats.test_allocation import GRID, fit, lines
 
 

@@ -11,10 +11,10 @@ from scipy import stats
 
 import mtcli
 from mtcli.cli.main import main
-from mtcli.stats import clumping, thresholded
-from mtcli.stats.diagnostics import HISTOGRAM_EDGES
+from mtcli.stats.diagnostics import dependence, thresholded
+from mtcli.stats.diagnostics.strata import HISTOGRAM_EDGES
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Axis
+from mtcli.stats.weights.problem import Axis
 from scripts.calibration.hard import weighting
 from scripts.calibration.hard.settings import measure
 
@@ -48,7 +48,7 @@ def test_false_alarms_do_not_grow_with_the_tests(tests):
         shares, shifts = generator.random((bins, 1)) ** 6, generator.uniform(1, 6, (bins, 1))
         under = (1 - shares) * GRID.edges + shares * stats.norm.sf(stats.norm.isf(GRID.edges) - shifts)
         counts = np.pad(generator.multinomial(tests // bins, np.diff(under, prepend=0)), ((0, 0), (0, 1)))
-        alarms += clumping.in_bins(counts, GRID) > clumping.PROOF
+        alarms += dependence.in_bins(counts, GRID) > dependence.PROOF
         alarms += thresholded.find_step(counts, GRID, Axis(bins, 0)) is not None
     assert alarms <= 1
 

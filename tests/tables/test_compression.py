@@ -10,7 +10,7 @@ import pytest
 
 import mtcli
 from mtcli.runtime.resources import Resources
-from mtcli.tables.bgzip import EndMarkerCheck
+from mtcli.tables.compression import EndMarkerCheck
 from mtcli.tables.streams import ByteSource
 from tests.support import bgzip, scan
 

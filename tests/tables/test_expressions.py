@@ -12,9 +12,9 @@ import pytest
 
 import mtcli
 from mtcli.runtime import resources
-from mtcli.tables import expressions, sql_inputs
-from mtcli.tables.dialect import TextOptions
+from mtcli.tables.sql import expressions, inputs
 from mtcli.tables.table import open_table
+from mtcli.tables.text.dialect import TextOptions
 
 ROWS = pa.table(
     {
@@ -90,7 +90,7 @@ def test_a_narrow_float_is_the_decimal_that_it_prints_as():
     any_bits = rng.integers(0, 2**32, 20_000, dtype=np.uint32).view(np.float32)
     singles = np.concatenate([any_bits, np.float32(np.arange(2001) / 2000), np.float32(2.0 ** np.arange(-60, 40))])
     for narrow in (singles[np.isfinite(singles)], np.float16([0.01, 0.05, 300])):
-        found = sql_inputs.read(pa.array(narrow), sql_inputs.Reading.NUMBER, False)
+        found = inputs.read_column(pa.array(narrow), inputs.InputReading.NUMBER, False)
         assert found.to_pylist() == [float(str(value)) for value in narrow]
 
 

@@ -11,9 +11,9 @@ import pytest
 
 import mtcli
 from mtcli.runtime.resources import Resources
-from mtcli.tables import row_starts
-from mtcli.tables.dialect import TextOptions
 from mtcli.tables.table import open_table
+from mtcli.tables.text import row_starts
+from mtcli.tables.text.dialect import TextOptions
 
 NOTES = [
     *("one\ntwo", "\n", "\nends\n", "a, b, c\nd, e, f\ng", 'say "hi"\n"there"', '"\n"', "a\r\nb", "a\n\n\nb"),

@@ -19,7 +19,7 @@ from pyarrow.parquet import encryption
 import mtcli
 from mtcli.runtime.resources import MB, Resources
 from mtcli.study import study
-from mtcli.tables.parquet import ParquetFile
+from mtcli.tables.parquet.file import ParquetFile
 
 P = np.random.default_rng(1).random(300) ** 3
 LEVELS = ["low", "unused", "mid", "high"]

@@ -13,11 +13,11 @@ import pytest
 
 import mtcli
 from mtcli.runtime.resources import Resources
-from mtcli.tables import parquet_pages
 from mtcli.tables.batch import plain_type
-from mtcli.tables.parquet_pages import OddPage
-from mtcli.tables.parquet_picker import Picker, can_pick
-from mtcli.tables.parquet_writer import ParquetWriter
+from mtcli.tables.output.parquet import ParquetWriter
+from mtcli.tables.parquet import pages
+from mtcli.tables.parquet.pages import OddPage
+from mtcli.tables.parquet.picker import Picker, can_pick
 
 ROWS = 6000
 
@@ -84,7 +84,7 @@ def pick_all(source, calls):
 @pytest.mark.parametrize("writer", WRITERS)
 @pytest.mark.parametrize(("share", "window"), [(0.002, 1 << 20), (0.1, 900), (1, 5000)])
 def test_picked_rows_are_pyarrows(tmp_path, monkeypatch, writer, share, window):
-    monkeypatch.setattr(parquet_pages, "WINDOW_BYTES", window)
+    monkeypatch.setattr(pages, "WINDOW_BYTES", window)
     WRITERS[writer](path := tmp_path / "table.parquet")
     rows = np.union1d(np.flatnonzero(np.random.default_rng(1).random(ROWS) < share), [2499, 2500, ROWS - 1])
     expected = pq.read_table(path).take(rows)

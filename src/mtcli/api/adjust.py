@@ -8,7 +8,7 @@ from mtcli.api.result import Result
 from mtcli.methods.adjust import MethodOptions, design_of, run_adjust
 from mtcli.methods.each.run import run_each
 from mtcli.methods.procedures import DEFAULT_METHOD
-from mtcli.methods.steps import Finished
+from mtcli.methods.steps import FinishedRun
 from mtcli.options import DEFAULT_ALPHA, CutOptions, PerTest
 
 
@@ -39,7 +39,7 @@ def adjust(
     asked = MethodOptions(k, weight_col, cost_col, group_col, tau, storey, fold_col, folds)
     design = design_of(method, asked, z_col, each)
 
-    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> Finished:
+    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> FinishedRun:
         return run_adjust(part, method, alpha, tests, design, asked, own_options)
 
     return Result(*run_each("adjust", data, design, options, {}, run))

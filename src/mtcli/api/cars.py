@@ -9,7 +9,7 @@ from mtcli.api.result import Result
 from mtcli.methods.cars import run_cars
 from mtcli.options import DEFAULT_ALPHA, Options
 from mtcli.stats.local.two_samples import Variances
-from mtcli.study.samples import SampleOptions
+from mtcli.study.columns.samples import SampleOptions
 
 Names = str | Sequence[str] | None
 

@@ -7,9 +7,9 @@ from mtcli import validate
 from mtcli.api.public import public
 from mtcli.api.result import Result
 from mtcli.methods.each.run import run_each
-from mtcli.methods.genes.run import GeneOptions, run_genes
+from mtcli.methods.genes import GeneOptions, run_genes
 from mtcli.methods.procedures import DEFAULT_COMBINATION, DEFAULT_METHOD
-from mtcli.methods.steps import Finished
+from mtcli.methods.steps import FinishedRun
 from mtcli.options import DEFAULT_ALPHA, CutOptions, Path, PerTest
 from mtcli.study.plan import Design
 
@@ -43,7 +43,7 @@ def genes(
         covariate_col, categorical, bins, breaks, fold_col, folds, gene_col=gene_col, by_gene=True, each=each
     )
 
-    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> Finished:
+    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> FinishedRun:
         return run_genes(part, design, alpha, GeneOptions(combine, method, storey, **files), own_options)
 
     return Result(*run_each("genes", data, design, options, {"variants": variants, "weights": weights}, run))

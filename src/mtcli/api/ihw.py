@@ -11,7 +11,7 @@ from mtcli.methods.each.run import run_each
 from mtcli.methods.ihw import run_ihw
 from mtcli.methods.learners import DEFAULT_LEARNER
 from mtcli.methods.procedures import DEFAULT_METHOD
-from mtcli.methods.steps import Finished
+from mtcli.methods.steps import FinishedRun
 from mtcli.methods.threshold import checked_threshold
 from mtcli.methods.weighting import WeightingOptions
 from mtcli.options import DEFAULT_ALPHA, DEFAULT_SEED, CutOptions, Path, PerTest
@@ -63,7 +63,7 @@ def ihw(
     design = replace(design, each=each, counts_loci=fixed is not None)
     weighting = WeightingOptions(learner, smooth, lambda_, tau, storey, storey_tau, splits)
 
-    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> Finished:
+    def run(part: Any, own_options: CutOptions, files: dict[str, Any]) -> FinishedRun:
         return run_ihw(part, design, weighting, method, alpha, k, fixed, files, own_options)
 
     return Result(*run_each("ihw", data, design, options, {"weights": weights, "loci": loci}, run))

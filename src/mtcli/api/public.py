@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 from mtcli.api.parameters import PARAMETERS
 from mtcli.api.result import Result
-from mtcli.methods.in_memory import InMemory
+from mtcli.methods.in_memory import InMemoryInput
 from mtcli.methods.procedures import OTHER_NAMES
 from mtcli.options import DEFAULT_PREFIX
 
@@ -26,7 +26,7 @@ def public(function: Function) -> Function:
         for name in _CHOICES:
             if isinstance(keywords.get(name), str):
                 keywords[name] = OTHER_NAMES.get(keywords[name].lower(), keywords[name].lower())
-        held = InMemory.of(data, keywords)
+        held = InMemoryInput.of(data, keywords)
         if held is None:
             return function(data, **keywords)
         result: Result = function(held.table, **held.keywords)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
-    from mtcli.methods.in_memory import InMemory
+    from mtcli.methods.in_memory import InMemoryInput
 
 
 class Result:
@@ -29,7 +29,7 @@ class Result:
     ) -> None:
         self.summary = summary
         self._table, self._weights, self._figures = table, weights, figures
-        self._input: tuple[InMemory, Callable[..., Result]] | None = None
+        self._input: tuple[InMemoryInput, Callable[..., Result]] | None = None
 
     @functools.cached_property
     def table(self) -> pl.DataFrame:

@@ -27,7 +27,7 @@ _SIGNALLED = 128
 _CLOSED_PIPE = 141
 
 
-class _Commands(click.Group):
+class _CommandGroup(click.Group):
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] == "help":
             if len(args) == 1:
@@ -40,7 +40,7 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands,
+    cls=_CommandGroup,
     commands=[ihw, genes, adjust, adapt, lfdr, cars, censor, simulate, r_script],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -14,7 +14,7 @@ from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine.key_columns import Values
 from mtcli.notes import short_number
 from mtcli.runtime.jit import STRIP, kernel
-from mtcli.stats.problem import Axis
+from mtcli.stats.weights.problem import Axis
 from mtcli.tables.paths import natural_order
 from mtcli.tables.values import Labels
 

@@ -12,7 +12,7 @@ from mtcli.engine.folds import HashedFolds, LabelledFolds
 from mtcli.engine.histogram import IntegerCounter, cells_of, upper_edges
 from mtcli.engine.key_columns import Values
 from mtcli.engine.margins import Margins, rows_by_name, too_many_levels
-from mtcli.engine.tally import Layout
+from mtcli.engine.passes.tally import Layout
 from mtcli.stats.pgrid import MANTISSA_BITS
 from mtcli.tables.values import Labels
 

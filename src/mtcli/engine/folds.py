@@ -68,7 +68,7 @@ def _labels(batch: KeyedBatch, entries: Ints | None) -> Labels:
 
 
 @dataclass(frozen=True)
-class _Numbered:
+class _NumberedFolds:
     count: int
 
     @property
@@ -77,7 +77,7 @@ class _Numbered:
 
 
 @dataclass(frozen=True)
-class RandomFolds(_Numbered):
+class RandomFolds(_NumberedFolds):
     """A test's fold follows from its ordinal among the tests, so rows without a p-value change nothing."""
 
     seed: int
@@ -92,7 +92,7 @@ class RandomFolds(_Numbered):
 
 
 @dataclass(frozen=True)
-class HashedFolds(_Numbered):
+class HashedFolds(_NumberedFolds):
     def of(self, batch: KeyedBatch, entries: Ints | None) -> Codes:
         return self.of_labels(_labels(batch, entries))
 

@@ -13,8 +13,8 @@ from mtcli.options import PScale
 from mtcli.stats.normal import two_sided
 from mtcli.tables import values
 from mtcli.tables.batch import constant
-from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.values import Labels
 
 Values = Floats | Labels
@@ -90,7 +90,7 @@ class FileAsFold:
 
 
 @dataclass(frozen=True)
-class TwoSided:
+class TwoSidedPValues:
     """The p-values of z-values."""
 
     z: Expression

@@ -10,7 +10,7 @@ from typing import Any
 
 from mtcli.engine.job import Item, Job, State
 from mtcli.engine.key_columns import KeyReader
-from mtcli.engine.tasks import Seen, Step, Task, run_task, run_tasks
+from mtcli.engine.tasks import BatchResult, PartFacts, Task, run_task, run_tasks
 from mtcli.errors import DataError
 from mtcli.notes import Notes, progress
 from mtcli.runtime.cluster import Cluster
@@ -28,7 +28,7 @@ class Scan:
         """With `once`, there is a single pass and nothing is kept for another."""
         self.table, self.reader, self.resources = table, reader, resources
         self._notes, self._cluster, self._once = notes, cluster, once
-        self._seen: list[Seen] | None = None
+        self._seen: list[PartFacts] | None = None
         self._spools = contextlib.ExitStack()
         self._spool = None if once or cluster else self.open_spool(resources.buffer_bytes)
         self._spool_has_rows = False
@@ -56,7 +56,7 @@ class Scan:
         ]
         return scan
 
-    def of_stored_rows(self, spool: Spool, stored: list[Seen]) -> "Scan":
+    def of_stored_rows(self, spool: Spool, stored: list[PartFacts]) -> "Scan":
         """A scan of some tests alone, whose keys hold their whole rows."""
         scan = copy.copy(self)
         scan._spool, scan._spool_has_rows, scan._seen = spool, True, stored
@@ -86,7 +86,9 @@ class Scan:
         parts, is_slow = self.table.parts(portable=self._cluster is not None), self.table.slow
         if self._seen is None:
             for number, part in enumerate(parts):
-                yield Task(number, part, Seen(part.file, part.inner.share), is_slow and self.spools_keys, not is_slow)
+                yield Task(
+                    number, part, PartFacts(part.file, part.inner.share), is_slow and self.spools_keys, not is_slow
+                )
         elif all(seen.is_spooled for seen in self._seen) and (self._spool_has_rows or not job.needs_rows):
             yield from (Task(number, None, seen) for number, seen in enumerate(self._seen))
         else:
@@ -95,7 +97,7 @@ class Scan:
                     raise changed(self.table.files[(again or seen).file].name)
                 yield Task(number, again, seen, is_slow and not job.needs_rows)
 
-    def _on_cluster(self, job: Job[State, Item], merge: Callable[[State], object]) -> Generator[Step]:
+    def _on_cluster(self, job: Job[State, Item], merge: Callable[[State], object]) -> Generator[BatchResult]:
         assert self._cluster is not None
         tasks = list(self._tasks(job))
         with contextlib.closing(self._cluster.map(run_tasks, (tasks, job, self.reader), len(tasks))) as outcomes:
@@ -103,23 +105,23 @@ class Scan:
                 yield from steps
                 merge(state)
 
-    def _on_threads(self, job: Job[State, Item], merge: Callable[[State], object]) -> Generator[Step]:
+    def _on_threads(self, job: Job[State, Item], merge: Callable[[State], object]) -> Generator[BatchResult]:
         states: dict[int, State] = {}
 
-        def work(task: Task) -> Iterator[Step]:
+        def work(task: Task) -> Iterator[BatchResult]:
             thread = threading.get_ident()
             if thread not in states:
                 states[thread] = job.begin()
             yield from run_task(task, job, states[thread], self.reader, self._spool)
 
-        def size_of(step: Step) -> int:
+        def size_of(step: BatchResult) -> int:
             return 0 if step.item is None else job.size_of(step.item)
 
         yield from ordered_map(work, self._tasks(job), self.resources.threads, self.resources.buffer_bytes, size_of)
         while states:
             merge(states.popitem()[1])
 
-    def _follow(self, stage: str, steps: Iterable[Step], take: Callable[[Any], None]) -> None:
+    def _follow(self, stage: str, steps: Iterable[BatchResult], take: Callable[[Any], None]) -> None:
         files = self.table.files
         passed = [file.skipped for file in files]
         record = self._seen or []
@@ -130,7 +132,7 @@ class Scan:
             if step.error:
                 raise step.error.placed(files[step.file], passed[step.file])
             if recording and step.task == len(record):
-                record.append(Seen(step.file, step.share, batches, tests))
+                record.append(PartFacts(step.file, step.share, batches, tests))
             if step.rows < 0:  # the end of a part
                 share += step.share / len(files)
                 continue

@@ -3,9 +3,12 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from mtcli.engine.genes.runs import as_runs
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Ints
 from mtcli.engine.job import Job, KeyedBatch, State
 from mtcli.engine.key_columns import KeyReader
 from mtcli.runtime.spool import Extent, Spool
@@ -15,9 +18,11 @@ from mtcli.tables.streams import changed
 from mtcli.tables.table import TableBatch, TablePart
 from mtcli.tables.values import Labels
 
+_SHORTEST_MEAN_RUN = 16
+
 
 @dataclass
-class Seen:
+class PartFacts:
     """What the first pass learned of one part."""
 
     file: int
@@ -37,13 +42,13 @@ class Seen:
 class Task:
     number: int
     part: TablePart | None
-    seen: Seen
+    seen: PartFacts
     spools_keys: bool = False
     spools_genes: bool = False
 
 
 @dataclass(frozen=True)
-class Step:
+class BatchResult:
     """A job's result for one batch, with what the scan needs to keep its place."""
 
     task: int
@@ -59,10 +64,12 @@ class Step:
     error: RowError | None = None
 
 
-def run_task(task: Task, job: Job[Any, Any], state: Any, reader: KeyReader, spool: Spool | None) -> Iterator[Step]:
+def run_task(
+    task: Task, job: Job[Any, Any], state: Any, reader: KeyReader, spool: Spool | None
+) -> Iterator[BatchResult]:
     """The partition function, the same on a thread and on a cluster."""
     seen = task.seen
-    step = functools.partial(Step, task.number, seen.file, seen.share)
+    step = functools.partial(BatchResult, task.number, seen.file, seen.share)
     batches = task.part.batches() if task.part else iter(())
     first_test = seen.first_test
     try:
@@ -92,7 +99,7 @@ def run_task(task: Task, job: Job[Any, Any], state: Any, reader: KeyReader, spoo
     yield step(rows=-1)
 
 
-def _known_genes(spool: Spool | None, seen: Seen, offset: int, filtered: FilteredBatch) -> Labels | None:
+def _known_genes(spool: Spool | None, seen: PartFacts, offset: int, filtered: FilteredBatch) -> Labels | None:
     stored = seen.gene_runs[offset] if offset < len(seen.gene_runs) else None
     if spool is None or stored is None:
         return None
@@ -109,7 +116,7 @@ def _given(filtered: FilteredBatch) -> Callable[[], FilteredBatch]:
 class _Cursor:
     """Reads a part again only as far as its rows are asked for."""
 
-    def __init__(self, batches: Iterator[TableBatch], seen: Seen, file_name: str) -> None:
+    def __init__(self, batches: Iterator[TableBatch], seen: PartFacts, file_name: str) -> None:
         self._batches, self._seen, self._file_name = batches, seen, file_name
         self._passed = 0
         self._batch: TableBatch | None = None
@@ -122,8 +129,27 @@ class _Cursor:
         return FilteredBatch(self._batch, None)
 
 
-def run_tasks(shared: tuple[list[Task], Job[State, Any], KeyReader], some: range) -> tuple[list[Step], State]:
+def run_tasks(shared: tuple[list[Task], Job[State, Any], KeyReader], some: range) -> tuple[list[BatchResult], State]:
     """One call on a worker."""
     tasks, job, reader = shared
     state = job.begin()
     return [step for number in some for step in run_task(tasks[number], job, state, reader, None)], state
+
+
+class LabelRuns(NamedTuple):
+    """Labels as runs of rows. Decoding them is most of a pass, and a scan lists each group's tests together."""
+
+    names: pa.Array
+    lengths: Ints
+
+    def labels(self) -> Labels:
+        return Labels(np.repeat(np.arange(len(self.lengths), dtype=np.int32), self.lengths), self.names)
+
+
+def as_runs(labels: Labels) -> LabelRuns | None:
+    """None if the runs are short."""
+    codes = labels.codes
+    starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+    if len(starts) * _SHORTEST_MEAN_RUN > len(codes):
+        return None
+    return LabelRuns(labels.names.take(codes[starts]), np.diff(starts, append=len(codes)))

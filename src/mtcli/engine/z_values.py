@@ -8,10 +8,10 @@ from scipy.special import ndtr
 from mtcli.arrays import Floats
 from mtcli.engine.key_columns import AUXILIARY, ERROR, Z
 from mtcli.stats.local import two_samples
-from mtcli.stats.local.two_samples import RatioPrior, Sample, Variances
+from mtcli.stats.local.two_samples import RatioPrior, SampleMoments, Variances
 from mtcli.stats.normal import two_sided
-from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.sql.expressions import Expression
 
 Measured = tuple[Floats, dict[str, Floats]]
 
@@ -63,7 +63,7 @@ class SampleColumns:
     sd: Expression | None = None
     size: Expression | float | None = None
 
-    def read(self, filtered: FilteredBatch, least: int) -> Sample:
+    def read(self, filtered: FilteredBatch, least: int) -> SampleMoments:
         if self.mean is None:
             mean, variance, size = two_samples.summarise(
                 np.array([_finite(filtered, expression) for expression in self.observations])
@@ -79,7 +79,7 @@ class SampleColumns:
             sd = _finite(filtered, self.sd)
             filtered.refuse(self.sd, sd < 0, ", but a standard deviation or variance is never negative. Correct it.")
             variance = sd * sd
-        return Sample(mean, variance, size)
+        return SampleMoments(mean, variance, size)
 
 
 def _finite(filtered: FilteredBatch, expression: Expression) -> Floats:
@@ -95,7 +95,7 @@ class TwoSamples:
     variances: Variances
     prior: RatioPrior = RatioPrior()  # noqa: RUF009
 
-    def read(self, filtered: FilteredBatch) -> tuple[Sample, Sample]:
+    def read(self, filtered: FilteredBatch) -> tuple[SampleMoments, SampleMoments]:
         least = 1 if self.variances == "known" else 2
         return self.x.read(filtered, least), self.y.read(filtered, least)
 

@@ -10,9 +10,9 @@ from mtcli.engine.key_columns import Keys
 from mtcli.eqtl.locations import Genome
 from mtcli.eqtl.pairs import Pairs, distances
 from mtcli.tables.batch import Batch, from_flags
-from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.ids import as_ids
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.values import shown
 
 CHROM, DISTANCE, FOLD = "chrom", "distance", "mtcli_fold"

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from mtcli.eqtl.places import PlaceColumns
 from mtcli.errors import DataError
-from mtcli.tables.columns import listed
-from mtcli.tables.names import plain_name
+from mtcli.tables.columns import listed, plain_name
 
 # Each is matched against a whole name, without case and punctuation.
 _CHROMOSOME = r"(snp|variant|var|gene)?(chr|chrom|chromosome|contig|scaffold|seqnames?|seqid)(name|id)?"
@@ -24,7 +23,7 @@ _NO_ID = r"strand|score|length|width"
 
 
 @dataclass(frozen=True)
-class Wanted:
+class RequiredColumns:
     """What an option's file must hold."""
 
     option: str
@@ -37,8 +36,8 @@ class Wanted:
         return len(self.columns) == 4
 
 
-SNPS = Wanted("--snps", "SNP", _SNP_ID, ("id", "chromosome", "position"))
-GENES = Wanted("--genes", "gene", _GENE_ID, ("id", "chromosome", "left", "right"))
+SNPS = RequiredColumns("--snps", "SNP", _SNP_ID, ("id", "chromosome", "position"))
+GENES = RequiredColumns("--genes", "gene", _GENE_ID, ("id", "chromosome", "left", "right"))
 
 
 def _fitting(names: Sequence[str], pattern: str) -> list[str]:
@@ -64,7 +63,7 @@ def has_suffix(file: str, *suffixes: str) -> bool:
     return bool(re.search(rf"\.({'|'.join(suffixes)})(\.(b?gz|bz2|xz|zst|parquet))?$", file, re.IGNORECASE))
 
 
-def find_columns(names: Sequence[str], file: str, wanted: Wanted) -> tuple[list[str], PlaceColumns]:
+def find_columns(names: Sequence[str], file: str, wanted: RequiredColumns) -> tuple[list[str], PlaceColumns]:
     """The columns that may hold the ids, and those of the places."""
     # R writes row names in front, under an empty name. They are the ids only if nothing else is.
     usual = list(names[1:] if names[0] == "" and len(names) > len(wanted.columns) else names)
@@ -101,7 +100,7 @@ def find_columns(names: Sequence[str], file: str, wanted: Wanted) -> tuple[list[
     return list(dict.fromkeys(ids)), PlaceColumns(chosen[0], chosen[1], chosen[-1], is_zero_based)
 
 
-def _position_names(names: Sequence[str], wanted: Wanted) -> list[list[str]]:
+def _position_names(names: Sequence[str], wanted: RequiredColumns) -> list[list[str]]:
     starts, ends = _fitting(names, _START), _fitting(names, _END)
     if not wanted.has_two_ends:
         return [_fitting(names, _POSITION) or starts]
@@ -116,12 +115,12 @@ def _position_names(names: Sequence[str], wanted: Wanted) -> list[list[str]]:
     return [starts, ends]
 
 
-def _too_few(names: Sequence[str], file: str, wanted: Wanted) -> DataError:
+def _too_few(names: Sequence[str], file: str, wanted: RequiredColumns) -> DataError:
     needs = ", ".join(wanted.columns)
     return DataError(f"{wanted.option} {file} has {len(names)} column(s), but needs {needs}. Are the files swapped?")
 
 
-def _unclear(names: Sequence[str], file: str, wanted: Wanted) -> DataError:
+def _unclear(names: Sequence[str], file: str, wanted: RequiredColumns) -> DataError:
     return DataError(
         f"{wanted.option} {file} has the columns {listed(names)}, which do not say where each {wanted.noun} lies. "
         f"Name the right ones {', '.join(wanted.columns)}."

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtcli.eqtl import gff
-from mtcli.eqtl.column_names import Wanted
+from mtcli.eqtl.column_names import RequiredColumns
 from mtcli.eqtl.formats import TABLE, Format
 from mtcli.eqtl.places import Places, column, read_places
 from mtcli.eqtl.result_ids import without_version
@@ -34,7 +34,7 @@ class Features:
 
 
 def read_features(
-    table: Table, form: Format, wanted: Wanted, in_results: pa.Array, notes: Notes, threads: int = 1
+    table: Table, form: Format, wanted: RequiredColumns, in_results: pa.Array, notes: Notes, threads: int = 1
 ) -> Features:
     """`in_results` are some of the results' ids, which decide between several columns of ids."""
     remedy = "Correct it."

@@ -14,8 +14,8 @@ from mtcli import limits
 from mtcli.arrays import Ints
 from mtcli.errors import DataError
 from mtcli.tables.batch import ArrowBatch, Batch, File, Part
-from mtcli.tables.encoding import detect_encoding, repair
 from mtcli.tables.streams import ByteSource
+from mtcli.tables.text.encoding import detect_encoding, repair
 
 _NO_ROW = r'^("?#|(track|browser)( |$)|[\s\x1a]*$)'
 _SEQUENCES = "##FASTA"  # what follows it in GFF3 is no table
@@ -94,7 +94,7 @@ def _split_lines(data: bytes, newline: bytes) -> pa.Array:
     return pc.ascii_trim(lines, " \r\n")
 
 
-class _Rows(ArrowBatch):
+class _LineBatch(ArrowBatch):
     """Some lines of a block, which are their own part too."""
 
     share = 0.0
@@ -135,7 +135,7 @@ class LeadingFields(File):
                 lines = np.flatnonzero(~pc.match_substring_regex(text, _NO_ROW).to_numpy(zero_copy_only=False))
                 lines = lines[passed + lines >= self._first_row]
                 rows = text if len(lines) == len(text) else text.take(lines)
-                yield _Rows(*self.select(self._columns(rows, passed + lines), lines), len(block))
+                yield _LineBatch(*self.select(self._columns(rows, passed + lines), lines), len(block))
                 passed += len(block)
                 if end >= 0:
                     return

@@ -7,17 +7,24 @@ from dataclasses import dataclass
 from typing import Any
 
 from mtcli.eqtl import bed, gff
-from mtcli.eqtl.column_names import Wanted, find_columns, has_suffix, is_bed_header, names_a_chromosome, starts_like_bed
+from mtcli.eqtl.column_names import (
+    RequiredColumns,
+    find_columns,
+    has_suffix,
+    is_bed_header,
+    names_a_chromosome,
+    starts_like_bed,
+)
 from mtcli.eqtl.fields import Head, LeadingFields, is_text, read_head
 from mtcli.eqtl.places import PlaceColumns
 from mtcli.errors import DataError
 from mtcli.runtime.resources import Resources
 from mtcli.tables import paths
 from mtcli.tables.batch import File
-from mtcli.tables.dialect import TextOptions
 from mtcli.tables.formats import open_file
 from mtcli.tables.streams import ByteSource
 from mtcli.tables.table import Table, is_path, open_table
+from mtcli.tables.text.dialect import TextOptions
 
 TABLE, VCF, PLINK, BED = "a table", "VCF or .pvar", "PLINK's .bim", "BED"
 _POINT = PlaceColumns("chromosome", "position", "position")
@@ -39,7 +46,7 @@ class Format:
 
 
 def open_locations(
-    data: Any, wanted: Wanted, resources: Resources, cleanup: contextlib.ExitStack
+    data: Any, wanted: RequiredColumns, resources: Resources, cleanup: contextlib.ExitStack
 ) -> tuple[Table, Format]:
     """A path, a list of paths, or a table in memory."""
     given = [data] if is_path(data) else data
@@ -62,7 +69,7 @@ def open_locations(
     return Table([each[0] for each in told if each], [{} for _ in sources], sources), told[0][1]
 
 
-def _as_table(table: Table, wanted: Wanted) -> tuple[Table, Format]:
+def _as_table(table: Table, wanted: RequiredColumns) -> tuple[Table, Format]:
     names = table.schema.names
     ids, places = find_columns(names, table.name, wanted)
     doubt = None
@@ -74,7 +81,7 @@ def _as_table(table: Table, wanted: Wanted) -> tuple[Table, Format]:
     return table, Format(TABLE, tuple(ids), places, doubt)
 
 
-def _tell(source: ByteSource, wanted: Wanted) -> tuple[File, Format] | None:
+def _tell(source: ByteSource, wanted: RequiredColumns) -> tuple[File, Format] | None:
     """None for an ordinary table."""
     start = source.head(4)
     for magic, what in _GENOTYPES.items():
@@ -101,7 +108,7 @@ def _tell(source: ByteSource, wanted: Wanted) -> tuple[File, Format] | None:
     return bed.open_bed(source, head, with_names=True), Format(BED, ("name",), bed.COLUMNS, doubt)
 
 
-def _check_holds(source: ByteSource, wanted: Wanted, kind: str, genes: bool) -> None:
+def _check_holds(source: ByteSource, wanted: RequiredColumns, kind: str, genes: bool) -> None:
     if genes != wanted.has_two_ends:
         raise DataError(
             f"{wanted.option} {source.name} is {kind}, which lists no {wanted.noun}s. Are the files swapped?"
@@ -130,7 +137,7 @@ def _variant_fields(file: str, head: Head) -> tuple[str, dict[str, int]] | None:
     return None
 
 
-def _is_bed(file: str, head: Head, wanted: Wanted) -> bool:
+def _is_bed(file: str, head: Head, wanted: RequiredColumns) -> bool:
     if not head.rows:
         return False
     first, *rest = head.rows

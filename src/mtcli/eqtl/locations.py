@@ -17,7 +17,7 @@ UNPLACED = "unplaced"  # the chromosome of a gene that is listed without a locat
 
 
 @dataclass(frozen=True)
-class Placed:
+class PlacedFeatures:
     file: str
     index: IdIndex
     chromosome: Codes  # into `Genome.chromosomes`; -1 for a SNP on none of them
@@ -30,8 +30,8 @@ class Genome:
     """Every SNP's row is tested, and the first row of each gene."""
 
     chromosomes: pa.Array  # those of the genes
-    snps: Placed
-    genes: Placed
+    snps: PlacedFeatures
+    genes: PlacedFeatures
     gene_ids: pa.Array
     is_scattered: Flags | None  # for each SNP, whether its id has several places; None if none has
     snp_ids: pa.Array
@@ -42,10 +42,10 @@ def place(snps: Features, genes: Features, by_id: bool, notes: Notes) -> Genome:
     """`by_id`: the scan looked each SNP up by its id, as Matrix eQTL does, and so found the first row that has it."""
     names = pa.array([*sorted(set(chromosome_names(genes)) - {UNPLACED}, key=natural_order), UNPLACED], pa.string())
 
-    def placed(features: Features, otherwise: int) -> Placed:
+    def placed(features: Features, otherwise: int) -> PlacedFeatures:
         places = features.places
         codes = pc.index_in(places.chromosomes, names[:-1]).fill_null(otherwise).to_numpy()
-        return Placed(features.file, features.index, codes, places.left, places.right)
+        return PlacedFeatures(features.file, features.index, codes, places.left, places.right)
 
     if not genes.index.is_first.all():
         notes.warn(
@@ -58,7 +58,9 @@ def place(snps: Features, genes: Features, by_id: bool, notes: Notes) -> Genome:
     return Genome(names, on_genome, placed(genes, len(names) - 1), genes.ids, is_scattered, snps.ids, genes.is_renamed)
 
 
-def _place_repeated(features: Features, snps: Placed, by_id: bool, notes: Notes) -> tuple[Placed, Flags | None]:
+def _place_repeated(
+    features: Features, snps: PlacedFeatures, by_id: bool, notes: Notes
+) -> tuple[PlacedFeatures, Flags | None]:
     first = features.index.find(features.ids)
     chromosome, positions = snps.chromosome[first], snps.left[first]
     is_elsewhere = (chromosome != snps.chromosome) | ((positions != snps.left) & (chromosome >= 0))

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from mtcli.arrays import Flags, Floats
 from mtcli.tables import values
 from mtcli.tables.batch import pick
-from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.sql.expressions import Expression
 
 _MAYBE_THOUSANDS = r"^\s*[1-9]\d{0,2}[.,]\d{3}\s*$"
 _SURELY_DECIMALS = r"\d{4}[.,]\d{3}\s*$"

@@ -11,8 +11,8 @@ from mtcli.engine.bins import positions as places_in
 from mtcli.eqtl.places import Places
 from mtcli.runtime.jit import kernel
 from mtcli.tables import values
-from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import TableBatch
 from mtcli.tables.values import Labels
 from mtcli.tables.variant_ids import places_in_ids

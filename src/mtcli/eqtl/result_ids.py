@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from mtcli.errors import DataError
 from mtcli.notes import Notes, counted
 from mtcli.tables.columns import listed
-from mtcli.tables.expressions import Expression
 from mtcli.tables.ids import as_ids
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, TableBatch
 
 SAMPLE_ROWS = 100_000

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mtcli import validate
-from mtcli.engine import masked
 from mtcli.engine.bins import Bins
 from mtcli.engine.key_columns import Covariate, KeyReader
+from mtcli.engine.passes import masked
 from mtcli.engine.z_values import ZValues
 from mtcli.errors import DataError, UsageError
 from mtcli.methods import guarantees, steps
@@ -21,23 +21,22 @@ from mtcli.report.evidence import Plot
 from mtcli.runtime import resources
 from mtcli.runtime.threads import parallel_map
 from mtcli.stats.adapt import revealing
-from mtcli.stats.adapt.analyst import Model
+from mtcli.stats.adapt.analyst import WorkingModel
 from mtcli.stats.adapt.classifiers import CLASSIFIERS
 from mtcli.stats.adapt.masking import Hypothesis, Mask, Shape
-from mtcli.stats.adapt.mixture import Setting
-from mtcli.stats.problem import Procedure
+from mtcli.stats.adapt.mixture import MixtureSetting
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.bins import BinRequest, choose_bins
+from mtcli.study.checks.adapt import check_errors, check_mirror
 from mtcli.study.checks.dependence import check_independence
-from mtcli.study.checks.mirror import check_mirror
-from mtcli.study.checks.standard_errors import check_errors
-from mtcli.study.columns import Columns, named_column
+from mtcli.study.columns.covariates import NoCovariate, choose_covariates
+from mtcli.study.columns.resolving import Columns, named_column
 from mtcli.study.context import Context
-from mtcli.study.covariates import NoCovariate, choose_covariates
-from mtcli.study.outside.adding import choose_columns
+from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design
 from mtcli.study.planning import open_whole, plan_whole
 from mtcli.study.study import Study
-from mtcli.tables.expressions import Expression
+from mtcli.tables.sql.expressions import Expression
 from mtcli.verdicts import Check
 
 _MOST_TESTS = 2**31 - 1
@@ -59,7 +58,7 @@ class ModelOptions:
 
 def run_adapt(
     data: Any, design: Design, alpha: float, asked: ModelOptions, options: CovariateOptions
-) -> steps.Finished:
+) -> steps.FinishedRun:
     alpha, design = validate.proportion(alpha, "--alpha"), design.checked()
     validate.one_of(asked.classifier, "--classifier", CLASSIFIERS)
     null, delta, symmetric = _hypothesis(asked)
@@ -81,7 +80,7 @@ def run_adapt(
 
         tally = steps.tally_and_check(study, alpha)
         context.notes.record(check_independence(study, tally, "AdaPT"))
-        setting = Setting(given_mask or Mask.default(study.tests, alpha, shape), null, delta, symmetric)
+        setting = MixtureSetting(given_mask or Mask.default(study.tests, alpha, shape), null, delta, symmetric)
         positions = _positions(study)
         gathered = masked.gather(study.scan, positions, setting, study.tests, design.seed)
         _check(study, gathered, setting)
@@ -197,7 +196,7 @@ def _positions(study: Study) -> tuple[Bins, ...]:
     )
 
 
-def _check(study: Study, gathered: masked.Gathered, setting: Setting) -> None:
+def _check(study: Study, gathered: masked.GatheredTests, setting: MixtureSetting) -> None:
     names = [each.name for each in study.plan.reader.covariates]
     mirror_verdicts = check_mirror(gathered.mirror, gathered.sample, names, setting.mask, study.tests)
     if gathered.has_ties:
@@ -207,12 +206,12 @@ def _check(study: Study, gathered: masked.Gathered, setting: Setting) -> None:
 
 def _reveal(
     study: Study,
-    gathered: masked.Gathered,
+    gathered: masked.GatheredTests,
     positions: tuple[Bins, ...],
-    setting: Setting,
+    setting: MixtureSetting,
     classifier: str,
     alpha: float,
-) -> revealing.Outcome:
+) -> revealing.RevealOutcome:
     tests, is_blue, done = gathered.public, gathered.is_blue, 0
     masked_at_first = int(tests.is_maskable.sum())
 
@@ -234,7 +233,7 @@ def _by_name(positions: tuple[Bins, ...]) -> list[Bins]:
     return sorted(positions, key=lambda bins: bins.name)
 
 
-def _describe(model: Model) -> MixtureSummary:
+def _describe(model: WorkingModel) -> MixtureSummary:
     means, spreads, _ = model.components
     return {
         "components": len(means),

@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from mtcli import validate
-from mtcli.engine.classical import StratifiedDecision
+from mtcli.engine.decisions.classical import StratifiedDecision
 from mtcli.engine.key_columns import COST, WEIGHT
-from mtcli.engine.selection import Selection
+from mtcli.engine.passes.selection import Selection
 from mtcli.errors import UsageError
 from mtcli.methods import block, guarantees, steps
 from mtcli.methods.decisions import Problem, Solution
@@ -17,9 +17,9 @@ from mtcli.methods.summary import AdjustSummary
 from mtcli.methods.tau import choose_tau
 from mtcli.options import CutOptions
 from mtcli.stats import reshaping, stepup, storey
-from mtcli.stats.problem import Procedure
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.reach import check_cut
-from mtcli.study.genes.groups import note_pairs_are_not_genes
+from mtcli.study.groups.column import note_pairs_are_not_genes
 from mtcli.study.plan import Design
 from mtcli.study.planning import plan_study
 
@@ -53,7 +53,7 @@ def design_of(name: str, asked: MethodOptions, z_col: str | None, each: str | No
 
 def run_adjust(
     data: Any, name: str, alpha: float, tests: int | None, design: Design, asked: MethodOptions, options: CutOptions
-) -> steps.Finished:
+) -> steps.FinishedRun:
     alpha = validate.proportion(alpha, "--alpha")
     method = METHODS[name]
     _check_options(name, asked)

@@ -7,15 +7,15 @@ import numpy as np
 
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.folds import Folds, GeneFolds, RandomFolds
-from mtcli.engine.selection import Selection
+from mtcli.engine.passes.selection import Selection
 from mtcli.errors import UsageError
 from mtcli.methods.summary import ReshapingSummary
 from mtcli.stats import reshaping
-from mtcli.stats.grenander import accumulate, counts_under
-from mtcli.stats.problem import Procedure
 from mtcli.stats.reshaping import Reshaping
+from mtcli.stats.weights.grenander import accumulate, counts_under
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.counting import Tally
-from mtcli.study.genes.folds import HASH
+from mtcli.study.groups.folds import HASH
 from mtcli.study.plan import Plan, Totals
 from mtcli.study.study import Study
 from mtcli.verdicts import Check

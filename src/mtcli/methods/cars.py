@@ -8,13 +8,13 @@ import numpy as np
 
 from mtcli import validate
 from mtcli.arrays import Floats, Ints
-from mtcli.engine import local, variance_ratio
+from mtcli.engine.decisions import local
 from mtcli.engine.histogram import Histogram
 from mtcli.engine.key_columns import AUXILIARY, Covariate, KeyReader
+from mtcli.engine.passes import variance_ratio
 from mtcli.engine.z_values import ReadyPair
 from mtcli.errors import DataError, UsageError
 from mtcli.methods import guarantees, steps
-from mtcli.methods.piles import guard_against_piles
 from mtcli.methods.summary import CarsSummary
 from mtcli.options import Options
 from mtcli.report import fitted
@@ -22,18 +22,18 @@ from mtcli.stats.local import cars
 from mtcli.stats.local.density import Nodes
 from mtcli.stats.local.groups import FEWEST_TESTS
 from mtcli.stats.local.two_samples import Variances
-from mtcli.stats.problem import Procedure
-from mtcli.study.checks.null_centre import check_null_centre
-from mtcli.study.columns import Columns, Tested
+from mtcli.stats.weights.problem import Procedure
+from mtcli.study.checks.null_centre import check_null_centre, guard_against_piles
+from mtcli.study.columns.resolving import Columns, TestedColumn
+from mtcli.study.columns.roles import Roles
+from mtcli.study.columns.samples import FORMS, SampleOptions, choose_samples, refuse_filter_on_samples
+from mtcli.study.columns.tested import choose_statistic
 from mtcli.study.context import Context
 from mtcli.study.counting import grid_for
 from mtcli.study.plan import Design, Plan
 from mtcli.study.planning import open_whole, plan_whole
-from mtcli.study.roles import Roles
-from mtcli.study.samples import FORMS, SampleOptions, choose_samples, refuse_filter_on_samples
 from mtcli.study.study import Study
-from mtcli.study.tested import choose_statistic
-from mtcli.tables.expressions import Expression
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
 from mtcli.verdicts import Check
 
@@ -49,7 +49,7 @@ def run_cars(
     variances: Variances | None,
     sparse: bool,
     options: Options,
-) -> steps.Finished:
+) -> steps.FinishedRun:
     alpha = validate.proportion(alpha, "--alpha")
     if t1_col is not None or t2_col is not None:
         validate.refuse_given("does not go with ready statistics", variances=variances, **asdict(samples))
@@ -110,7 +110,7 @@ def _plan_with_samples(
 ) -> tuple[Plan, Floats]:
     """Also the nodes of T₁ on the scale on which its nulls are standard normal."""
     samples = choose_samples(table, asked, variances)
-    columns = Columns(context, table, Roles(table), Tested(Expression("T1", ()), None))
+    columns = Columns(context, table, Roles(table), TestedColumn(Expression("T1", ()), None))
     reader = columns.reader((Covariate(Expression("T2", ()), False, AUXILIARY),))
     refuse_filter_on_samples(reader.where, samples)
     z = cars.PRIMARY.values
@@ -122,7 +122,9 @@ def _plan_with_samples(
     return plan_whole(columns, replace(reader, statistic=samples), Design()), z
 
 
-def _fit(study: Study, counts: Ints, auxiliary: Nodes, z: Floats, alpha: float, sparse: bool) -> cars.Statistic | None:
+def _fit(
+    study: Study, counts: Ints, auxiliary: Nodes, z: Floats, alpha: float, sparse: bool
+) -> cars.CarsStatistic | None:
     if not study.tests:
         return None
     if study.tests < FEWEST_TESTS:

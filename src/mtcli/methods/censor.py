@@ -9,29 +9,29 @@ import pyarrow as pa
 
 from mtcli import validate
 from mtcli.engine.cell_counts import CELL_BITS
-from mtcli.engine.censoring import COVARIATE_COLUMN, FOLD_COLUMN, GENE_COLUMN, P_COLUMN, CensorJob, censor_rows
 from mtcli.engine.folds import DEFAULT_FOLDS
 from mtcli.engine.key_columns import FileAsFold, KeyReader
+from mtcli.engine.passes.censoring import COVARIATE_COLUMN, FOLD_COLUMN, GENE_COLUMN, P_COLUMN, CensorJob, censor_rows
 from mtcli.errors import DataError, UsageError
 from mtcli.methods import steps, summary
 from mtcli.options import CensorOptions, Path
-from mtcli.study.censored import shard_format
 from mtcli.study.checks.rows import check_rows, watched_columns
 from mtcli.study.checks.total import check_whole
-from mtcli.study.genes.folds import check_one_fold_each
-from mtcli.study.outside.adding import choose_columns
+from mtcli.study.cut import shard_format
+from mtcli.study.groups.folds import check_one_fold_each
+from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design
 from mtcli.study.summary import describe_columns, describe_rows
-from mtcli.tables import writers
-from mtcli.tables.expressions import Expression
-from mtcli.tables.parquet_writer import ParquetWriter
-from mtcli.tables.staging import STANDARD_OUTPUT
+from mtcli.tables.output import writers
+from mtcli.tables.output.parquet import ParquetWriter
+from mtcli.tables.output.staging import STANDARD_OUTPUT
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
 
 _REMEDY = "mtcli censor must see every test: give it the scan before any cut."
 
 
-def run_censor(data: Any, at: float, output: Path, design: Design, options: CensorOptions) -> steps.Finished:
+def run_censor(data: Any, at: float, output: Path, design: Design, options: CensorOptions) -> steps.FinishedRun:
     cut = validate.proportion(at, "--at", up_to_one=True)
     if design.fold_col is None:
         validate.refuse_given("groups the values of --fold-col; mtcli ihw deals random folds", folds=design.folds)
@@ -91,10 +91,10 @@ def run_censor(data: Any, at: float, output: Path, design: Design, options: Cens
             context, describe_columns(columns, reader), describe_rows(columns, found.first_pass), details
         )
         outputs.publish(table, written, None)
-        return steps.Finished(written)
+        return steps.FinishedRun(written)
 
 
-def _helper_fields(settings: shard_format.Settings) -> list[pa.Field]:
+def _helper_fields(settings: shard_format.ShardSettings) -> list[pa.Field]:
     covariate = pa.string() if settings.categorical else pa.float64()
     kinds = {P_COLUMN: pa.float64(), COVARIATE_COLUMN: covariate, FOLD_COLUMN: pa.string(), GENE_COLUMN: pa.string()}
     return [pa.field(name, kinds[name]) for name in settings.hidden]
@@ -102,7 +102,7 @@ def _helper_fields(settings: shard_format.Settings) -> list[pa.Field]:
 
 def _settings(
     table: Table, reader: KeyReader, cut: float, breaks: tuple[float, ...] | None, hash_into: int
-) -> shard_format.Settings:
+) -> shard_format.ShardSettings:
     covariate, fold = reader.covariates[0], reader.fold
     has_commas = any(file.decimal_comma for file in table.files)
     hidden: list[str] = []
@@ -116,7 +116,7 @@ def _settings(
         hidden.append(helper)
         return helper
 
-    return shard_format.Settings(
+    return shard_format.ShardSettings(
         cut=cut,
         p=reader.p.text,
         p_column=column_for(reader.p, P_COLUMN, True),

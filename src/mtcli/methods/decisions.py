@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtcli.engine import classical
+from mtcli.engine.decisions import classical
+from mtcli.engine.decisions.weighted import BlockDecision, WeightedDecision
 from mtcli.engine.key_columns import COST, WEIGHT
-from mtcli.engine.selection import Decision
-from mtcli.engine.tally import tally
-from mtcli.engine.weighted import BlockDecision, WeightedDecision
+from mtcli.engine.passes.selection import Decision
+from mtcli.engine.passes.tally import tally
 from mtcli.methods.block import Forecaster
 from mtcli.stats import storey
 from mtcli.stats.learners import gbh
-from mtcli.stats.problem import Procedure
 from mtcli.stats.reshaping import Reshaping
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.reach import can_estimate_null_share
 from mtcli.study.counting import Tally
 from mtcli.study.study import Study

@@ -2,7 +2,7 @@
 
 from mtcli.methods.procedures import Method
 from mtcli.notes import Notes
-from mtcli.stats.problem import Procedure
+from mtcli.stats.weights.problem import Procedure
 from mtcli.verdicts import Check
 
 INDEPENDENT_TESTS = Check.INDEPENDENT_TESTS.claim

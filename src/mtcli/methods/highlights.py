@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Floats
-from mtcli.engine.hits import Hits, find_hits
+from mtcli.engine.passes.hits import Hits, find_hits
 from mtcli.methods.outputs import Outputs
 from mtcli.options import INPUT_ROW
-from mtcli.report.evidence import Rows
+from mtcli.report.evidence import RowEvidence
 from mtcli.stats.skyline import Skyline
-from mtcli.study.outside.beds import recognise_positions
+from mtcli.study.joins.beds import recognise_positions
 from mtcli.study.study import Study
 from mtcli.tables.batch import RowError
 from mtcli.tables.filtered import FilteredBatch
@@ -51,17 +51,19 @@ class Highlights:
             self._top = merged.sort_by("mtcli_rank")[:_TOP].combine_chunks()
             self._place(found, p, self._discoveries)
 
-    def rows(self) -> Rows:
+    def rows(self) -> RowEvidence:
         top = self._top and self._top.drop_columns([name for name in self._top.column_names if _is_helper(name)])
         if self._positions is None:
-            return Rows(top)
+            return RowEvidence(top)
         background, up_to = Skyline(), min(_BACKGROUND / max(self._study.tests, 1), 1.0)
 
         def take(hits: Hits) -> None:
             self._place(hits.records, hits.p, background)
 
         find_hits(self._study.scan_up_to(up_to), None, up_to, take)
-        return Rows(top, background.points(), self._discoveries.points()) if self._positions else Rows(top)
+        return (
+            RowEvidence(top, background.points(), self._discoveries.points()) if self._positions else RowEvidence(top)
+        )
 
     def _p_values(self, found: pa.RecordBatch) -> Floats:
         if self._has_p:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from mtcli import limits, validate
-from mtcli.engine.weighted import BlockDecision
+from mtcli.engine.decisions.weighted import BlockDecision
 from mtcli.methods import block, guarantees, splits, steps
 from mtcli.methods.learned_weights import check_weights, describe_layout
 from mtcli.methods.learners import LEARNERS
@@ -15,11 +15,11 @@ from mtcli.methods.threshold import Threshold, check_has_positions, describe_hit
 from mtcli.methods.weighting import Weighting, WeightingOptions, choose_weighting
 from mtcli.options import AUTO, CutOptions, Path
 from mtcli.stats import reshaping, stepup
-from mtcli.stats.problem import Procedure
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.dependence import check_bh_in_folds, check_random_folds
 from mtcli.study.checks.reach import check_cut
 from mtcli.study.counting import Tally
-from mtcli.study.genes.groups import note_pairs_are_not_genes
+from mtcli.study.groups.column import note_pairs_are_not_genes
 from mtcli.study.plan import Design
 from mtcli.study.planning import plan_study
 from mtcli.study.study import Study
@@ -35,7 +35,7 @@ def run_ihw(
     threshold: Threshold | None,
     files: dict[str, Path | None],
     options: CutOptions,
-) -> steps.Finished:
+) -> steps.FinishedRun:
     """`files` are --weights and --loci."""
     alpha, weights = validate.proportion(alpha, "--alpha"), files["weights"]
     method = "bonferroni" if threshold else method
@@ -120,7 +120,7 @@ def _learn(
     return learned, steps.Rule(method, procedure, decision, reshapings)
 
 
-def _largest_rejected(learned: splits.Splits, applied: steps.Applied, uncut: Procedure) -> list[float]:
+def _largest_rejected(learned: splits.Splits, applied: steps.AppliedRule, uncut: Procedure) -> list[float]:
     """In each bin."""
     discoveries, ceilings = applied.selection.discoveries, learned.ceilings
     if applied.reshapings is not None:

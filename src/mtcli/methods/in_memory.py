@@ -31,14 +31,14 @@ _FILES = ("output", "summary", "report", "weights", "variants", "loci")
 
 
 @dataclass(frozen=True)
-class InMemory:
+class InMemoryInput:
     table: pa.Table
     keywords: dict[str, Any]  # that name its columns
     frame: Any  # the pandas DataFrame that it came from, or None
     index: Any  # of that, or of a pandas Series
 
     @classmethod
-    def of(cls, data: Any, keywords: dict[str, Any]) -> "InMemory | None":
+    def of(cls, data: Any, keywords: dict[str, Any]) -> "InMemoryInput | None":
         """None for files."""
         if is_path(data) or (isinstance(data, list | tuple) and (not data or any(map(is_path, data)))):
             for name in _ARRAYS:

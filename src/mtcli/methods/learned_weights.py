@@ -5,10 +5,10 @@ import pyarrow as pa
 
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.bins import NumericBins
-from mtcli.engine.selection import Selection
-from mtcli.engine.tally import Layout
+from mtcli.engine.passes.selection import Selection
+from mtcli.engine.passes.tally import Layout
 from mtcli.methods.summary import LayoutSummary
-from mtcli.stats import diagnostics
+from mtcli.stats.diagnostics import strata
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
 
@@ -41,7 +41,7 @@ def weights_table(layout: Layout, tests: Ints, weights: Floats, thresholds: Floa
 
 
 def check_weights(study: Study, weights: Floats, sizes: Ints, selected: Selection) -> list[Verdict]:
-    moved, disputed = diagnostics.budget_moved(weights, sizes)
+    moved, disputed = strata.budget_moved(weights, sizes)
     steady, informative = Check.STEADY_WEIGHTS.passed(), Check.INFORMATIVE.passed()
     if disputed > _MUCH_DISPUTED:
         steady = Check.STEADY_WEIGHTS.failed(

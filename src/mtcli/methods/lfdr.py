@@ -7,23 +7,23 @@ import numpy as np
 
 from mtcli import validate
 from mtcli.arrays import Floats, Ints
-from mtcli.engine import local
+from mtcli.engine.decisions import local
 from mtcli.engine.key_columns import COST, GAIN, Covariate, KeyReader
 from mtcli.errors import UsageError
 from mtcli.methods import guarantees, steps
 from mtcli.methods.nulls import check_theoretical_null, empirical_nulls
-from mtcli.methods.piles import guard_against_piles
 from mtcli.methods.summary import LfdrSummary
 from mtcli.options import CovariateOptions
 from mtcli.report import fitted
 from mtcli.stats.local import grouped, groups
-from mtcli.stats.problem import Procedure
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.dependence import check_independence
+from mtcli.study.checks.null_centre import guard_against_piles
 from mtcli.study.checks.reach import can_estimate_null_share
-from mtcli.study.columns import Columns
+from mtcli.study.columns.covariates import default_covariates, known_covariate
+from mtcli.study.columns.resolving import Columns
 from mtcli.study.counting import grid_for
-from mtcli.study.covariates import default_covariates, known_covariate
-from mtcli.study.outside.adding import choose_columns
+from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design
 from mtcli.study.planning import open_whole, plan_whole
 from mtcli.study.study import Study
@@ -48,7 +48,7 @@ def run_lfdr(
     cost_col: str | None,
     gain_col: str | None,
     options: CovariateOptions,
-) -> steps.Finished:
+) -> steps.FinishedRun:
     alpha = validate.proportion(alpha, "--alpha")
     if z_col is None:
         validate.refuse_given("describes z-values, and needs --z-col", null=null)
@@ -128,7 +128,7 @@ def _decision(study: Study, cells: Cells, rates: Floats, counts: Ints, alpha: fl
     return decision
 
 
-def _estimate(study: Study, counts: Ints, cells: Cells, is_empirical: bool) -> tuple[Floats, list[groups.Null]]:
+def _estimate(study: Study, counts: Ints, cells: Cells, is_empirical: bool) -> tuple[Floats, list[groups.NormalNull]]:
     """The local fdr by [group, cell], and each group's null."""
     if not study.tests:
         return np.ones(counts.shape), []
@@ -154,7 +154,9 @@ def _estimate(study: Study, counts: Ints, cells: Cells, is_empirical: bool) -> t
         rates, shares = grouped.of_p_values(pools, cells.grid, adaptive, ordered)
     else:
         rates, shares = grouped.of_z_values(pools, cells.nodes, means, sds, adaptive, ordered)
-    return rates[pool_of], [groups.Null(*each) for each in np.column_stack([shares, means, sds])[pool_of].tolist()]
+    return rates[pool_of], [
+        groups.NormalNull(*each) for each in np.column_stack([shares, means, sds])[pool_of].tolist()
+    ]
 
 
 def _pools(study: Study, sizes: Ints) -> tuple[Ints, int]:

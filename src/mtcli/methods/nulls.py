@@ -5,7 +5,7 @@ import numpy as np
 from mtcli.arrays import Floats
 from mtcli.errors import DataError
 from mtcli.stats.local import centre, groups, nulls
-from mtcli.stats.local.centre import Centre
+from mtcli.stats.local.centre import EmpiricalNull
 from mtcli.stats.local.density import Nodes
 from mtcli.study.study import Study
 from mtcli.verdicts import Check
@@ -47,7 +47,7 @@ def empirical_nulls(study: Study, pools: Floats, nodes: Nodes, ordered: int) -> 
     return levelled, np.array([each.mean for each in fits])[null_of], nulls.cautious_sds(fits)[null_of]
 
 
-def _estimate(study: Study, counts: Floats, nodes: Nodes) -> Centre:
+def _estimate(study: Study, counts: Floats, nodes: Nodes) -> EmpiricalNull:
     found = nulls.estimate(counts, nodes)
     if found is None:
         raise DataError(
@@ -57,7 +57,7 @@ def _estimate(study: Study, counts: Floats, nodes: Nodes) -> Centre:
     return found
 
 
-def _check_fits(study: Study, fits: list[Centre]) -> None:
+def _check_fits(study: Study, fits: list[EmpiricalNull]) -> None:
     poor = [each for each in fits if not nulls.is_normal(each, len(fits))]
     if not poor:
         study.notes.record(Check.STANDARD_NULL.passed())

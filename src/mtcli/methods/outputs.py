@@ -12,16 +12,16 @@ from mtcli.errors import DataError, UsageError
 from mtcli.options import DEFAULT_PREFIX, Path
 from mtcli.report.evidence import Evidence
 from mtcli.study.context import Context
-from mtcli.tables import writers
 from mtcli.tables.column_types import has_decimal_comma, is_untyped
-from mtcli.tables.staging import Destination
+from mtcli.tables.output import writers
+from mtcli.tables.output.staging import Destination
+from mtcli.tables.output.typed import TypedWriter
 from mtcli.tables.table import Table
-from mtcli.tables.typed import TypedWriter
 
 _NOT_HTML = ".pdf .png .jpg .jpeg .svg .doc .docx .md .json .tsv .csv .xlsx .parquet .gz".split()
 
 
-class Collected(Destination):
+class CollectedFile(Destination):
     """Stands for a file while one part of --each is run. The whole run opens and publishes the file itself."""
 
     def __init__(self, path: str, real: Destination | None = None) -> None:
@@ -51,7 +51,7 @@ class Outputs:
         options, staging = context.options, context.staging
         summary, report = options.get("summary"), options.get("report")
         rows = open_table_file(context, options.get("output"), "-o")
-        if not isinstance(rows, Collected) and not _keeps_types(rows):
+        if not isinstance(rows, CollectedFile) and not _keeps_types(rows):
             validate.refuse_given("is for -o with .parquet or .arrow, as text has no types", typed=options.get("typed"))
         if report is not None and os.path.splitext(report)[1].lower() in _NOT_HTML:
             raise UsageError(
@@ -61,7 +61,7 @@ class Outputs:
             context,
             rows,
             None if summary is None else staging.open(summary, "--summary"),
-            report if report is None or isinstance(report, Collected) else staging.open(report, "--report"),
+            report if report is None or isinstance(report, CollectedFile) else staging.open(report, "--report"),
         )
 
     @property
@@ -83,11 +83,11 @@ class Outputs:
         self.check_can_hold(self.rows, table)
 
     def check_can_hold(self, destination: Destination | None, table: Table) -> None:
-        if destination and not isinstance(destination, Collected):
+        if destination and not isinstance(destination, CollectedFile):
             writers.open_writer(destination, table.schema, self.context.resources)
 
     def writer(self, destination: Destination | None, schema: pa.Schema) -> writers.Writer:
-        if isinstance(destination, Collected):
+        if isinstance(destination, CollectedFile):
             return destination.writer(schema)
         resources = self.context.resources
 
@@ -124,7 +124,7 @@ def _keeps_types(destination: Destination | None) -> bool:
 
 
 def open_table_file(context: Context, path: Path | None, option: str) -> Destination | None:
-    if path is None or isinstance(path, Collected):
+    if path is None or isinstance(path, CollectedFile):
         return path
     writers.output_format(os.fspath(path), option)
     return context.staging.open(path, option)

@@ -16,8 +16,8 @@ from mtcli.runtime.threads import ordered_map
 from mtcli.simulation import hqtl
 from mtcli.simulation.model import Parameter
 from mtcli.simulation.models import MODELS
-from mtcli.tables import writers
-from mtcli.tables.staging import STANDARD_OUTPUT, Staging
+from mtcli.tables.output import writers
+from mtcli.tables.output.staging import STANDARD_OUTPUT, Staging
 
 _MOST_ROWS = 10**15
 _HQTL_FILES = ("results.txt", "snpsloc.txt", "geneloc.txt")

@@ -14,15 +14,15 @@ import pyarrow as pa
 
 from mtcli import limits
 from mtcli.arrays import Floats, Ints
+from mtcli.engine.decisions.weighted import AveragedDecision, WeightedDecision
 from mtcli.engine.folds import RandomFolds
-from mtcli.engine.selection import Selection
-from mtcli.engine.weighted import AveragedDecision, WeightedDecision
+from mtcli.engine.passes.selection import Selection
 from mtcli.errors import UsageError
 from mtcli.methods.learned_weights import weights_table
-from mtcli.methods.steps import Applied
-from mtcli.methods.weighting import Learned, Target, Weighting, learn_weights
+from mtcli.methods.steps import AppliedRule
+from mtcli.methods.weighting import LearnedWeights, Target, Weighting, learn_weights
 from mtcli.stats import reshaping
-from mtcli.stats.problem import Procedure
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.counting import Tally, tally_other_splits
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study
@@ -56,11 +56,11 @@ class Splits:
 
 
 @dataclass(frozen=True)
-class Shown:
+class ShownWeights:
     """The run as --weights and the report show it."""
 
     study: Study
-    applied: Applied
+    applied: AppliedRule
     weights: Floats  # [fold, bin]
     table: pa.Table
 
@@ -74,7 +74,7 @@ def check_folds_are_random(plan: Plan, splits: int) -> None:
 def learn_in_splits(study: Study, weighting: Weighting, tally: Tally, procedure: Target, count: int) -> Splits:
     """`tally` is that of the first split. The others' are dropped as soon as their weights are learned."""
     dealt = _deal(study, count) if count > 1 else []
-    fits: list[Learned] = [learn_weights(study, weighting, tally, procedure)]
+    fits: list[LearnedWeights] = [learn_weights(study, weighting, tally, procedure)]
     sizes = [tally.counts.sum(axis=2)]
     for other, other_tally in tally_other_splits(study, tally.grid, dealt[1:]):
         fits.append(learn_weights(other, weighting, other_tally, procedure))
@@ -103,10 +103,10 @@ def _joined(parts: list[Floats | None]) -> Floats | None:
     return np.concatenate(known) if known else None
 
 
-def show(splits: Splits, study: Study, applied: Applied) -> Shown:
+def show(splits: Splits, study: Study, applied: AppliedRule) -> ShownWeights:
     """With several splits a fold has no weight of its own, so the folds are pooled and each bin shows its mean."""
     if not splits.dealt:
-        return Shown(study, applied, splits.weights[0], _table(study, applied, splits.weights[0]))
+        return ShownWeights(study, applied, splits.weights[0], _table(study, applied, splits.weights[0]))
     weights, sizes = splits.by_fold
     tests = sizes.sum(axis=0)
     means = np.where(tests > 0, (weights * sizes).sum(axis=0) / np.maximum(tests, 1), weights.mean(axis=0))[None]
@@ -118,10 +118,10 @@ def show(splits: Splits, study: Study, applied: Applied) -> Shown:
     )
     table = _table(replace(study, layout=replace(study.layout, folds=RandomFolds(1, 0))), pooled, means)
     table = table.set_column(0, "fold", pa.nulls(len(table), table["fold"].type))
-    return Shown(replace(study, layout=replace(study.layout, folds=None)), pooled, means, table)
+    return ShownWeights(replace(study, layout=replace(study.layout, folds=None)), pooled, means, table)
 
 
-def _table(study: Study, applied: Applied, weights: Floats) -> pa.Table:
+def _table(study: Study, applied: AppliedRule, weights: Floats) -> pa.Table:
     procedure, selected = applied.procedure, applied.selection
     thresholds = np.minimum(
         weights * reshaping.thresholds(applied.reshapings, procedure, selected.discoveries), procedure.tau

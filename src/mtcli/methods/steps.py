@@ -12,9 +12,10 @@ import pyarrow as pa
 
 import mtcli
 from mtcli.arrays import Floats, Ints
-from mtcli.engine import local, selection
-from mtcli.engine.digest.making import Request
-from mtcli.engine.selection import Baseline, Decision, Selection
+from mtcli.engine.decisions import local
+from mtcli.engine.digest.digester import DigestRequest
+from mtcli.engine.passes import selection
+from mtcli.engine.passes.selection import Baseline, Decision, Selection
 from mtcli.errors import FailedCheck
 from mtcli.methods import block, guarantees, summary
 from mtcli.methods.highlights import Highlights
@@ -24,21 +25,21 @@ from mtcli.notes import Notes, expect
 from mtcli.report.evidence import Evidence, Plot, Wording
 from mtcli.runtime import resources
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Procedure
 from mtcli.stats.reshaping import Reshaping
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.covariates import check_covariates
 from mtcli.study.context import Context
 from mtcli.study.counting import Tally, digest_request, tally_study
 from mtcli.study.own_count import count_own_discoveries
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study, load
-from mtcli.tables import writers
-from mtcli.tables.staging import Staging
+from mtcli.tables.output import writers
+from mtcli.tables.output.staging import Staging
 
 _DIGESTING = ("ihw", "adjust")
 
 
-class Finished(NamedTuple):
+class FinishedRun(NamedTuple):
     summary: dict[str, Any]
     rows: pa.Table | None = None  # if no output was named
     weights: pa.Table | None = None
@@ -56,7 +57,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Applied:
+class AppliedRule:
     method: str
     procedure: Procedure
     tally: Tally
@@ -92,7 +93,7 @@ def start(command: str, options: Any) -> Iterator[tuple[Context, Outputs]]:
         yield context, Outputs.open(context)
 
 
-def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: Request | None = None) -> Study:
+def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: DigestRequest | None = None) -> Study:
     """`added` are the columns that the method will add, `rejected` aside."""
     outputs.reserve(plan.table, [*added, "rejected"])
     expect({"reading": 1.0} | _later_stages(outputs, plan, digest is not None))
@@ -134,7 +135,7 @@ def tally_cells_and_check(study: Study, grid: PGrid, cells: local.LfdrCells) -> 
     return tally, in_cells
 
 
-def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Applied:
+def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> AppliedRule:
     """The last pass: decide on each test, and write the rows."""
     added = [*rule.decision.fields, pa.field("rejected", pa.bool_())]
     schema = pa.schema([*study.table.schema, *(field.with_name(outputs.prefix + field.name) for field in added)])
@@ -146,7 +147,7 @@ def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Applied:
     highlights = Highlights(outputs, study)
     selected = selection.select(scan, rule.decision, baseline, writer, schema.names, outputs.every_row, highlights.see)
     rows = close_rows(outputs, writer, stated_alpha(rule.procedure), rule.method)
-    return Applied(rule.method, rule.procedure, tally, selected, rows, highlights, rule.reshapings)
+    return AppliedRule(rule.method, rule.procedure, tally, selected, rows, highlights, rule.reshapings)
 
 
 def stated_alpha(procedure: Procedure) -> float | None:
@@ -162,7 +163,7 @@ def close_rows(outputs: Outputs, writer: writers.Writer, alpha: float | None, me
     return writer.table
 
 
-def finish(outputs: Outputs, study: Study, applied: Applied, conclusion: Conclusion) -> Finished:
+def finish(outputs: Outputs, study: Study, applied: AppliedRule, conclusion: Conclusion) -> FinishedRun:
     """Write the summary and the report, and publish all files."""
     procedure, selected = applied.procedure, applied.selection
     if applied.reshapings is not None:
@@ -208,7 +209,7 @@ def finish(outputs: Outputs, study: Study, applied: Applied, conclusion: Conclus
             f"the guarantee does not hold, as {study.notes.faults}. --strict makes that an error, though all outputs "
             "were written. The warnings name the remedy."
         )
-    return Finished(written, applied.rows, figures=functools.partial(_figures, evidence, selected.baseline))
+    return FinishedRun(written, applied.rows, figures=functools.partial(_figures, evidence, selected.baseline))
 
 
 def _figures(evidence: Evidence, baseline: int) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtcli import validate
-from mtcli.engine.hits import Hits, find_hits
-from mtcli.engine.selection import Decision
+from mtcli.engine.passes.hits import Hits, find_hits
+from mtcli.engine.passes.selection import Decision
 from mtcli.eqtl.positions import Positions
 from mtcli.errors import DataError, UsageError
 from mtcli.methods.summary import ThresholdSummary

@@ -18,13 +18,13 @@ from mtcli.methods.tau import Taus, taus_with_storey, taus_without_storey
 from mtcli.options import AUTO
 from mtcli.runtime.threads import parallel_map
 from mtcli.stats import storey
-from mtcli.stats.binning import FEWEST_TESTS
-from mtcli.stats.crossweight import CrossWeights, concealing, cross_weights
 from mtcli.stats.learners import variation
-from mtcli.stats.problem import LearnFunction, Procedure
+from mtcli.stats.weights.binning import FEWEST_TESTS
+from mtcli.stats.weights.crossweight import CrossWeights, concealing, cross_weights
+from mtcli.stats.weights.problem import LearnFunction, Procedure
 from mtcli.study.checks.reach import can_estimate_null_share
+from mtcli.study.columns.covariates import for_each
 from mtcli.study.counting import Tally
-from mtcli.study.covariates import for_each
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
@@ -57,7 +57,7 @@ class Weighting:
 
 
 @dataclass(frozen=True)
-class Learned:
+class LearnedWeights:
     weights: Floats  # [fold, bin], Storey's factor included
     tuning: list[dict[str, object]]  # empty if nothing could be learned
     null_shares: Floats | None = None
@@ -111,7 +111,7 @@ def _size(given: Any, flag: str) -> float:
     return math.inf if given == "inf" else validate.non_negative(given, flag, finite=False)
 
 
-def learn_weights(study: Study, weighting: Weighting, tally: Tally, procedure: Target) -> Learned:
+def learn_weights(study: Study, weighting: Weighting, tally: Tally, procedure: Target) -> LearnedWeights:
     learned = CrossWeights(np.ones(study.layout.shape), [])
     if study.tests:
         learnable = _check_learnable(study, weighting, tally.counts)
@@ -119,10 +119,10 @@ def learn_weights(study: Study, weighting: Weighting, tally: Tally, procedure: T
         if not learnable.has_failed:
             learned = _cross_weights(study, weighting, tally, procedure)
     if not weighting.taus.storey or not can_estimate_null_share(study):
-        return Learned(learned.weights, learned.tuning)
+        return LearnedWeights(learned.weights, learned.tuning)
     taus = storey.choose_taus(tally.counts, learned.weights, tally.grid, weighting.taus.storey)
     shares = storey.null_shares(tally.counts, learned.weights, tally.grid, taus)
-    return Learned(learned.weights / shares[:, None], learned.tuning, shares, taus)
+    return LearnedWeights(learned.weights / shares[:, None], learned.tuning, shares, taus)
 
 
 def _cross_weights(study: Study, weighting: Weighting, tally: Tally, procedure: Target) -> CrossWeights:

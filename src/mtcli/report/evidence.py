@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.bins import Bins
-from mtcli.engine.tally import Layout
+from mtcli.engine.passes.tally import Layout
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Procedure
 from mtcli.stats.reshaping import Reshaping
+from mtcli.stats.weights.problem import Procedure
 from mtcli.verdicts import Verdict
 
 
@@ -59,7 +59,7 @@ class Thresholds:
 Plot = Curves | Surface | Thresholds
 
 
-class Rows(NamedTuple):
+class RowEvidence(NamedTuple):
     top: pa.Table | None = None  # the strongest discoveries, as they are written
     tests: pa.Table | None = None  # this and the next are points of a `Skyline`
     discoveries: pa.Table | None = None
@@ -87,5 +87,5 @@ class Evidence:
     own: Sequence[Plot] = ()
     of_genes: bool = False  # True if the procedure and its discoveries are of genes, and the counts of their tests
     reshapings: Sequence[Reshaping] | None = None  # of --method block
-    rows: Rows = field(default_factory=Rows)
+    rows: RowEvidence = field(default_factory=RowEvidence)
     verdicts: Sequence[Verdict] = ()

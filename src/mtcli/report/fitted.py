@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.bins import Bins
-from mtcli.engine.local import PairCells, PCells, ZCells
-from mtcli.engine.tally import Layout
+from mtcli.engine.decisions.local import PairCells, PCells, ZCells
+from mtcli.engine.passes.tally import Layout
 from mtcli.report.evidence import Caption, Curves, Surface, Thresholds
 
 _MOST_CURVES = 6

@@ -12,7 +12,7 @@ from mtcli.engine.bins import NumericBins
 from mtcli.notes import short_number
 from mtcli.report import canvas
 from mtcli.report.evidence import Caption, Evidence, Plot, Surface, Thresholds
-from mtcli.stats import diagnostics
+from mtcli.stats.diagnostics.strata import margin, stratum_runs
 
 _BARS = 16
 _TALLEST_BAR = 3.0
@@ -57,9 +57,9 @@ def _strata(evidence: Evidence, index: int) -> tuple[Strata, bool]:
     counts, layout = evidence.counts.sum(axis=0), evidence.layout
     if not layout.covariates:
         return [("all tests", np.cumsum(counts[0], dtype=np.float64))], False
-    bins, along = layout.covariates[index], diagnostics.margin(counts, layout.axes, index)
+    bins, along = layout.covariates[index], margin(counts, layout.axes, index)
     # Equal numbers of bins, not of tests: the thin tails, where the signal often lies, keep panels of their own.
-    runs = diagnostics.strata(np.ones(len(along)), bins.axis)
+    runs = stratum_runs(np.ones(len(along)), bins.axis)
     strata = [(bins.label(run), np.cumsum(along[run.start : run.stop].sum(axis=0), dtype=np.float64)) for run in runs]
     strata = [stratum for stratum in strata if stratum[1][-1]]
     largest = sorted(sorted(range(len(strata)), key=lambda each: -strata[each][1][-1])[:_MOST_PANELS])

@@ -1,23 +1,52 @@
 """Puts the answer, the figures and the record of a run into one self-contained page."""
 
 import json
+from collections.abc import Sequence
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
 from mtcli.notes import INVOCATION, counted, level_of
-from mtcli.report import canvas, checks, p_values, rows, weighting
+from mtcli.report import canvas, p_values, rows, weighting
 from mtcli.report.evidence import Caption, Evidence
 from mtcli.report.paragraph import paragraph
-from mtcli.stats.diagnostics import margin
+from mtcli.stats.diagnostics.strata import margin
+from mtcli.verdicts import Outcome, Stake, Verdict
 
+_ORDER = ("failed", "caution", "not possible", "passed")
 _MOST_ROWS = 260  # of each covariate's table
 _MOST_INPUTS = 50
 _LONGEST_TEXT = 2000
 _SHOWN_ELSEWHERE = ("warnings", "notes", "guarantee", "checks", "input_adjusted", "inputs", "breaks", "schema")
+
+
+class CheckLine(NamedTuple):
+    status: str
+    claim: str
+    reason: str
+
+
+def _check_lines(verdicts: Sequence[Verdict]) -> list[CheckLine]:
+    """The worst first. Only a check on which the guarantee rests is said to have failed."""
+    found = []
+    for verdict in verdicts:
+        is_slight = verdict.has_failed and verdict.check.stake is not Stake.GUARANTEE
+        claim = verdict.check.claim + (f" ({verdict.subject})" if verdict.subject else "")
+        reason = f"as {verdict.reason}." if verdict.outcome is Outcome.NOT_POSSIBLE else verdict.reason
+        found.append(CheckLine("caution" if is_slight else str(verdict.outcome), claim, reason))
+    return sorted(dict.fromkeys(found), key=lambda line: _ORDER.index(line.status))
+
+
+def _headline(found: Sequence[CheckLine]) -> str:
+    statuses = [line.status for line in found]
+    if "failed" in statuses:
+        return "Do not report this result: a check of its guarantee failed."
+    unchecked = " Some could not be made on this input." if "not possible" in statuses else ""
+    cautions = " Read the cautions." if "caution" in statuses else ""
+    return f"No check of the guarantee failed.{unchecked}{cautions}"
 
 
 def figures(evidence: Evidence, baseline: int) -> dict[str, list[tuple[Caption, Figure]]]:
@@ -32,7 +61,8 @@ def figures(evidence: Evidence, baseline: int) -> dict[str, list[tuple[Caption, 
 
 
 def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
-    sections, lines = figures(evidence, summary["baseline_discoveries"]), checks.lines(evidence.verdicts)
+    sections = figures(evidence, summary["baseline_discoveries"])
+    lines = _check_lines(evidence.verdicts)
     with canvas.style():
         drawn = {
             title: [(caption, canvas.as_address(figure)) for caption, figure in own] for title, own in sections.items()
@@ -44,7 +74,7 @@ def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
         summary=summary,
         answer=_answer(summary, evidence.wording.baseline),
         checks=lines,
-        verdict=checks.headline(lines),
+        verdict=_headline(lines),
         said={line.reason for line in lines},
         top=rows.top_table(evidence, summary["prefix"]),
         cut=evidence.observed_up_to,

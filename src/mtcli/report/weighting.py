@@ -14,8 +14,8 @@ from mtcli.engine.bins import NumericBins
 from mtcli.report import canvas
 from mtcli.report.evidence import Caption, Evidence
 from mtcli.stats import reshaping, stepup
-from mtcli.stats.diagnostics import margin
-from mtcli.stats.grenander import accumulate
+from mtcli.stats.diagnostics.strata import margin
+from mtcli.stats.weights.grenander import accumulate
 
 _MOST_VECTOR_STEPS = 1500
 _ALPHAS = 40

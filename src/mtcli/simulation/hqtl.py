@@ -26,7 +26,7 @@ _RINGS = np.concatenate([[-1.0], 2.0 ** np.arange(12, 29)])
 
 
 @dataclass(frozen=True)
-class Simulated:
+class SimulatedStudy:
     results: pa.Table
     snps: pa.Table
     genes: pa.Table
@@ -43,7 +43,7 @@ def _reported_shares(distance: Floats) -> tuple[Floats, Floats]:
     return as_alternative, as_alternative + (1 - share) * CUT
 
 
-def draw_study(seed: int, tests: int = TESTS) -> Simulated:
+def draw_study(seed: int, tests: int = TESTS) -> SimulatedStudy:
     """With fewer `tests`, chromosomes shrink along with their SNPs and peaks."""
     rng = np.random.default_rng(seed)
     scale = np.sqrt(tests / TESTS)
@@ -61,7 +61,7 @@ def draw_study(seed: int, tests: int = TESTS) -> Simulated:
         results.append(pa.table({"SNP": snp_ids.take(snp), "gene": gene_ids.take(gene), "p": p, "is_alt": is_alt}))
         total += snps * peaks
     rows = _as_matrix_eqtl(rng, pa.concat_tables(results).sort_by("p"), total)
-    return Simulated(rows, pa.concat_tables(snp_tables), pa.concat_tables(gene_tables))
+    return SimulatedStudy(rows, pa.concat_tables(snp_tables), pa.concat_tables(gene_tables))
 
 
 def _ids(prefix: str, numbers: Ints) -> pa.Array:

@@ -1,8 +1,7 @@
 """The streamed models, by the names that `mtcli simulate` takes."""
 
-from mtcli.simulation import cross_weighting, local, logistic
-from mtcli.simulation.eqtl import eqtl
-from mtcli.simulation.genes import genes
+from mtcli.simulation import cross_weighting, local
+from mtcli.simulation.eqtl import eqtl, genes
 from mtcli.simulation.model import Model, Parameter
 
 _MANY = 10**15
@@ -25,5 +24,5 @@ MODELS = {
         5000,
         {"setting": Parameter(1, 1, 3), "alternatives": Parameter(750, 0, 2500), "mu0": Parameter(4.0, -100, 100)},
     ),
-    "logistic": Model(logistic.logistic, 3000, {"hypothesis": logistic.NULLS}),
+    "logistic": Model(local.logistic, 3000, {"hypothesis": local.NULLS}),
 }

@@ -16,8 +16,8 @@ import numpy as np
 
 from mtcli.arrays import Codes, Floats, Ints
 from mtcli.stats import stepup
-from mtcli.stats.grenander import majorants
-from mtcli.stats.problem import Procedure, harmonic
+from mtcli.stats.weights.grenander import majorants
+from mtcli.stats.weights.problem import Procedure, harmonic
 
 FEWEST_DISCOVERIES = 10  # in the other folds; with fewer, β is BY's
 USUAL_EFFICIENCY = 0.75  # β(R)/R

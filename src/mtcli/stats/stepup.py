@@ -6,7 +6,7 @@ import numpy as np
 
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Procedure, harmonic
+from mtcli.stats.weights.problem import Procedure, harmonic
 
 # Bounds are widened by this factor, so that rounding never decides which tests get an exact look.
 SLACK = 1 + 1e-9

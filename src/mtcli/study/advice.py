@@ -3,9 +3,9 @@
 import shlex
 
 from mtcli import validate
+from mtcli.study.columns.profiles import MATRIX_EQTL
+from mtcli.study.columns.roles import Roles
 from mtcli.study.context import Context
-from mtcli.study.profiles import MATRIX_EQTL
-from mtcli.study.roles import Roles
 from mtcli.tables.table import Table
 
 

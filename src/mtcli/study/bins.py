@@ -15,8 +15,8 @@ from mtcli.engine.histogram import Histogram
 from mtcli.engine.key_columns import Covariate
 from mtcli.engine.margins import LabelCounts, Margins
 from mtcli.errors import DataError, UsageError
-from mtcli.stats import binning, round_breaks
-from mtcli.study.covariates import for_each
+from mtcli.stats.weights import binning, round_breaks
+from mtcli.study.columns.covariates import for_each
 
 _MOST_STRATA = 100_000  # folds × automatic bins: it keeps the tally within tens of megabytes
 

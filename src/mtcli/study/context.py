@@ -13,12 +13,12 @@ from mtcli.notes import Notes
 from mtcli.options import CutOptions
 from mtcli.runtime.cluster import Cluster
 from mtcli.runtime.resources import Resources
-from mtcli.study.headerless import recognise_layout
-from mtcli.study.roles import is_p_name
-from mtcli.tables.dialect import TextOptions, parse_separator
-from mtcli.tables.encoding import parse_encoding
-from mtcli.tables.staging import Staging
+from mtcli.study.columns.headerless import recognise_layout
+from mtcli.study.columns.roles import is_p_name
+from mtcli.tables.output.staging import Staging
 from mtcli.tables.table import Table, open_table
+from mtcli.tables.text.dialect import TextOptions, parse_separator
+from mtcli.tables.text.encoding import parse_encoding
 from mtcli.tables.vcf_fields import with_sample_fields
 
 

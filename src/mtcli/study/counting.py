@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mtcli.arrays import Ints
-from mtcli.engine.digest.making import Request
+from mtcli.engine.digest.digester import DigestRequest
 from mtcli.engine.folds import RandomFolds
-from mtcli.engine.tally import Layout, choose_grid, tally, tally_splits
+from mtcli.engine.passes.tally import Layout, choose_grid, tally, tally_splits
 from mtcli.errors import DataError
-from mtcli.stats.diagnostics import HISTOGRAM_EDGES
+from mtcli.stats.diagnostics.strata import HISTOGRAM_EDGES
 from mtcli.stats.pgrid import PGrid
 from mtcli.study.folds import numbered_folds
 from mtcli.study.plan import EveryRow, Plan, Totals
@@ -30,13 +30,15 @@ def grid_for(study: Study, alpha: float, exact: Iterable[float | None] = ()) -> 
     return choose_grid(study.layout, study.tests, alpha, [*exact, study.plan.cut, *HISTOGRAM_EDGES])
 
 
-def digest_request(plan: Plan, alpha: float, exact: Iterable[float | None], needs_every_key: bool) -> Request | None:
+def digest_request(
+    plan: Plan, alpha: float, exact: Iterable[float | None], needs_every_key: bool
+) -> DigestRequest | None:
     """None for cut input, all of whose p-values are small."""
     if not isinstance(plan.counting, EveryRow):
         return None
     points = [point for point in exact if point is not None]
     breaks = next((request.breaks for request in plan.counting.bin_requests), None)
-    return Request(
+    return DigestRequest(
         alpha, [*points, *HISTOGRAM_EDGES], breaks, numbered_folds(plan.reader, plan.design), needs_every_key
     )
 

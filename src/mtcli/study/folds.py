@@ -10,9 +10,8 @@ from mtcli.engine.folds import DEFAULT_FOLDS, Folds, HashedFolds, LabelledFolds,
 from mtcli.engine.key_columns import FileAsFold, KeyReader
 from mtcli.engine.margins import LabelCounts, Margins
 from mtcli.errors import DataError
-from mtcli.study.columns import Columns
-from mtcli.study.file_folds import are_files_of, in_file_order
-from mtcli.study.meanings import Meaning
+from mtcli.study.columns.meanings import Meaning
+from mtcli.study.columns.resolving import Columns, are_files_of, in_file_order
 from mtcli.study.plan import Design
 from mtcli.tables import values
 

@@ -8,7 +8,7 @@ import numpy as np
 from mtcli.engine.job import Job, KeyedBatch
 from mtcli.study.study import Study
 from mtcli.tables import values
-from mtcli.tables.expressions import Expression
+from mtcli.tables.sql.expressions import Expression
 
 
 class OwnCount(TypedDict):
@@ -17,7 +17,7 @@ class OwnCount(TypedDict):
 
 
 @dataclass(frozen=True)
-class _CountJob(Job[None, int | None]):
+class _OwnCountJob(Job[None, int | None]):
     column: Expression
     alpha: float
     stage = "counting"
@@ -41,6 +41,6 @@ def count_own_discoveries(study: Study, alpha: float) -> OwnCount | None:
     for name, ends in study.first_pass.total.ends.items():
         if columns.roles.adjusts(name, columns.tested.expression.text) and np.isnan(np.concatenate(ends)).any():
             counts: list[int | None] = []
-            study.scan.run(_CountJob(Expression.of_column(name), alpha), counts.append, lambda state: None)
+            study.scan.run(_OwnCountJob(Expression.of_column(name), alpha), counts.append, lambda state: None)
             return None if None in counts else {"column": name, "discoveries": sum(filter(None, counts))}
     return None

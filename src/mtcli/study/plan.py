@@ -6,15 +6,15 @@ from typing import Any
 from mtcli import limits, validate
 from mtcli.arrays import Ints
 from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader
-from mtcli.engine.tally import Layout
+from mtcli.engine.passes.tally import Layout
 from mtcli.errors import UsageError
 from mtcli.notes import Notes
 from mtcli.options import DEFAULT_SEED
 from mtcli.study.bins import BinRequest, bin_requests
-from mtcli.study.columns import Columns
-from mtcli.study.covariates import choose_covariates
+from mtcli.study.columns.covariates import choose_covariates
+from mtcli.study.columns.resolving import Columns
 from mtcli.study.summary import StudySummary
-from mtcli.tables.expressions import Expression
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
 
 

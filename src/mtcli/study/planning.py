@@ -8,23 +8,23 @@ import numpy as np
 
 from mtcli import validate
 from mtcli.engine.key_columns import KeyReader
-from mtcli.engine.tally import Layout
+from mtcli.engine.passes.tally import Layout
 from mtcli.errors import DataError, UsageError
 from mtcli.options import CutOptions
 from mtcli.study.advice import give_total, give_whole_scan
-from mtcli.study.censored.counts_table import plan_with_counts
-from mtcli.study.censored.locations import plan_with_locations
-from mtcli.study.censored.shard_format import is_shard
-from mtcli.study.censored.shards import plan_with_shards
-from mtcli.study.columns import Columns
+from mtcli.study.columns.covariates import NoCovariate
+from mtcli.study.columns.meanings import Meaning
+from mtcli.study.columns.profiles import MATRIX_EQTL
+from mtcli.study.columns.resolving import Columns
 from mtcli.study.context import Context
-from mtcli.study.covariates import NoCovariate
-from mtcli.study.genes import totals
-from mtcli.study.genes.groups import choose_gene
-from mtcli.study.meanings import Meaning
-from mtcli.study.outside.adding import choose_columns
+from mtcli.study.cut.counts_table import plan_with_counts
+from mtcli.study.cut.locations import plan_with_locations
+from mtcli.study.cut.shard_format import is_shard
+from mtcli.study.cut.shards import plan_with_shards
+from mtcli.study.groups import totals
+from mtcli.study.groups.column import choose_gene
+from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design, EveryRow, Plan, Totals
-from mtcli.study.profiles import MATRIX_EQTL
 from mtcli.study.study import load
 from mtcli.study.summary import StudySummary
 from mtcli.tables.table import Table

@@ -4,26 +4,26 @@ from dataclasses import dataclass, replace
 
 from mtcli import validate
 from mtcli.arrays import Floats
-from mtcli.engine.digest.making import Request
-from mtcli.engine.first_pass import FirstPass, run_first_pass
+from mtcli.engine.digest.digester import DigestRequest
 from mtcli.engine.key_columns import KeyReader, Keys
+from mtcli.engine.passes.first_pass import FirstPass, run_first_pass
+from mtcli.engine.passes.tally import Layout
 from mtcli.engine.scan import Scan
-from mtcli.engine.tally import Layout
 from mtcli.errors import DataError, UsageError
 from mtcli.notes import Notes
-from mtcli.stats import round_breaks
+from mtcli.stats.weights import round_breaks
 from mtcli.study.bins import choose_bins, with_round_breaks
 from mtcli.study.checks.rounding import check_zeros
 from mtcli.study.checks.rows import check_rows, watched_columns
 from mtcli.study.checks.total import check_given_total, check_whole
 from mtcli.study.folds import choose_folds
-from mtcli.study.genes.bins import choose_gene_bins
-from mtcli.study.genes.folds import choose_gene_folds
-from mtcli.study.genes.groups import check_has_groups
+from mtcli.study.groups.bins import choose_gene_bins
+from mtcli.study.groups.column import check_has_groups
+from mtcli.study.groups.folds import choose_gene_folds
 from mtcli.study.plan import EveryRow, Plan, Totals
 from mtcli.study.summary import StudySummary, describe_columns, describe_rows
-from mtcli.tables.expressions import Expression
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
 
 _STORAGE_ERROR = 1e-6  # a p-value just under the cut may lie just over it as a float32 or a logarithm
@@ -70,7 +70,7 @@ class Study:
         return total.over(self.tests), total.largest
 
 
-def load(plan: Plan, digest: Request | None = None) -> Study:
+def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
     """Read the rows for the first time, and check them."""
     context, table, counting = plan.columns.context, plan.table, plan.counting
     scan = context.open_scan(table, _reader(plan))
@@ -125,7 +125,7 @@ def _reader(plan: Plan) -> KeyReader:
     reader = replace(plan.reader, floor=_floor(plan))
     if plan.cut is None:
         return reader
-    return replace(reader, checks=(*reader.checks, _UnderCut(reader.p, plan.cut)))
+    return replace(reader, checks=(*reader.checks, _UnderCutGuard(reader.p, plan.cut)))
 
 
 def _floor(plan: Plan) -> float:
@@ -141,7 +141,7 @@ def _floor(plan: Plan) -> float:
 
 
 @dataclass(frozen=True)
-class _UnderCut:
+class _UnderCutGuard:
     p: Expression
     cut: float
 

@@ -2,10 +2,45 @@
 
 from typing import TypedDict
 
-from mtcli.engine.first_pass import FirstPass
 from mtcli.engine.key_columns import KeyReader
-from mtcli.study.columns import Columns
-from mtcli.study.outside.matches import Match, report_matches
+from mtcli.engine.passes.file_facts import FileFacts
+from mtcli.engine.passes.first_pass import FirstPass
+from mtcli.errors import DataError
+from mtcli.study.columns.resolving import Columns
+
+_FEWEST_MATCHED = 0.01
+
+
+class JoinMatch(TypedDict):
+    option: str
+    file: str
+    on: str
+    columns: list[str]
+    matched: float  # the share of the tests that have a row
+
+
+def report_matches(columns: Columns, total: FileFacts) -> list[JoinMatch]:
+    matches: list[JoinMatch] = []
+    for each in columns.outside:
+        share = total.flagged[each.flag] / total.tests if total.tests else 1.0
+        reached = f"{total.flagged[each.flag]:,} of {total.tests:,} tests ({share:.1%})"
+        if share < _FEWEST_MATCHED and each.option == "--bed":
+            raise DataError(
+                f"only {reached} lie on a chromosome of --bed {each.file}. Check that both files name the chromosomes "
+                "alike, and that the tests have positions."
+            )
+        if share < _FEWEST_MATCHED:
+            raise DataError(
+                f"only {reached} have a row in --join {each.file}. Check that --on {each.on} names the same kind of "
+                "id in both files, from the same genome build. For a rare annotation, list the other tests too, with "
+                "a 0. A list of this study's own top hits is no valid covariate."
+            )
+        how = "have a row in it" if each.option == "--join" else "lie on its chromosomes"
+        columns.context.notes.tell(f"{each.option} {each.file}: {reached} {how}")
+        matches.append(
+            {"option": each.option, "file": each.file, "on": each.on, "columns": each.names, "matched": share}
+        )
+    return matches
 
 
 class StudySummary(TypedDict, total=False):
@@ -22,7 +57,7 @@ class StudySummary(TypedDict, total=False):
     missing: int
     filtered: int
     tests: int
-    outside: list[Match]  # --join and --bed
+    outside: list[JoinMatch]  # --join and --bed
     # Of commands that take cut input:
     tests_from: str
     censored_at: float | None

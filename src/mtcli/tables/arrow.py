@@ -11,14 +11,14 @@ import pyarrow as pa
 from mtcli.errors import DataError, UsageError
 from mtcli.runtime.resources import Resources
 from mtcli.tables.batch import ArrowBatch, Batch, File, Part, rows_that_fit
-from mtcli.tables.parquet_columns import arrow_errors
+from mtcli.tables.parquet.row_groups import arrow_errors
 from mtcli.tables.streams import ByteSource, Stream, damaged
 
 _END_OF_STREAM = b"\0\0\0\0"
 
 
 @dataclass(frozen=True)
-class _Decoded:
+class _DecodedPart:
     data: pa.Table
     batch_rows: int
     share: float
@@ -64,7 +64,7 @@ class MemoryTable(File):
 
     def parts(self) -> Generator[Part]:
         for table in _regrouped(self._table.to_batches(), self._batch_rows):
-            yield _Decoded(table, self._batch_rows, table.num_rows / self._table.num_rows)
+            yield _DecodedPart(table, self._batch_rows, table.num_rows / self._table.num_rows)
 
     def levels(self, name: str) -> Iterator[pa.Array | None]:
         return (chunk.dictionary for chunk in self._table.column(name).chunks)
@@ -132,7 +132,7 @@ class _RecordBatches:
             reader = pa.ipc.open_file(handle)
             stored = (_validated(reader.get_batch(index)) for index in self.indices)
             for table in _regrouped(stored, self.batch_rows):
-                yield from _Decoded(table, self.batch_rows, 0.0).batches()
+                yield from _DecodedPart(table, self.batch_rows, 0.0).batches()
 
 
 def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
@@ -147,15 +147,15 @@ class ArrowStream(File):
         self.name = source.name
         self._source, self._batch_rows = source, resources.batch_rows
         with arrow_errors(self.name, "Arrow"), source.open() as stream:
-            self.schema = pa.ipc.open_stream(_Watched(stream)).schema
+            self.schema = pa.ipc.open_stream(_WatchedStream(stream)).schema
 
     def parts(self) -> Generator[Part]:
         with arrow_errors(self.name, "Arrow"), self._source.open() as stream:
             for table in _regrouped(self._batches(stream), self._batch_rows):
-                yield _Decoded(table, self._batch_rows, stream.share_since_last_asked())
+                yield _DecodedPart(table, self._batch_rows, stream.share_since_last_asked())
 
     def _batches(self, stream: Stream) -> Iterator[pa.RecordBatch]:
-        watched = _Watched(stream)
+        watched = _WatchedStream(stream)
         while True:
             reader = pa.ipc.open_stream(watched)
             if reader.schema != self.schema:
@@ -167,7 +167,7 @@ class ArrowStream(File):
                 return
 
 
-class _Watched(io.RawIOBase):
+class _WatchedStream(io.RawIOBase):
     """Lets pyarrow read a stream, and shows afterwards whether that ended at its marker."""
 
     def __init__(self, stream: Stream) -> None:

@@ -1,13 +1,20 @@
 """Finds the column that the user means."""
 
 import difflib
+import re
 from collections.abc import Callable, Sequence
 
 from mtcli.errors import DataError
-from mtcli.tables.names import plain_name
 from mtcli.tables.table import Table
 
 _LISTED = 30
+
+
+def plain_name(name: str) -> str:
+    """A name without case and punctuation: `P.Value`, `p-value` and `pvalue` are one name."""
+    return re.sub(r"[\s#._\-()]", "", name.casefold())
+
+
 _SPELLINGS: tuple[Callable[[str], str], ...] = (
     str,
     str.casefold,

@@ -6,7 +6,7 @@ import pyarrow as pa
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.tables import values
 from mtcli.tables.batch import RowError, pick
-from mtcli.tables.expressions import Expression
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import TableBatch
 
 

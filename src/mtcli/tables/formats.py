@@ -9,10 +9,10 @@ from mtcli.runtime import temporary_files
 from mtcli.runtime.resources import Resources
 from mtcli.tables.arrow import ArrowFile, ArrowStream
 from mtcli.tables.batch import File
-from mtcli.tables.dialect import TextOptions
-from mtcli.tables.parquet import ParquetFile, encrypted
+from mtcli.tables.excel.workbook import SAVE_AS_TEXT
+from mtcli.tables.parquet.file import ParquetFile, encrypted
 from mtcli.tables.streams import ByteSource
-from mtcli.tables.workbook import SAVE_AS_TEXT
+from mtcli.tables.text.dialect import TextOptions
 
 _FROM_R = 'In R, export it with write.table(x, "results.tsv", sep = "\\t", row.names = FALSE).'
 # First bytes, what they mean, and the way out.
@@ -46,7 +46,7 @@ def _open(source: ByteSource, text: TextOptions, resources: Resources, cleanup: 
     if start.startswith(b"PARE") and not _is_text(start):
         raise encrypted(source.name)
     if start.startswith(b"PK\x03\x04"):
-        from mtcli.tables.excel import ExcelFile
+        from mtcli.tables.excel.file import ExcelFile
 
         return ExcelFile(source.name, _seekable_path(source, resources, cleanup), resources, text)
     if start.startswith(b"ARROW1\0\0"):
@@ -58,7 +58,7 @@ def _open(source: ByteSource, text: TextOptions, resources: Resources, cleanup: 
             raise DataError(f"{source.name} is {what}, which mtcli does not read. {remedy}")
     if start[257:262] == b"ustar":
         raise DataError(f"{source.name} is a tar archive. Unpack it, and name the directory.")
-    from mtcli.tables.text import TextFile
+    from mtcli.tables.text.file import TextFile
 
     return TextFile(source, resources, text)
 

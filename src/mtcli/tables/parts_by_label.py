@@ -22,7 +22,7 @@ ROW = "mtcli_row"  # a row's number in the whole input
 Labelling = Callable[[TableBatch], tuple[Ints, Labels]]  # the rows to keep, and their labels, none of them missing
 
 
-class _Piece(NamedTuple):
+class _LabelPiece(NamedTuple):
     """One label's rows of one batch. They end in two columns: their row, and their line, within the batch."""
 
     extent: Extent
@@ -32,18 +32,18 @@ class _Piece(NamedTuple):
     lines_before: int = 0  # in its file
 
 
-class _Dealt(NamedTuple):
+class _DealtBatch(NamedTuple):
     file: int
     share: float
     rows: int = 0
     span: int = 0
-    pieces: dict[str, _Piece] | None = None
+    pieces: dict[str, _LabelPiece] | None = None
     note: str | None = None
     error: RowError | None = None
 
 
 @dataclass(frozen=True)
-class Split:
+class SplitTable:
     tables: dict[str, Table]
     rows: dict[str, int]
     all_rows: int  # those that were not kept too
@@ -52,20 +52,20 @@ class Split:
 
 def split(
     table: Table, written: Table, labelling: Labelling, numbered: bool, spool: Spool, resources: Resources
-) -> Split:
+) -> SplitTable:
     """`table` may have more columns than are `written`. If `numbered`, the new tables get the column ROW."""
     names = written.schema.names
 
-    def deal(part: TablePart) -> Iterator[_Dealt]:
+    def deal(part: TablePart) -> Iterator[_DealtBatch]:
         try:
             for batch in part.batches():
                 pieces = _pieces(batch, names, labelling, spool)
-                yield _Dealt(part.file, 0.0, batch.rows, batch.span, pieces, batch.note)
+                yield _DealtBatch(part.file, 0.0, batch.rows, batch.span, pieces, batch.note)
         except RowError as error:
-            yield _Dealt(part.file, 0.0, error=error)
-        yield _Dealt(part.file, part.inner.share)
+            yield _DealtBatch(part.file, 0.0, error=error)
+        yield _DealtBatch(part.file, part.inner.share)
 
-    pieces: dict[str, dict[int, list[_Piece]]] = defaultdict(lambda: defaultdict(list))
+    pieces: dict[str, dict[int, list[_LabelPiece]]] = defaultdict(lambda: defaultdict(list))
     passed, notes, rows, share = [file.skipped for file in table.files], [], 0, 0.0
     for dealt in ordered_map(deal, table.parts(), resources.threads, 0):
         if dealt.error:
@@ -80,14 +80,16 @@ def split(
 
     schema = written.schema.append(pa.field(ROW, pa.int64())) if numbered else written.schema
     tables = {
-        label: written.of_files([_File(table.files[file], schema, own, spool, resources) for file, own in by.items()])
+        label: written.of_files(
+            [_LabelFile(table.files[file], schema, own, spool, resources) for file, own in by.items()]
+        )
         for label, by in pieces.items()
     }
     counts = {label: sum(piece.rows for own in by.values() for piece in own) for label, by in pieces.items()}
-    return Split(tables, counts, rows, list(dict.fromkeys(notes)))
+    return SplitTable(tables, counts, rows, list(dict.fromkeys(notes)))
 
 
-def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Spool) -> dict[str, _Piece]:
+def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Spool) -> dict[str, _LabelPiece]:
     rows, labels = labelling(batch)
     if not len(rows):
         return {}
@@ -102,15 +104,15 @@ def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Sp
     pieces = {}
     for start, end in zip(starts, [*starts[1:], len(codes)], strict=True):
         own = records.slice(start, end - start)
-        pieces[distinct.dictionary[codes[start]].as_py()] = _Piece(store_rows(spool, own), len(own), own.nbytes)
+        pieces[distinct.dictionary[codes[start]].as_py()] = _LabelPiece(store_rows(spool, own), len(own), own.nbytes)
     return pieces
 
 
-class _File(File):
+class _LabelFile(File):
     """One label's rows of a file, whose name and lines they keep for messages."""
 
     def __init__(
-        self, source: File, schema: pa.Schema, pieces: list[_Piece], spool: Spool, resources: Resources
+        self, source: File, schema: pa.Schema, pieces: list[_LabelPiece], spool: Spool, resources: Resources
     ) -> None:
         self.name, self.unit, self.has_header = source.name, source.unit, source.has_header
         self.decimal_comma, self.slow = source.decimal_comma, source.slow
@@ -123,27 +125,27 @@ class _File(File):
         for end, piece in enumerate(self._pieces, 1):
             rows += piece.rows
             if rows >= self._batch_rows or end == len(self._pieces):
-                yield _Part(self, self._pieces[first:end], self._spool, rows / self.rows)
+                yield _LabelPart(self, self._pieces[first:end], self._spool, rows / self.rows)
                 first, rows = end, 0
 
 
 @dataclass(frozen=True)
-class _Part:
-    file: _File
-    pieces: list[_Piece]
+class _LabelPart:
+    file: _LabelFile
+    pieces: list[_LabelPiece]
     spool: Spool
     share: float
 
     def batches(self) -> Iterator[Batch]:
-        yield _Batch(self)
+        yield _LabelBatch(self)
 
 
-class _Batch(Batch):
+class _LabelBatch(Batch):
     """A column is unpacked only when it is asked for."""
 
     span = 0  # its positions count from the start of the file
 
-    def __init__(self, part: _Part) -> None:
+    def __init__(self, part: _LabelPart) -> None:
         self._part, self.decimal_comma = part, part.file.decimal_comma
         self._sizes = [piece.rows for piece in part.pieces]
         self.rows = sum(self._sizes)

@@ -1,17 +1,19 @@
 """From what the user typed to a list of files."""
 
+import functools
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
 from mtcli.errors import DataError
 from mtcli.tables.streams import STANDARD_INPUT, unreadable
-from mtcli.tables.versioned import refuse_versioned_tables
 
+# What the top folder of each holds.
+_MARKS = {"_delta_log": "a Delta", ".hoodie": "a Hudi", "metadata/snap-*.avro": "an Iceberg"}
 # What tools leave beside their tables. Any other file in a directory is read, never silently passed over.
 _COMPANIONS = (
     ".tbi",
@@ -136,3 +138,23 @@ def _partition(folder: Path) -> dict[str, str | None]:
             break
         pairs.append((unquote(column), None if value == _HIVE_NULL else unquote(value)))
     return dict(reversed(pairs))
+
+
+def refuse_versioned_tables(paths: Iterable[str]) -> None:
+    @functools.cache
+    def check(folder: Path) -> None:
+        for mark, kind in _MARKS.items():
+            if glob.glob(mark, root_dir=folder):
+                raise DataError(
+                    f"{folder} is {kind} table. Its files may hold deleted or replaced rows, which would count as "
+                    "tests. With the program that wrote it, export its current rows as plain Parquet to another "
+                    "folder, and give that."
+                )
+        if folder != folder.parent:
+            check(folder.parent)
+
+    for path in paths:
+        if path.endswith(".parquet"):
+            # A link may lead into such a table, or out of one to where its files are stored.
+            check(Path(os.path.abspath(path)).parent)
+            check(Path(os.path.realpath(path)).parent)

@@ -11,7 +11,7 @@ from typing import IO, Any
 from mtcli.errors import DataError
 from mtcli.runtime.resources import Resources
 from mtcli.runtime.spool import Spool
-from mtcli.tables import bgzip, compression
+from mtcli.tables import compression
 
 STANDARD_INPUT = "-"
 _COPY_BYTES = 1 << 20
@@ -68,7 +68,7 @@ class ByteSource:
             decoded: Any = raw
             if self.codec:
                 if self.codec == "gz":
-                    raw.end_marker = bgzip.EndMarkerCheck()
+                    raw.end_marker = compression.EndMarkerCheck()
                 buffered = io.BufferedReader(raw, _COPY_BYTES if not self.is_pipe else 1 << 16)
                 decoded = stack.enter_context(compression.decompressed(buffered, self.codec))
             yield Stream(self, raw, decoded)
@@ -92,11 +92,11 @@ class ByteSource:
         status = os.stat(self.path)
         return status.st_size, status.st_mtime_ns, status.st_ino
 
-    def _raw(self) -> "_Raw":
+    def _raw(self) -> "_RawBytes":
         if self._pipe is None:
             with self._reading():
-                return _Raw(open(self.path, "rb", buffering=0), None, False)
-        return _Raw(self._pipe, self._spool, self._keep)
+                return _RawBytes(open(self.path, "rb", buffering=0), None, False)
+        return _RawBytes(self._pipe, self._spool, self._keep)
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -106,14 +106,14 @@ class ByteSource:
             raise unreadable(self.name, error) from None
 
 
-class _Raw(io.RawIOBase):
+class _RawBytes(io.RawIOBase):
     """Reads a file, or replays a pipe's spool and then goes on with the pipe."""
 
     def __init__(self, file: IO[bytes], spool: Spool | None, keep: bool) -> None:
         self._file: Any = file
         self._spool, self._keep = spool, keep
         self.offset = 0
-        self.end_marker: bgzip.EndMarkerCheck | None = None
+        self.end_marker: compression.EndMarkerCheck | None = None
 
     def readable(self) -> bool:
         return True
@@ -141,7 +141,7 @@ class _Raw(io.RawIOBase):
 class Stream(io.RawIOBase):
     """One pass over the decompressed bytes. A read is short only at the end, and damage is a `DataError`."""
 
-    def __init__(self, source: ByteSource, raw: _Raw, decoded: Any) -> None:
+    def __init__(self, source: ByteSource, raw: _RawBytes, decoded: Any) -> None:
         self._source, self._raw, self._decoded = source, raw, decoded
         self._reported = 0
 

@@ -21,15 +21,15 @@ from mtcli.tables import paths
 from mtcli.tables.arrow import MemoryTable
 from mtcli.tables.batch import ArrowBatch, Batch, File, Part, RowError, constant, pick, plain_type
 from mtcli.tables.column_types import table_field
-from mtcli.tables.dialect import TextOptions
 from mtcli.tables.formats import open_file
 from mtcli.tables.streams import ByteSource
+from mtcli.tables.text.dialect import TextOptions
 
 Item = TypeVar("Item")
 _SAMPLE_ROWS = 1000
 
 
-class Derived(Protocol):
+class DerivedColumns(Protocol):
     """Columns computed from a batch's own, which the output carries too."""
 
     @property
@@ -52,7 +52,7 @@ class TablePart:
     own_names: dict[str, str]
     partition: dict[str, str | None]
     schema: pa.Schema  # plain types
-    derived: tuple[Derived, ...]
+    derived: tuple[DerivedColumns, ...]
 
     def batches(self) -> Iterator["TableBatch"]:
         return (TableBatch(self, batch) for batch in self.inner.batches())
@@ -121,7 +121,7 @@ class Table:
     def __init__(self, files: list[File], partitions: list[dict[str, str | None]], sources: list[ByteSource]) -> None:
         self.files, self.sources = files, sources
         self._partitions = partitions
-        self._derived: tuple[Derived, ...] = ()
+        self._derived: tuple[DerivedColumns, ...] = ()
         self.memory: dict[str, Any] = {}  # what was loaded for it, which its copies share
         _share_header(files)
         for file in files:
@@ -153,7 +153,7 @@ class Table:
             file.adopt_names(names)
         return Table(self.files, self._partitions, self.sources)
 
-    def with_derived(self, derived: Derived) -> "Table":
+    def with_derived(self, derived: DerivedColumns) -> "Table":
         table = copy.copy(self)
         table._derived, table.schema = (*self._derived, derived), pa.schema([*self.schema, *derived.fields])
         return table

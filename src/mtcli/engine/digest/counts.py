@@ -13,7 +13,7 @@ from mtcli.engine.digest.slots import Slots
 from mtcli.engine.folds import Folds, HashedFolds, LabelledFolds
 from mtcli.engine.key_columns import Keys
 from mtcli.engine.margins import LabelCounts
-from mtcli.engine.tally import cell_lookup
+from mtcli.engine.passes.tally import cell_lookup
 from mtcli.runtime.jit import STRIP, kernel
 from mtcli.stats.pgrid import PGrid
 from mtcli.tables.values import Labels
@@ -23,7 +23,7 @@ _MOST_COUNTED = np.iinfo(np.uint32).max
 _MAGNITUDE = np.iinfo(np.int64).max
 
 
-class Coder:
+class SlotCoder:
     """A test's code is slot × cells + cell."""
 
     def __init__(self, slots: Slots) -> None:
@@ -84,7 +84,7 @@ def _count(codes: Codes, planes: Codes, counters: Counters) -> None:
             counters[np.uint32(planes[row]), np.uint32(codes[row])] += 1
 
 
-class Counts:
+class SlotCounts:
     """A plane of counters for each fold. A plane that is never touched takes no memory."""
 
     def __init__(self, planes: int, codes: int) -> None:
@@ -111,7 +111,7 @@ class CountsByLabel:
 
     def __init__(self, hashed: HashedFolds, codes: int) -> None:
         self._hashed, self._labels = hashed, pa.array([], pa.string())
-        self._by_label, self._by_hash = Counts(limits.FOLDS, codes), Counts(hashed.count, codes)
+        self._by_label, self._by_hash = SlotCounts(limits.FOLDS, codes), SlotCounts(hashed.count, codes)
 
     def add(self, codes: Codes, labels: Labels, seen: LabelCounts) -> None:
         """`seen` has the labels of these tests and of all that were added before."""

@@ -10,14 +10,14 @@ from mtcli.arrays import Ints
 from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import Keys
 from mtcli.engine.scan import Scan
-from mtcli.engine.tasks import Seen
+from mtcli.engine.tasks import PartFacts
 from mtcli.runtime.spool import Extent
 from mtcli.tables.values import joined_labels, joined_values
 
 _BUNDLES_IN_A_BUFFER = 8
 
 
-class Kept(NamedTuple):
+class KeptBatch(NamedTuple):
     """Of one batch."""
 
     file: int
@@ -38,19 +38,19 @@ class KeptTests:
         self._scan, self._has_rows = scan, scan.table.slow
         self._spool = scan.open_spool(scan.resources.buffer_bytes // 4)
         self._stored: list[list[Extent]] = []
-        self._bundles: list[Seen] = []
-        self._waiting: list[Kept] = []
+        self._bundles: list[PartFacts] = []
+        self._waiting: list[KeptBatch] = []
         self._waiting_bytes = self._tests = 0
 
-    def keep(self, batch: KeyedBatch, entries: Ints) -> Kept:
+    def keep(self, batch: KeyedBatch, entries: Ints) -> KeptBatch:
         """On any thread."""
         keys, counts = (
             batch.thinned(entries, self._has_rows),
             (batch.file, batch.filtered().batch.rows, batch.keys.tests),
         )
-        return Kept(*counts, keys, None) if self._has_rows else Kept(*counts, None, self._spool.store(keys))
+        return KeptBatch(*counts, keys, None) if self._has_rows else KeptBatch(*counts, None, self._spool.store(keys))
 
-    def add(self, kept: Kept) -> None:
+    def add(self, kept: KeptBatch) -> None:
         """In the order of the input."""
         if kept.stored is not None:
             self._stored.append(kept.stored)
@@ -75,11 +75,13 @@ class KeptTests:
         waiting, self._waiting, self._waiting_bytes = self._waiting, [], 0
         rows, tests = sum(each.rows for each in waiting), sum(each.tests for each in waiting)
         stored = self._spool.store(_joined(waiting))
-        self._bundles.append(Seen(waiting[0].file, 0.0, len(self._bundles), self._tests, [(rows, tests)], [stored]))
+        self._bundles.append(
+            PartFacts(waiting[0].file, 0.0, len(self._bundles), self._tests, [(rows, tests)], [stored])
+        )
         self._tests += tests
 
 
-def _joined(batches: list[Kept]) -> Keys:
+def _joined(batches: list[KeptBatch]) -> Keys:
     keys = [each.keys for each in batches if each.keys]
     tests_before = itertools.accumulate((each.tests for each in batches), initial=0)
     ranks = [own.ranks + before for own, before in zip(keys, tests_before, strict=False) if own.ranks is not None]

@@ -12,8 +12,8 @@ from mtcli.arrays import Codes, Flags, Floats, Ints
 from mtcli.engine.bins import Bins, LevelBins, NumericBins
 from mtcli.engine.key_columns import Keys, subset
 from mtcli.engine.margins import LabelCounts
-from mtcli.stats import round_breaks
 from mtcli.stats.pgrid import PGrid
+from mtcli.stats.weights import round_breaks
 from mtcli.tables.values import Labels
 
 _SHARE_OF_ALPHA = 1 / 8  # every slot keeps the p-values up to this

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mtcli.methods.outputs import Collected
+from mtcli.methods.outputs import CollectedFile
 from mtcli.runtime.spool import Extent, Spool
 from mtcli.runtime.stored_rows import load_rows, store_rows
 from mtcli.tables.batch import plain_type
+from mtcli.tables.output.writers import Writer
 from mtcli.tables.parts_by_label import ROW
-from mtcli.tables.writers import Writer
 
 _FEWEST_ROWS = 64
 
 
-class Stored(Collected, Writer):
+class StoredRows(CollectedFile, Writer):
     """One part's rows, in scratch space."""
 
     def __init__(self, path: str, spool: Spool, piece_rows: int) -> None:
-        Collected.__init__(self, path)
+        CollectedFile.__init__(self, path)
         Writer.__init__(self)
         self.schema = pa.schema([])
         self._spool, self._piece_rows = spool, max(piece_rows, _FEWEST_ROWS)
@@ -49,7 +49,7 @@ class Stored(Collected, Writer):
         return (load_rows(self._spool, extent).select(plain.names).cast(plain) for extent in self._extents)
 
 
-def common_schema(parts: Sequence[Stored]) -> pa.Schema:
+def common_schema(parts: Sequence[StoredRows]) -> pa.Schema:
     """A fold is a number in a part whose folds are hashed, and a name in another."""
     first = parts[0].schema
     return pa.schema(
@@ -60,7 +60,7 @@ def common_schema(parts: Sequence[Stored]) -> pa.Schema:
     )
 
 
-def in_input_order(parts: Sequence[Stored], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+def in_input_order(parts: Sequence[StoredRows], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     """Merges by the column ROW, in which each part's rows ascend. Without that column, part follows part."""
     if ROW not in schema.names:
         yield from (batch for part in parts for batch in part.batches(schema))

@@ -17,31 +17,31 @@ from mtcli.engine.key_columns import read_labels
 from mtcli.errors import DataError, FailedCheck, UsageError
 from mtcli.methods import steps
 from mtcli.methods.each import gathering, summary
-from mtcli.methods.each.gathering import Stored
-from mtcli.methods.outputs import Collected, Outputs, open_table_file
+from mtcli.methods.each.gathering import StoredRows
+from mtcli.methods.outputs import CollectedFile, Outputs, open_table_file
 from mtcli.notes import Parts, expect, progress
 from mtcli.options import CutOptions, Path
 from mtcli.runtime.spool import Spool
-from mtcli.study.censored.shard_format import is_shard
 from mtcli.study.context import Context
-from mtcli.study.outside.adding import choose_columns
+from mtcli.study.cut.shard_format import is_shard
+from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design
 from mtcli.tables import parts_by_label
 from mtcli.tables.filtered import FilteredBatch
-from mtcli.tables.parts_by_label import ROW, Split
+from mtcli.tables.output.staging import Destination
+from mtcli.tables.parts_by_label import ROW, SplitTable
 from mtcli.tables.paths import natural_order
-from mtcli.tables.staging import Destination
 from mtcli.tables.table import TableBatch
 from mtcli.tables.values import Labels
 
 # Takes a part, its options, and its further files of tables by their keyword.
-RunPart = Callable[[Any, CutOptions, dict[str, Any]], steps.Finished]
+RunPart = Callable[[Any, CutOptions, dict[str, Any]], steps.FinishedRun]
 _LONGEST_IN_A_FILE_NAME = 60
 
 
 def run_each(
     command: str, data: Any, design: Design, options: CutOptions, files: dict[str, Path | None], run: RunPart
-) -> steps.Finished:
+) -> steps.FinishedRun:
     """`files` are the command's own outputs, such as weights."""
     if design.each is None:
         return run(data, options, files)
@@ -58,11 +58,11 @@ def run_each(
         reports = _open_reports(context, options.get("report"), labels)
 
         results, done, piece_rows = {}, 0, context.resources.batch_rows // len(labels)
-        stored = {key: [Stored(_path(own), spool, piece_rows) for _ in labels] for key, own in destinations.items()}
-        stored["rows"] = [Stored(_path(outputs.rows), spool, piece_rows) for _ in labels]
+        stored = {key: [StoredRows(_path(own), spool, piece_rows) for _ in labels] for key, own in destinations.items()}
+        stored["rows"] = [StoredRows(_path(outputs.rows), spool, piece_rows) for _ in labels]
         for index, label in enumerate(labels):
             own_options: Any = options | {"output": stored["rows"][index], "summary": None, "strict": False}
-            own_options["report"] = Collected(reports[label].path, reports[label]) if reports else None
+            own_options["report"] = CollectedFile(reports[label].path, reports[label]) if reports else None
             own_files = {key: stored[key][index] if file else None for key, file in destinations.items()}
             with parts.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
                 results[label] = run(found.tables[label], own_options, own_files)
@@ -81,10 +81,10 @@ def run_each(
                 "written. The warnings name the remedy."
             )
         weights = [_labelled(result.weights, label) for label, result in results.items() if result.weights]
-        return steps.Finished(written, rows, _joined(weights) if weights else None)
+        return steps.FinishedRun(written, rows, _joined(weights) if weights else None)
 
 
-def _split(context: Context, outputs: Outputs, data: Any, design: Design, spool: Spool) -> tuple[str, Split]:
+def _split(context: Context, outputs: Outputs, data: Any, design: Design, spool: Spool) -> tuple[str, SplitTable]:
     table = context.open_input(data)
     if any(map(is_shard, table.files)):
         raise UsageError(f"{table.name} counts its tests as one study, so --each cannot part it. Make shards for each.")
@@ -143,7 +143,7 @@ def _open_reports(context: Context, path: Path | None, labels: list[str]) -> dic
     return {label: context.staging.open(own, f"--report of {label}") for label, own in zip(labels, paths, strict=True)}
 
 
-def _write_rows(outputs: Outputs, parts: list[Stored], written: dict[str, Any]) -> pa.Table | None:
+def _write_rows(outputs: Outputs, parts: list[StoredRows], written: dict[str, Any]) -> pa.Table | None:
     schema = gathering.common_schema(parts)
     shown = pa.schema([field for field in schema if field.name != ROW])
     writer, rows = outputs.writer(outputs.rows, shown), 0
@@ -156,7 +156,7 @@ def _write_rows(outputs: Outputs, parts: list[Stored], written: dict[str, Any]) 
 
 
 def _write_labelled(
-    outputs: Outputs, file: Destination, parts: list[Stored], labels: list[str], is_short: bool
+    outputs: Outputs, file: Destination, parts: list[StoredRows], labels: list[str], is_short: bool
 ) -> None:
     if is_short:
         tables = (pa.Table.from_batches(part.batches(part.schema), part.schema) for part in parts)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mtcli.methods import summary
-from mtcli.methods.steps import Finished
+from mtcli.methods.steps import FinishedRun
 from mtcli.options import CutOptions
 from mtcli.study.context import Context
 from mtcli.tables.columns import listed
@@ -16,7 +16,7 @@ _OF_THE_RUN = ("schema", "version", "command", "output", "summary", "threads", "
 
 
 def of_all(
-    context: Context, options: CutOptions, name: str, results: dict[str, Finished], filtered: int
+    context: Context, options: CutOptions, name: str, results: dict[str, FinishedRun], filtered: int
 ) -> dict[str, Any]:
     """A key that differs between the parts, and is no count, is null at the top."""
     parts = {label: result.summary for label, result in results.items()}
@@ -46,16 +46,16 @@ def of_all(
     return summary.assemble(context, whole) | {"report": summary.plain_json(options.get("report"))}
 
 
-def faults(results: dict[str, Finished]) -> str:
+def faults(results: dict[str, FinishedRun]) -> str:
     """The parts in which a check of the guarantee failed."""
     return listed([label for label, result in results.items() if _has_failed(result)])
 
 
-def _has_failed(result: Finished) -> bool:
+def _has_failed(result: FinishedRun) -> bool:
     return any(check["outcome"] == "failed" for check in result.summary["checks"])
 
 
-def _guarantee(name: str, results: dict[str, Finished]) -> str:
+def _guarantee(name: str, results: dict[str, FinishedRun]) -> str:
     sound = {result.summary["guarantee"]: label for label, result in results.items() if not _has_failed(result)}
     within = f"within each value of {name}, not over all of them"
     if not sound:

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.stats.adapt import mixture
-from mtcli.stats.adapt.classifiers import CLASSIFIERS, Classifier, Features, Logit
-from mtcli.stats.adapt.masking import Public
-from mtcli.stats.adapt.mixture import Candidates, Components, Setting
-from mtcli.stats.problem import Axis
+from mtcli.stats.adapt.classifiers import CLASSIFIERS, Classifier, FeatureTables, Logit
+from mtcli.stats.adapt.masking import MaskedTests
+from mtcli.stats.adapt.mixture import CandidateZValues, Components, MixtureSetting
+from mtcli.stats.weights.problem import Axis
 
 SAMPLE = 12_000
 _DEGREES = (1, 2, 3, 4, 6)
@@ -35,9 +35,9 @@ _BLOCK = 1 << 16
 Rows = NDArray[np.int32]
 
 
-class Model(NamedTuple):
+class WorkingModel(NamedTuple):
     degrees: int
-    features: Features
+    features: FeatureTables
     classifier: Classifier
     components: Components
     aic: float = np.inf
@@ -46,7 +46,12 @@ class Model(NamedTuple):
 
 class Analyst:
     def __init__(
-        self, tests: Public, axes: Sequence[Axis], setting: Setting, classifier: str, rng: np.random.Generator
+        self,
+        tests: MaskedTests,
+        axes: Sequence[Axis],
+        setting: MixtureSetting,
+        classifier: str,
+        rng: np.random.Generator,
     ) -> None:
         self._tests, self._axes, self._setting, self._classifier, self._rng = tests, axes, setting, classifier, rng
         self._rows, self._weights = _draw_sample(tests.masked, rng)
@@ -59,9 +64,9 @@ class Analyst:
             (1 - _MASKED_AT_SECOND_CHOICE) * masked if masked >= _FEWEST_TO_CHOOSE_TWICE else np.inf
         )
         self._most_piles = len(_PILE_PLACES) if axes else 0
-        self.models: list[Model] = []
+        self.models: list[WorkingModel] = []
         self._probes: list[Ints] = []  # for each pile, positions in the sample
-        self._settled: list[Model] = []  # of the first choice, once there is a second
+        self._settled: list[WorkingModel] = []  # of the first choice, once there is a second
         self._choose()
 
     @property
@@ -104,7 +109,7 @@ class Analyst:
         self.models = chosen[: _MOST_MODELS // 2] + self._settled if self._settled else chosen
         self._probes = self._typical_of_piles(chosen[0])
 
-    def _typical_of_piles(self, model: Model) -> list[Ints]:
+    def _typical_of_piles(self, model: WorkingModel) -> list[Ints]:
         """For each pile, a few masked tests of the sample that the model puts in it."""
         piles = np.flatnonzero(model.components.floors < 0)
         if not len(piles):
@@ -117,14 +122,14 @@ class Analyst:
         members = [np.flatnonzero(is_masked & (shares[:, pile] > 0.5)) for pile in piles]
         return [self._rng.permutation(own)[:_PROBES] for own in members]
 
-    def _select(self) -> list[Model]:
+    def _select(self) -> list[WorkingModel]:
         """The best model by AIC, and those that it does not clearly beat, whose log odds are averaged.
 
         The search takes the splines' degrees first, then the number of components, then piles.
         """
-        tried: list[Model] = []
+        tried: list[WorkingModel] = []
 
-        def best_with(degrees: int, count: int, piles: Sequence[float] = ()) -> Model:
+        def best_with(degrees: int, count: int, piles: Sequence[float] = ()) -> WorkingModel:
             tried.append(self._fit(self._start(degrees, count, piles), _FIRST_ITERATIONS))
             return min(tried, key=_aic)
 
@@ -147,17 +152,17 @@ class Analyst:
         close = [model for model in sorted(tried, key=_aic) if model.aic < best.aic + _CLEARLY_BETTER]
         return [self._fit(model, _MOST_ITERATIONS) for model in close[: _MOST_MODELS if self._is_whole else 1]]
 
-    def _start(self, degrees: int, count: int, piles: Sequence[float] = ()) -> Model:
-        features = Features.build(self._axes, degrees, self._sample.codes, self._weights)
+    def _start(self, degrees: int, count: int, piles: Sequence[float] = ()) -> WorkingModel:
+        features = FeatureTables.build(self._axes, degrees, self._sample.codes, self._weights)
         components = _spread_out(self._candidates, self._sample, self._setting, count)
         for place in piles:
             components = _with_pile(components, self._candidates, self._setting, place)
         others = len(components.means) - 1
         shares = np.append(0.85, np.full(others, 0.15 / others))
         kind = CLASSIFIERS[self._classifier] if features.count > 1 else Logit
-        return Model(degrees, features, kind.start(features.count, shares, self._rng), components)
+        return WorkingModel(degrees, features, kind.start(features.count, shares, self._rng), components)
 
-    def _fit(self, model: Model, iterations: int) -> Model:
+    def _fit(self, model: WorkingModel, iterations: int) -> WorkingModel:
         candidates = self._candidates.knowing(self._is_known, self._is_blue)
         x, classifier, components = model.features.matrix(self._sample.codes), model.classifier, model.components
         likelihood, converged = -np.inf, False
@@ -169,10 +174,10 @@ class Analyst:
                 break
             classifier, components = classifier.improved(x, found.classes), found.updated
         aic = 2 * (classifier.parameters + 2 * len(components.means) - likelihood)
-        return Model(model.degrees, model.features, classifier, components, aic, bool(converged))
+        return WorkingModel(model.degrees, model.features, classifier, components, aic, bool(converged))
 
 
-def _aic(model: Model) -> float:
+def _aic(model: WorkingModel) -> float:
     return model.aic
 
 
@@ -197,7 +202,7 @@ def _draw_sample(masked: NDArray[np.float32], rng: np.random.Generator) -> tuple
     return drawn, weights / weights.min()
 
 
-def _spread_out(candidates: Candidates, sample: Public, setting: Setting, count: int) -> Components:
+def _spread_out(candidates: CandidateZValues, sample: MaskedTests, setting: MixtureSetting, count: int) -> Components:
     """One component at 0 for the nulls, and the others where alternatives may lie, the likelier side first."""
     unit = float(np.sqrt(np.median(candidates.variance)))
     if setting.symmetric:
@@ -213,7 +218,9 @@ def _spread_out(candidates: Candidates, sample: Public, setting: Setting, count:
     )
 
 
-def _with_pile(components: Components, candidates: Candidates, setting: Setting, place: float) -> Components:
+def _with_pile(
+    components: Components, candidates: CandidateZValues, setting: MixtureSetting, place: float
+) -> Components:
     """Add a component that may be narrower than the noise, at the mirror image of the small p-values.
 
     Low-count tests pile up there. With τ² ≥ 0 only their red images fit a component, so they pass for signal.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mtcli.arrays import Floats
 from mtcli.stats import splines
-from mtcli.stats.problem import Axis
+from mtcli.stats.weights.problem import Axis
 
 MOST_LEVELS = 60  # of one covariate; rarer ones share a feature
 HIDDEN_NODES = 2
@@ -19,7 +19,7 @@ _NETWORK_STEPS = 8
 
 
 @dataclass(frozen=True)
-class Features:
+class FeatureTables:
     """For each covariate, a table [code, feature]. A test's features are its rows of them, after an intercept."""
 
     tables: tuple[Floats, ...]

@@ -45,7 +45,7 @@ class Mask:
         return self.nu - self.zeta * masked if self.shape == "tent" else self.lambda_ + self.zeta * masked
 
 
-class Public(NamedTuple):
+class MaskedTests(NamedTuple):
     """What the analyst may see of each test from the start."""
 
     masked: NDArray[np.float32]
@@ -54,14 +54,14 @@ class Public(NamedTuple):
     error: NDArray[np.float32] | None  # σ
     codes: NDArray[np.uint16]  # [covariate, test]
 
-    def take(self, rows: NDArray[np.integer] | slice) -> "Public":
+    def take(self, rows: NDArray[np.integer] | slice) -> "MaskedTests":
         error = None if self.error is None else self.error[rows]
-        return Public(self.masked[rows], self.is_maskable[rows], self.sign[rows], error, self.codes[:, rows])
+        return MaskedTests(self.masked[rows], self.is_maskable[rows], self.sign[rows], error, self.codes[:, rows])
 
 
 def split(
     p: Floats, z: Floats | None, error: Floats | None, codes: NDArray[np.uint16], mask: Mask, hypothesis: Hypothesis
-) -> tuple[Public, Flags]:
+) -> tuple[MaskedTests, Flags]:
     """The public half of some tests, and the secret one: b, whether each is blue."""
     is_blue = mask.is_blue(p)
     is_maskable = is_blue | (p <= mask.alpha_m)
@@ -74,4 +74,4 @@ def split(
         # Under an interval null the sign is not independent of b, so a masked test never shows it.
         sign[:] = shown if hypothesis == "point" else shown * ~is_maskable
     errors = None if error is None else np.clip(error, 1e-18, 1e18).astype(np.float32)
-    return Public(masked.astype(np.float32), is_maskable, sign, errors, codes), is_blue
+    return MaskedTests(masked.astype(np.float32), is_maskable, sign, errors, codes), is_blue

@@ -9,34 +9,34 @@ from scipy import special
 
 from mtcli.arrays import Flags, Floats
 from mtcli.runtime.jit import kernel
-from mtcli.stats.adapt.masking import Hypothesis, Mask, Public
+from mtcli.stats.adapt.masking import Hypothesis, Mask, MaskedTests
 
 _LARGEST_P = 1 - 1e-5
 _NEWTON_STEPS = 6
 _NEGLIGIBLE = -40.0  # on the log scale
 
 
-class Candidates(NamedTuple):
+class CandidateZValues(NamedTuple):
     """The z-values [test, candidate] that fit what is known, the red ones in the first half of the columns."""
 
     z: Floats
     log_factor: Floats  # log of ζ^b / |dp/dz|, as in (20), (22) and (24); −∞ for one that is ruled out
     variance: Floats  # σ² of each test
 
-    def knowing(self, is_known: Flags, is_blue: Flags) -> "Candidates":
+    def knowing(self, is_known: Flags, is_blue: Flags) -> "CandidateZValues":
         column_is_blue = np.arange(self.z.shape[1]) >= self.z.shape[1] // 2
         ruled_out = is_known[:, None] & (is_blue[:, None] != column_is_blue)
         return self._replace(log_factor=np.where(ruled_out, -np.inf, self.log_factor))
 
 
 @dataclass(frozen=True)
-class Setting:
+class MixtureSetting:
     mask: Mask
     hypothesis: Hypothesis
     delta: float
     symmetric: bool
 
-    def candidates(self, tests: Public) -> Candidates:
+    def candidates(self, tests: MaskedTests) -> CandidateZValues:
         error = np.ones(len(tests.masked)) if tests.error is None else tests.error.astype(np.float64)
         masked = tests.masked.astype(np.float64)
         zs, factors = [], []
@@ -53,7 +53,7 @@ class Setting:
             else:
                 zs.append(size * error * sign)
                 factors.append(factor)
-        return Candidates(np.column_stack(zs), np.column_stack(factors), error**2)
+        return CandidateZValues(np.column_stack(zs), np.column_stack(factors), error**2)
 
     def invert(self, p: Floats, reach: Floats) -> tuple[Floats, Floats]:
         """The standardised z (its size, for two sides) that has the p-value p, and log |dp/dz| up to a constant."""
@@ -81,7 +81,7 @@ class Expectation(NamedTuple):
     odds_blue: Floats  # q_i / (1 − q_i), of (6)
 
 
-def expect(candidates: Candidates, log_prior: Floats, components: Components, weights: Floats) -> Expectation:
+def expect(candidates: CandidateZValues, log_prior: Floats, components: Components, weights: Floats) -> Expectation:
     """The E-step, and the M-step for μ and τ²: exact if all σ are equal, else a step of Fisher scoring."""
     classes, odds, sums = np.empty(log_prior.shape), np.empty(len(weights)), np.zeros((len(components.means), 5))
     likelihood = _expect(*candidates, np.ascontiguousarray(log_prior), *components[:2], weights, classes, odds, sums)

@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtcli.arrays import Flags, Floats
-from mtcli.stats.adapt.analyst import Analyst, Model, Rows
-from mtcli.stats.adapt.masking import Public
-from mtcli.stats.adapt.mixture import Setting
-from mtcli.stats.problem import Axis
+from mtcli.stats.adapt.analyst import Analyst, Rows, WorkingModel
+from mtcli.stats.adapt.masking import MaskedTests
+from mtcli.stats.adapt.mixture import MixtureSetting
 from mtcli.stats.stepup import SLACK
+from mtcli.stats.weights.problem import Axis
 
 _BATCH_SHARE = 0.25  # of the tests still masked, between two fits
 _SMALLEST_BATCH = 10
 _PATH_POINTS = 12  # of each batch
 
 
-class Outcome(NamedTuple):
+class RevealOutcome(NamedTuple):
     rejected: Rows
     estimated_fdp: float | None
-    model: Model | None  # None if nothing had to be revealed
+    model: WorkingModel | None  # None if nothing had to be revealed
     path: Floats  # [point, (R_t, estimated FDP)]
 
 
@@ -34,16 +34,16 @@ def estimated_fdp(blue: Any, red: Any, zeta: float) -> Any:
 
 
 def reveal(
-    tests: Public,
+    tests: MaskedTests,
     is_blue: Flags,
     axes: Sequence[Axis],
-    setting: Setting,
+    setting: MixtureSetting,
     classifier: str,
     alpha: float,
     seed: int,
     mapper: Callable[..., Sequence[Any]] = _in_turn,
     on_batch: Callable[[Rows], object] = lambda rows: None,
-) -> Outcome:
+) -> RevealOutcome:
     rng, zeta, level = np.random.default_rng(seed), setting.mask.zeta, alpha * SLACK
     masked = np.flatnonzero(tests.is_maskable).astype(np.int32)
     # Ties are broken in this order. The input's own might be that of p, which would give b away.
@@ -72,7 +72,7 @@ def reveal(
             analyst.learn(revealed, is_blue[revealed])
     estimate = float(path[-1][-1, 1])
     rejected = masked[~is_blue[masked]] if estimate <= level else masked[:0]
-    return Outcome(
+    return RevealOutcome(
         rejected, estimate if len(rejected) else None, analyst.models[0] if analyst else None, np.concatenate(path)
     )
 

@@ -28,14 +28,14 @@ _PILE_AT_ONE = 0.05  # of the tests
 _REPEATED = 0.05  # of the p-values in _MIDDLE
 
 
-class Steps(NamedTuple):
+class TiedValues(NamedTuple):
     """The values that several tests share, and the signed gap from each to its neighbour."""
 
     values: Singles
     gaps: Floats
 
     @classmethod
-    def find(cls, p: Singles, mask: Mask) -> "Steps":
+    def find(cls, p: Singles, mask: Mask) -> "TiedValues":
         """Exact p-values with the same possible values are uniform once each is spread down to the next.
 
         Others may be too small, and are spread up to the next.

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.stats import evidence, splines, tuning
-from mtcli.stats.problem import Axis, Fit, Procedure, Training
+from mtcli.stats import splines
+from mtcli.stats.weights import evidence, tuning
+from mtcli.stats.weights.problem import Axis, Fit, Procedure, Training
 
 _DEGREES = (1, 2, 3, 5, 8)  # of each numeric covariate's spline, tried until BIC rises
 _NULL_SHARES = (0.1, 0.99)

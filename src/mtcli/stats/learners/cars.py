@@ -11,7 +11,7 @@ from mtcli.stats.learners import cars_kernel
 from mtcli.stats.local import cars
 from mtcli.stats.local.density import Nodes
 from mtcli.stats.local.selection import crossing_of_counts
-from mtcli.stats.problem import Fit, Training
+from mtcli.stats.weights.problem import Fit, Training
 
 _SCORES = Nodes(-6.0, 6.0, 241)
 _FLOOR = 0.01  # as for the default learner

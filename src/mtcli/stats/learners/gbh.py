@@ -3,10 +3,10 @@
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.stats import evidence
-from mtcli.stats.crossweight import normalise
 from mtcli.stats.pgrid import PGrid
-from mtcli.stats.problem import Fit, Training
+from mtcli.stats.weights import evidence
+from mtcli.stats.weights.crossweight import normalise
+from mtcli.stats.weights.problem import Fit, Training
 
 
 def learn(training: Training, sizes: Ints) -> Fit:

@@ -18,11 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.stats import allocation, evidence, stepup, ties, tuning
-from mtcli.stats.crossweight import scaled_to_mean_one
-from mtcli.stats.grenander import Majorants, accumulate, majorants
-from mtcli.stats.problem import Axis, Fit, Training
-from mtcli.stats.smoothing import smooth
+from mtcli.stats import stepup
+from mtcli.stats.weights import allocation, evidence, ties, tuning
+from mtcli.stats.weights.crossweight import scaled_to_mean_one
+from mtcli.stats.weights.grenander import Majorants, accumulate, majorants
+from mtcli.stats.weights.problem import Axis, Fit, Training
+from mtcli.stats.weights.smoothing import smooth
 
 Widths = tuple[float, ...]
 
@@ -95,7 +96,7 @@ class _Trial(NamedTuple):
 
 
 def _learn_by_cross_validation(
-    training: Training, sizes: Ints, ladders: list[list[float]], ranking: list[evidence.Ranked]
+    training: Training, sizes: Ints, ladders: list[list[float]], ranking: list[evidence.RankedCovariate]
 ) -> _Tuned:
     """The folds of `training` have been gathered into parts."""
     equal = _Tuned(np.ones(len(sizes)), tuple(ladder[0] for ladder in ladders), 1.0)

@@ -11,11 +11,12 @@ import numpy as np
 
 from mtcli.arrays import Floats, Ints
 from mtcli.errors import DataError
-from mtcli.stats import allocation, stepup, ties, tuning
-from mtcli.stats.crossweight import normalise
-from mtcli.stats.grenander import Majorants, accumulate, majorants
-from mtcli.stats.problem import Axis, Fit, Procedure, Training
-from mtcli.stats.smoothing import smooth
+from mtcli.stats import stepup
+from mtcli.stats.weights import allocation, ties, tuning
+from mtcli.stats.weights.crossweight import normalise
+from mtcli.stats.weights.grenander import Majorants, accumulate, majorants
+from mtcli.stats.weights.problem import Axis, Fit, Procedure, Training
+from mtcli.stats.weights.smoothing import smooth
 
 
 def learn(training: Training, sizes: Ints, bound: float | None, width: float = 0.0) -> Fit:

@@ -1,18 +1,23 @@
-"""Whether the centre of the z-values, where nearly all tests are null, is that of a standard normal."""
+"""The centre of the z-values, where nearly all tests are null: whether it is standard normal, and its piles of ties."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mtcli.arrays import Floats
+from mtcli.arrays import Flags, Floats, Ints
 from mtcli.stats.local import density
+from mtcli.stats.local.density import Nodes
+from mtcli.stats.local.selection import crossing_of_counts
 
+_WEAK_Z = 1.28  # p = 0.2
+_FEWEST_WEAK = 10
+_WEAK_SHARE = 0.03
 _REACH = 2.0
 _MEANS, _SDS = np.linspace(-2, 2, 81)[:, None], np.geomspace(0.5, 4, 106)
 _EVIDENCE = 5.5  # a log likelihood ratio: some 3.3 standard errors
 
 
-class Centre(NamedTuple):
+class CentreFit(NamedTuple):
     """How well each normal fits the tests with |z| under 2."""
 
     likelihood: Floats  # its log, [mean, sd]
@@ -34,9 +39,27 @@ class Centre(NamedTuple):
         return np.asarray(shape / shape.sum())
 
 
-def fit(counts: Floats, z: Floats) -> Centre:
+def fit(counts: Floats, z: Floats) -> CentreFit:
     """From the number of tests at each of the rising values `z`."""
     central = np.abs(z) < _REACH
     counts, widths, z = counts[central], np.gradient(z)[central], z[central]
     logs = np.log(widths) - 0.5 * ((z - _MEANS[..., None]) / _SDS[:, None]) ** 2
-    return Centre(logs @ counts - counts.sum() * np.log(np.exp(logs).sum(axis=2)))
+    return CentreFit(logs @ counts - counts.sum() * np.log(np.exp(logs).sum(axis=2)))
+
+
+def weak_discoveries(rates: Floats, counts: Ints, nodes: Nodes, alpha: float) -> int:
+    """How many weak z in piles the local fdrs [stratum, z] would reject; 0 if too few to matter.
+
+    Piles of tied null statistics, as low counts give, are dense enough to pass for signal.
+    """
+    chosen = counts * (rates < crossing_of_counts(rates, counts, alpha))
+    weak = int((chosen * _is_weak(nodes))[density.is_piled(counts, nodes)].sum())
+    return weak if weak >= max(_FEWEST_WEAK, _WEAK_SHARE * chosen.sum()) else 0
+
+
+def without_weak(rates: Floats, nodes: Nodes) -> Floats:
+    return np.where(_is_weak(nodes), 1.0, rates)
+
+
+def _is_weak(nodes: Nodes) -> Flags:
+    return np.abs(nodes.values) < _WEAK_Z

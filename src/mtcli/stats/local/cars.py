@@ -8,12 +8,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from mtcli.arrays import Flags, Floats, Ints
-from mtcli.stats.local import density, effects
+from mtcli.stats.local import density
 from mtcli.stats.local.density import Nodes
 from mtcli.stats.normal import two_sided
 
+# No signal is fitted under 1: it could not be told from the null, and ties of low counts would pass for it.
+_SIZES = np.array([1, 1.5, 2, 2.5, 3, 3.75, 4.5, 5.5, 6.5, 8, 10, 12])
+# A t-statistic of few degrees of freedom, turned into z, spreads less around a large effect than around none.
+_WIDTHS = np.array([1, 1, 0.85, 0.7, 0.7, 0.7, 0.7, 0.7, 0.7, 1, 1, 1])
+_MEANS, _SDS = np.concatenate([[0], _SIZES, -_SIZES]), np.concatenate([[1], _WIDTHS, _WIDTHS])
+_ROUNDS = 150
+_PRIOR_NULLS = 2.0
+_OWN_PULL = 1.5  # a test draws its neighbours into its bump, so that it weighs more than one test there
 PRIMARY = Nodes(-12.0, 12.0, 481)
 AUXILIARY_NODES = 401
 _NODES_IN_CELL = 5  # of T₁; smooth bumps are fitted as well on these wider cells
@@ -26,13 +35,13 @@ _TIES_UP_TO, _MOST_TIED = 2.0, 0.15  # |T₁|, and a share of the tests; the nul
 _SPARSE_SCREEN = 0.5  # υ, on the local fdr of T₂
 
 
-class Statistic(NamedTuple):
+class CarsStatistic(NamedTuple):
     values: Floats  # [t₁ node, t₂ node]
     bandwidths: tuple[float, float]  # T₁ is not smoothed, so the first is 0
     null_share: float
 
 
-class _Fit(NamedTuple):
+class _MixtureFit(NamedTuple):
     reach: int
     tests: Floats  # [component, anchor]
     to_nodes: Floats  # [anchor, t₂ node], which interpolates
@@ -50,16 +59,16 @@ def auxiliary_nodes(values: Floats, counts: Ints) -> Nodes:
     return Nodes(max(values[0], lower - room), min(values[-1], upper + room), AUXILIARY_NODES)
 
 
-def statistic(counts: Floats, auxiliary: Nodes, z: Floats, alpha: float, sparse: bool = False) -> Statistic:
+def statistic(counts: Floats, auxiliary: Nodes, z: Floats, alpha: float, sparse: bool = False) -> CarsStatistic:
     """`z` are the nodes of T₁ on the scale on which nulls are standard normal."""
     edges = (z[1:] + z[:-1]) / 2
     starts = np.append(0, np.arange(_NODES_IN_CELL // 2 + 1, PRIMARY.count, _NODES_IN_CELL))
-    cells, chances = np.add.reduceat(counts, starts), effects.components(edges[starts[1:] - 1])
+    cells, chances = np.add.reduceat(counts, starts), _component_chances(edges[starts[1:] - 1])
     occupied = cells.any(axis=1)
     fits = [_fit(cells[occupied], chances[occupied], reach) for reach in _REACHES]
     best = max(fits, key=lambda fit: fit.score)
 
-    chances = effects.components(edges)
+    chances = _component_chances(edges)
     values = _local_fdr(best, chances)
     # Low counts give T₁ a few values, and T₂ tells which. So near them T₂ must not speak for a test.
     tied = _near_ties(counts, best.reach)
@@ -71,25 +80,25 @@ def statistic(counts: Floats, auxiliary: Nodes, z: Floats, alpha: float, sparse:
         values[:, ~_stands_out(counts.sum(axis=0), auxiliary)] = 1
     null_counts = counts.sum(axis=0) * ((best.tests[0] / best.tests.sum(axis=0)) @ best.to_nodes)
     values = np.minimum(values * _understatement(values, counts, np.outer(chances[:, 0], null_counts), alpha), 1)
-    return Statistic(values, (0.0, float(best.reach * auxiliary.step)), float(null_counts.sum() / counts.sum()))
+    return CarsStatistic(values, (0.0, float(best.reach * auxiliary.step)), float(null_counts.sum() / counts.sum()))
 
 
-def _fit(cells: Floats, chances: Floats, reach: int) -> _Fit:
+def _fit(cells: Floats, chances: Floats, reach: int) -> _MixtureFit:
     """A mixture at every `reach`-th node of T₂, in which tests count by their nearness."""
     nodes = np.arange(cells.shape[1])
     distance = (nodes - np.arange(0, len(nodes) - 1 + reach, reach)[:, None]) / reach
     nearness = np.exp(-0.5 * distance**2) + _BORROWED / cells.sum()
-    tests = effects.fit(cells @ nearness.T, chances)
+    tests = _mixture_by_em(cells @ nearness.T, chances)
     to_nodes = np.maximum(1 - np.abs(distance), 0)
-    nulls, signals = effects.densities_without_own(tests, chances)
+    nulls, signals = _densities_without_own(tests, chances)
     # The floor keeps one outlier, which no fit foresees, from choosing the bandwidth.
     score = np.sum(cells * np.log((nulls + signals) @ to_nodes + 0.01 / cells.sum()))
     anchors = np.minimum(to_nodes @ cells.sum(axis=0) / _FULL_ANCHOR, 1).sum()
-    return _Fit(reach, tests, to_nodes, float(score - _ANCHOR_PRICE * anchors))
+    return _MixtureFit(reach, tests, to_nodes, float(score - _ANCHOR_PRICE * anchors))
 
 
-def _local_fdr(fit: _Fit, chances: Floats) -> Floats:
-    nulls, signals = (each @ fit.to_nodes for each in effects.densities_without_own(fit.tests, chances))
+def _local_fdr(fit: _MixtureFit, chances: Floats) -> Floats:
+    nulls, signals = (each @ fit.to_nodes for each in _densities_without_own(fit.tests, chances))
     return nulls / (nulls + signals)
 
 
@@ -123,3 +132,32 @@ def _stands_out(margin: Floats, auxiliary: Nodes) -> Flags:
     ordinary = margin.sum() * density.null_share(margin, auxiliary)
     expected = ordinary * density.normal(auxiliary.values, sd=math.hypot(1, bandwidth))
     return expected < _SPARSE_SCREEN * density.smoothed(margin, auxiliary, bandwidth)
+
+
+def _component_chances(edges: Floats) -> Floats:
+    """[cell, component]: the chance of each cell of T₁, from the edges between cells. The null comes first."""
+    z = (np.concatenate([[-np.inf], edges, [np.inf]])[:, None] - _MEANS) / _SDS
+    # Each tail is taken from its own side, where it keeps its precision.
+    return np.maximum(np.where(z[1:] < 0, np.diff(ndtr(z), axis=0), -np.diff(ndtr(-z), axis=0)), 1e-100)
+
+
+def _mixture_by_em(counts: Floats, chances: Floats) -> Floats:
+    """[component, column]: how many of the tests [cell, column] each component holds, by EM."""
+    tests = np.full((len(_MEANS), counts.shape[1]), 0.1 / len(_MEANS))
+    tests[0] = 1
+    for _ in range(_ROUNDS):
+        tests = tests * (chances.T @ (counts / (chances @ tests))) + 1e-30
+        tests[0] += _PRIOR_NULLS
+    return tests
+
+
+def _densities_without_own(tests: Floats, chances: Floats) -> tuple[Floats, Floats]:
+    """[cell, column]: the density of the nulls and of the signals, as the other tests show it to one in that cell.
+
+    Left in the fit, a lone extreme null makes a bump for itself and passes for a signal.
+    """
+    shares = chances[:, :, None] * tests / (chances @ tests)[:, None]
+    others = np.maximum(tests[1:] - _OWN_PULL * shares[:, 1:], 0)
+    nulls = tests[0] - shares[:, 0]
+    total = nulls + others.sum(axis=1)
+    return chances[:, :1] * nulls / total, np.einsum("ck,ckj->cj", chances[:, 1:], others) / total

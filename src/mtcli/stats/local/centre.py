@@ -19,7 +19,7 @@ _NEIGHBOURS = 4  # occupied nodes on each side
 _PILE_RATIO = 1.6  # rounding alone can give one node three values and the next two
 
 
-class Centre(NamedTuple):
+class EmpiricalNull(NamedTuple):
     mean: float
     sd: float
     tests: float  # in the window
@@ -46,7 +46,7 @@ def without_piles(counts: Floats) -> Floats:
     return levelled
 
 
-def fit(counts: Floats, nodes: Nodes, reach: float) -> Centre | None:
+def fit(counts: Floats, nodes: Nodes, reach: float) -> EmpiricalNull | None:
     """Fits the values within `reach` sds of the mean, by Newton's steps. None if they have no peak."""
     x, tests = nodes.values[counts > 0], counts[counts > 0]
     standard = _window(_STANDARD, reach) * density.normal(_STANDARD) * (_STANDARD[1] - _STANDARD[0])
@@ -68,7 +68,7 @@ def fit(counts: Floats, nodes: Nodes, reach: float) -> Centre | None:
             break
     observed = (np.cumsum(inside) - inside / 2) / inside.sum()
     fitted = np.interp(u, _STANDARD, (np.cumsum(standard) - standard / 2) / standard.sum())
-    return Centre(
+    return EmpiricalNull(
         mean,
         sd,
         tests=float(inside.sum()),

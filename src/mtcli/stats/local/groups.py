@@ -7,16 +7,16 @@ import numpy as np
 
 from mtcli.arrays import Floats, Ints
 from mtcli.stats import storey
-from mtcli.stats.grenander import accumulate, majorants
 from mtcli.stats.local import density
 from mtcli.stats.local.density import Nodes
 from mtcli.stats.pgrid import PGrid
+from mtcli.stats.weights.grenander import accumulate, majorants
 
 FEWEST_TESTS = 200
 _LARGEST_Z = 40.0
 
 
-class Null(NamedTuple):
+class NormalNull(NamedTuple):
     share: float
     mean: float = 0.0
     sd: float = 1.0
@@ -51,7 +51,7 @@ def z_nodes(groups: int) -> Nodes:
     return Nodes(-_LARGEST_Z, _LARGEST_Z, 4001 if groups <= 500 else 1001)
 
 
-def of_p_values(counts: Floats, grid: PGrid, adaptive: bool) -> tuple[Floats, Null]:
+def of_p_values(counts: Floats, grid: PGrid, adaptive: bool) -> tuple[Floats, NormalNull]:
     """π̂₀ / f̂ in each cell of a tally, with Grenander's density and, if `adaptive`, Storey's π̂₀."""
     tests, large = int(counts.sum()), counts[grid.cells_up_to(storey.DEFAULT_TAU) :].sum()
     share = min(storey.null_share(1, large, tests, storey.DEFAULT_TAU), 1.0) if adaptive else 1.0
@@ -59,14 +59,14 @@ def of_p_values(counts: Floats, grid: PGrid, adaptive: bool) -> tuple[Floats, Nu
     fitted = majorants(cumulative[None], grid.edges)
     middles = grid.edges - np.diff(grid.edges, prepend=0) / 2
     slopes = fitted.slopes[np.searchsorted(np.cumsum(fitted.lengths), middles)]
-    return np.append(share / np.maximum(slopes, share), 1.0), Null(share)
+    return np.append(share / np.maximum(slopes, share), 1.0), NormalNull(share)
 
 
-def of_z_values(counts: Floats, nodes: Nodes, mean: float, sd: float, adaptive: bool) -> tuple[Floats, Null]:
+def of_z_values(counts: Floats, nodes: Nodes, mean: float, sd: float, adaptive: bool) -> tuple[Floats, NormalNull]:
     """π̂₀ f₀ / f̂ at each node, with a kernel density and, if `adaptive`, Jin and Cai's π̂₀."""
     share = density.null_share(counts, nodes, mean, sd) if adaptive else 1.0
     bandwidth = density.silverman(counts, nodes)
     found = density.smoothed(counts, nodes, bandwidth)
     # The kernel widens the nulls too; against an unwidened f₀, their tails would pass for signal.
     expected = counts.sum() * share * density.normal(nodes.values, mean, math.hypot(sd, bandwidth))
-    return np.minimum(expected / np.maximum(found, 1e-300), 1.0), Null(share, mean, sd)
+    return np.minimum(expected / np.maximum(found, 1e-300), 1.0), NormalNull(share, mean, sd)

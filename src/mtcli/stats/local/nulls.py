@@ -6,7 +6,7 @@ import numpy as np
 
 from mtcli.arrays import Floats
 from mtcli.stats.local import centre
-from mtcli.stats.local.centre import Centre
+from mtcli.stats.local.centre import EmpiricalNull
 from mtcli.stats.local.density import Nodes
 from mtcli.stats.local.groups import FEWEST_TESTS
 
@@ -20,7 +20,7 @@ _MATERIAL_ZEROS = 0.02
 _WIDENING_BY_ZEROS = 0.4  # matches a thresholded normal's tails near p = 0.001, for up to 90% of zeros
 
 
-def estimate(counts: Floats, nodes: Nodes) -> Centre | None:
+def estimate(counts: Floats, nodes: Nodes) -> EmpiricalNull | None:
     """None unless the tests are enough and the nodes can hold and resolve the null."""
     levelled = centre.without_piles(counts)
     if levelled.sum() < FEWEST_TESTS:
@@ -38,7 +38,7 @@ def estimate(counts: Floats, nodes: Nodes) -> Centre | None:
     return found._replace(sd=min(max(wide.sd, found.sd) * (1 + _WIDENING_BY_ZEROS * zeros), 1.0))
 
 
-def cautious_sds(fits: list[Centre]) -> Floats:
+def cautious_sds(fits: list[EmpiricalNull]) -> Floats:
     """Each group's sd, shrunk to the common one as far as they differ by chance, and widened for its error.
 
     Most discoveries would otherwise come from the groups whose null happened to look narrow.
@@ -54,7 +54,7 @@ def cautious_sds(fits: list[Centre]) -> Floats:
     return np.exp(own * logs + (1 - own) * common + np.sqrt(own * noise))
 
 
-def is_normal(fit: Centre, groups: int) -> bool:
+def is_normal(fit: EmpiricalNull, groups: int) -> bool:
     """Whether the centre is one normal curve that holds most of the tests."""
     by_chance = math.sqrt((1.5 + math.log(groups) / 4) / fit.tests)
     # A narrow peak with broad shoulders is more likely two kinds of nulls than a quarter of the tests with effects.

@@ -14,9 +14,9 @@ import math
 import numpy as np
 
 from mtcli.arrays import Floats
-from mtcli.stats.grenander import majorants
 from mtcli.stats.local import density
 from mtcli.stats.local.density import Nodes
+from mtcli.stats.weights.grenander import majorants
 
 _WEAK = 0.67  # |z| at p = 0.5; weaker tests serve to count the nulls, and are never discoveries
 _TINY = 1e-100

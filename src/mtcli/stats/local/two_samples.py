@@ -12,19 +12,19 @@ _HILL_FROM = 7.0  # degrees of freedom; from here on the expansion errs by under
 LARGEST_LOG_RATIO = 30.0
 
 
-class Sample(NamedTuple):
+class SampleMoments(NamedTuple):
     mean: Floats
     variance: Floats  # divided by n − 1
     size: Floats
 
 
-def summarise(values: Floats) -> Sample:
+def summarise(values: Floats) -> SampleMoments:
     """From values [observation, test], in which NaN is no observation."""
     size = np.count_nonzero(~np.isnan(values), axis=0).astype(np.float64)
     origin = np.fmax.reduce(values)  # so that equal values have a variance of exactly 0
     with np.errstate(all="ignore"):
         shift = np.nansum(values - origin, axis=0) / size
-        return Sample(origin + shift, np.nansum((values - origin - shift) ** 2, axis=0) / (size - 1), size)
+        return SampleMoments(origin + shift, np.nansum((values - origin - shift) ** 2, axis=0) / (size - 1), size)
 
 
 class RatioPrior(NamedTuple):
@@ -34,7 +34,7 @@ class RatioPrior(NamedTuple):
     variance: float = 0.0
 
 
-def log_ratio(x: Sample, y: Sample) -> tuple[Floats, Floats]:
+def log_ratio(x: SampleMoments, y: SampleMoments) -> tuple[Floats, Floats]:
     """An unbiased estimate of each test's log variance ratio, and its sampling variance."""
     with np.errstate(all="ignore"):
         (bias_x, noise_x), (bias_y, noise_y) = _log_variance_moments(x.size), _log_variance_moments(y.size)
@@ -49,7 +49,7 @@ def _log_variance_moments(sizes: Floats) -> tuple[Floats, Floats]:
     return bias, noise
 
 
-def statistics(x: Sample, y: Sample, variances: Variances, prior: RatioPrior) -> tuple[Floats, Floats]:
+def statistics(x: SampleMoments, y: SampleMoments, variances: Variances, prior: RatioPrior) -> tuple[Floats, Floats]:
     """(T₁, T₂). T₁ is NaN for a test with a missing value, or with no variance at all."""
     with np.errstate(all="ignore"):
         of_x, of_y = x.variance / x.size, y.variance / y.size  # of the means
@@ -67,12 +67,12 @@ def statistics(x: Sample, y: Sample, variances: Variances, prior: RatioPrior) ->
         return t_to_z(t1, degrees), _overall_z(x, y, _moderated_ratio(x, y, prior))
 
 
-def without_trust_in_constants(welch: Floats, x: Sample, y: Sample) -> Floats:
+def without_trust_in_constants(welch: Floats, x: SampleMoments, y: SampleMoments) -> Floats:
     """Welch's z, but Student's if that is weaker and a sample is constant. A few counts of 0 are no exact mean."""
     rows = np.flatnonzero((x.variance == 0) | (y.variance == 0))
     if not len(rows):
         return welch
-    few_x, few_y = (Sample(*(each[rows] for each in sample)) for sample in (x, y))
+    few_x, few_y = (SampleMoments(*(each[rows] for each in sample)) for sample in (x, y))
     student, _ = statistics(few_x, few_y, "equal", RatioPrior())
     z = welch.copy()
     z[rows] = np.where(np.abs(student) < np.abs(welch[rows]), student, welch[rows])
@@ -85,7 +85,7 @@ def welch_degrees(of_x: Floats, of_y: Floats, size_x: Floats | float, size_y: Fl
     return 1 / (share**2 / (size_x - 1) + (1 - share) ** 2 / (size_y - 1))
 
 
-def _moderated_ratio(x: Sample, y: Sample, prior: RatioPrior) -> Floats:
+def _moderated_ratio(x: SampleMoments, y: SampleMoments, prior: RatioPrior) -> Floats:
     """A test's own ratio is so noisy in small samples that it would tie T₂ to T₁, so it is shrunk to the usual one."""
     observed, noise = log_ratio(x, y)
     # A constant sample, as of counts that are all 0, tells nothing of the ratio. Believed, it would let T₂ pick out
@@ -94,7 +94,7 @@ def _moderated_ratio(x: Sample, y: Sample, prior: RatioPrior) -> Floats:
     return np.exp(prior.mean + prior.variance / (prior.variance + noise) * deviation)
 
 
-def _overall_z(x: Sample, y: Sample, ratio: Floats) -> Floats:
+def _overall_z(x: SampleMoments, y: SampleMoments, ratio: Floats) -> Floats:
     """T₂, scaled by the variance over both samples together. Given the true ratio it is independent of a null T₁.
 
     Scaled within the samples, a variance that is small by chance would inflate both statistics.

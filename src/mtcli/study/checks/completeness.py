@@ -3,10 +3,10 @@
 import itertools
 import math
 
-from mtcli.engine.file_facts import FileFacts
-from mtcli.engine.first_pass import FirstPass
+from mtcli.engine.passes.file_facts import FileFacts
+from mtcli.engine.passes.first_pass import FirstPass
 from mtcli.errors import DataError
-from mtcli.stats import cliffs
+from mtcli.stats.diagnostics import cliffs
 from mtcli.tables.table import Table
 from mtcli.verdicts import Check, Verdict
 

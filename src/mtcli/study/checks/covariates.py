@@ -4,7 +4,7 @@ import numpy as np
 
 from mtcli.arrays import Ints
 from mtcli.engine.bins import Bins
-from mtcli.stats import diagnostics, thresholded
+from mtcli.stats.diagnostics import strata, thresholded
 from mtcli.stats.pgrid import PGrid
 from mtcli.study.counting import Tally
 from mtcli.study.study import Study
@@ -21,12 +21,12 @@ def _check_covariate(study: Study, tally: Tally, index: int) -> Verdict:
     bins = study.layout.covariates[index]
     if study.plan.is_cut:
         return _check_cut_input(study, tally, index)
-    by_fold = diagnostics.margin(tally.counts, study.layout.axes, index, at=1)
+    by_fold = strata.margin(tally.counts, study.layout.axes, index, at=1)
     along, inflation = by_fold.sum(axis=0), 1.0
     if study.plan.reader.fold is not None:
         # The tests of one fold may be dependent, so only what other folds repeat says anything of the covariate.
         along[np.count_nonzero(by_fold.sum(axis=2), axis=0) < 2] = 0
-        inflation = diagnostics.inflation_by_folds(by_fold, tally.grid, bins.axis)
+        inflation = strata.inflation_by_folds(by_fold, tally.grid, bins.axis)
     sign = _sign(along, tally.grid, bins, inflation)
     if sign is None:
         return Check.COVARIATE.passed(bins.name)
@@ -42,7 +42,7 @@ def _check_cut_input(study: Study, tally: Tally, index: int) -> Verdict:
     """All that can be seen is a joined file that lists only tests with a row: nulls alone give the others some."""
     bins, covariate = study.layout.covariates[index], study.plan.reader.covariates[index]
     if bins.has_missing and any(map(study.plan.columns.source_of, covariate.expression.columns)):
-        missing = diagnostics.margin(tally.counts.sum(axis=0), study.layout.axes, index)[-1]
+        missing = strata.margin(tally.counts.sum(axis=0), study.layout.axes, index)[-1]
         lowest_cut = min((facts.largest for facts in study.first_pass.files if facts.tests), default=0.0)
         rows, expected = int(missing[:-1].sum()), missing.sum() * lowest_cut
         if expected >= _FEWEST_EXPECTED and rows < _LACKING * expected:
@@ -56,9 +56,9 @@ def _check_cut_input(study: Study, tally: Tally, index: int) -> Verdict:
 
 
 def _sign(counts: Ints, grid: PGrid, bins: Bins, inflation: float) -> str | None:
-    if shortage := diagnostics.sorted_nulls(counts, grid, bins.axis, inflation):
+    if shortage := strata.sorted_nulls(counts, grid, bins.axis, inflation):
         return (
-            f"Where it is {bins.label(shortage.bins)}, {shortage.found:,} p-values exceed {diagnostics.TOP:.2f}, "
+            f"Where it is {bins.label(shortage.bins)}, {shortage.found:,} p-values exceed {strata.TOP:.2f}, "
             f"against about {shortage.expected:,.0f} from its nulls, while other strata have too many."
         )
     if step := thresholded.find_step(counts, grid, bins.axis):

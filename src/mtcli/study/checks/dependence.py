@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtcli.stats import clumping, diagnostics
-from mtcli.study.columns import Columns
+from mtcli.stats.diagnostics import dependence, strata
+from mtcli.study.checks.first_tests import FirstTests, read_first_tests
+from mtcli.study.checks.fold_advice import fold_advice, label_columns
+from mtcli.study.columns.meanings import Meaning
+from mtcli.study.columns.resolving import Columns
 from mtcli.study.counting import Tally
-from mtcli.study.first_tests import FirstTests, read_first_tests
-from mtcli.study.fold_advice import fold_advice, label_columns
-from mtcli.study.meanings import Meaning
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
 
@@ -80,21 +80,23 @@ def _sign(study: Study, tally: Tally, first: FirstTests) -> str | None:
     p = first.p
     if len(p) < _FEWEST_TESTS:
         return None
-    if not clumping.is_sorted_in_parts(p) and (clumping.in_runs(p) > clumping.PROOF or clumping.nearly_repeat(p)):
+    if not dependence.is_sorted_in_parts(p) and (
+        dependence.in_runs(p) > dependence.PROOF or dependence.nearly_repeat(p)
+    ):
         return "neighbouring rows"
-    if clumping.is_discrete(p):
+    if dependence.is_discrete(p):
         return None
     genes = [name for name in study.plan.columns.roles.named(Meaning.GENE) if name in first.labels]
     for name in genes:
-        if clumping.in_groups(p, first.groups(name)) > clumping.PROOF:
+        if dependence.in_groups(p, first.groups(name)) > dependence.PROOF:
             return f"rows with the same {name}"
     numeric = [each.name for each in study.plan.reader.covariates if not each.categorical]
     shuffled = np.random.default_rng(0).permutation(len(p))  # ties must not stay in the order of their p-values
     for name, column in zip(numeric, first.covariates, strict=True):
-        if clumping.in_runs(p[shuffled][np.argsort(column[shuffled], kind="stable")]) > clumping.PROOF:
+        if dependence.in_runs(p[shuffled][np.argsort(column[shuffled], kind="stable")]) > dependence.PROOF:
             return f"rows with about the same {name}"
     pooled = tally.counts.sum(axis=0)
     for index, bins in enumerate(study.layout.covariates):
-        if clumping.in_bins(diagnostics.margin(pooled, study.layout.axes, index), tally.grid) > clumping.PROOF:
+        if dependence.in_bins(strata.margin(pooled, study.layout.axes, index), tally.grid) > dependence.PROOF:
             return f"rows in the same bin of {bins.name}"
     return None

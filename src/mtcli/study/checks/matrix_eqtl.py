@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mtcli.engine.file_facts import FileFacts
-from mtcli.engine.first_pass import FirstPass
+from mtcli.engine.passes.file_facts import FileFacts
+from mtcli.engine.passes.first_pass import FirstPass
 from mtcli.errors import DataError
 from mtcli.study.checks.completeness import FALSE_DISCOVERIES, groups
 from mtcli.tables.table import Table

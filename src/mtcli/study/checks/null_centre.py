@@ -1,9 +1,11 @@
-"""Whether the null statistics of `mtcli cars` are standard normal, rather than wider or shifted."""
+"""Whether null z-values are as the local fdr assumes: standard normal, and not tied in piles."""
 
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
+from mtcli.notes import Notes
 from mtcli.stats.local import bulk, density
+from mtcli.stats.local.density import Nodes
 from mtcli.stats.local.selection import crossing_of_counts
 from mtcli.verdicts import Check, Verdict
 
@@ -39,3 +41,18 @@ def _of_least_signal(counts: Ints, z: Floats, rates: Floats) -> Floats:
     order = np.argsort(-density.normal(z) @ rates, kind="stable")
     last = np.searchsorted(np.cumsum(counts.sum(axis=0)[order]), _BULK * counts.sum())
     return counts[:, order[: last + 1]].sum(axis=1).astype(np.float64)
+
+
+def guard_against_piles(notes: Notes, rates: Floats, counts: Ints, nodes: Nodes, alpha: float) -> Floats:
+    """The local fdrs [stratum, z], made safe if need be."""
+    weak = bulk.weak_discoveries(rates, counts, nodes, alpha)
+    if not weak:
+        notes.record(Check.CONTINUOUS.passed())
+        return rates
+    reason = (
+        f"the statistics are piled on a few values, as those of low counts are, and about {weak:,} tests with p above "
+        "0.2 passed for signal. All such tests were given a local fdr of 1, but other discoveries may be false too: "
+        "drop such tests with --where, or use mtcli ihw."
+    )
+    notes.record(Check.CONTINUOUS.failed(reason))
+    return bulk.without_weak(rates, nodes)

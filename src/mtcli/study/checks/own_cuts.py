@@ -6,11 +6,11 @@ import numpy as np
 
 from mtcli.arrays import Flags, Floats
 from mtcli.engine.job import Job, KeyedBatch
-from mtcli.engine.tally import Layout
+from mtcli.engine.passes.tally import Layout
 from mtcli.eqtl.annotation import Annotation
 from mtcli.study.plan import Totals
 from mtcli.study.study import Study
-from mtcli.tables.expressions import Expression
+from mtcli.tables.sql.expressions import Expression
 
 # If the common cut should have given a file this many more rows, the chance of none is under 1 in 1,000,
 # even where only half of the tests are null.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mtcli.arrays import Floats
-from mtcli.stats.problem import Procedure
+from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.completeness import has_large_p_values
 from mtcli.study.checks.own_cuts import find_own_cuts
 from mtcli.study.study import Study

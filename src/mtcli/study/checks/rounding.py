@@ -1,15 +1,18 @@
 """Whether p-values of 0 are too small to write, or were only rounded. A 0 is a discovery among any number of tests."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mtcli.arrays import Floats
-from mtcli.engine.file_facts import FileFacts
-from mtcli.engine.first_pass import FirstPass
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.passes.file_facts import FileFacts
+from mtcli.engine.passes.first_pass import FirstPass
 from mtcli.engine.scan import Scan
-from mtcli.engine.smallest import smallest_positive
-from mtcli.stats import cliffs
+from mtcli.stats.diagnostics import cliffs
 from mtcli.verdicts import Check, Verdict
 
+_KEPT = 50
 _HARMLESS = 0.01  # so few null tests are expected among the zeros that Bonferroni would take them too
 _OFF_GRID = 0.05  # of a step
 _NEAR = 200  # times the smallest positive p-value
@@ -52,3 +55,27 @@ def _step(smallest: Floats) -> float:
         if (np.abs(steps - np.round(steps)) < _OFF_GRID).all():
             return float(step)
     return 0.0
+
+
+@dataclass(frozen=True)
+class _SmallestJob(Job[None, tuple[int, Floats]]):
+    up_to: float
+    stage = "checking"
+
+    def begin(self) -> None:
+        return None
+
+    def step(self, state: None, batch: KeyedBatch) -> tuple[int, Floats]:
+        p = batch.keys.p
+        return batch.file, np.unique(p[(p > 0) & (p <= self.up_to)])[:_KEPT]
+
+
+def smallest_positive(scan: Scan, up_to: float) -> list[Floats]:
+    by_file: list[Floats] = [np.empty(0) for _ in scan.table.files]
+
+    def take(item: tuple[int, Floats]) -> None:
+        file, found = item
+        by_file[file] = np.union1d(by_file[file], found)[:_KEPT]
+
+    scan.run(_SmallestJob(up_to), take, lambda state: None)
+    return by_file

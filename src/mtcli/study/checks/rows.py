@@ -2,15 +2,15 @@
 
 import re
 
-from mtcli.engine.file_facts import Watched
-from mtcli.engine.first_pass import FirstPass
-from mtcli.engine.genes.catalogue import Places
+from mtcli.engine.groups.catalogue import PlaceReader
 from mtcli.engine.key_columns import KeyReader
+from mtcli.engine.passes.file_facts import WatchedColumns
+from mtcli.engine.passes.first_pass import FirstPass
 from mtcli.errors import DataError
-from mtcli.study.columns import Columns
-from mtcli.study.meanings import Meaning
+from mtcli.study.columns.meanings import Meaning
+from mtcli.study.columns.resolving import Columns
 from mtcli.tables.columns import listed
-from mtcli.tables.expressions import Expression
+from mtcli.tables.sql.expressions import Expression
 from mtcli.verdicts import Check, Verdict
 
 _MOST_ADJUSTED = 3
@@ -19,24 +19,24 @@ _TESTED = "OK"
 _FEWEST_TO_JUDGE_SCALE = 100
 
 
-def watched_columns(columns: Columns, reader: KeyReader, lists_genes: bool = True) -> Watched:
+def watched_columns(columns: Columns, reader: KeyReader, lists_genes: bool = True) -> WatchedColumns:
     places = None
     if reader.gene is not None and lists_genes:
-        places = Places() if reader.fold else _places(columns)
+        places = PlaceReader() if reader.fold else _places(columns)
     adjusted = [name for name in columns.roles.named(Meaning.BH_OF_ALL, Meaning.ADJUSTED) if name != reader.p.text]
     adjusted.sort(key=lambda name: not columns.roles.adjusts(name, reader.p.text))
     labels = columns.roles.named(Meaning.MODEL_TERM, Meaning.STATUS)
     flags = [each.flag for each in columns.outside]
-    return Watched(_columns(adjusted[:_MOST_ADJUSTED]), _columns(labels), _columns(flags), places)
+    return WatchedColumns(_columns(adjusted[:_MOST_ADJUSTED]), _columns(labels), _columns(flags), places)
 
 
 def _columns(names: list[str]) -> tuple[Expression, ...]:
     return tuple(map(Expression.of_column, names))
 
 
-def _places(columns: Columns) -> Places:
+def _places(columns: Columns) -> PlaceReader:
     chromosome, position, variant = map(columns.first, (Meaning.CHROMOSOME, Meaning.POSITION, Meaning.VARIANT))
-    return Places(chromosome, position, None if chromosome and position else variant)
+    return PlaceReader(chromosome, position, None if chromosome and position else variant)
 
 
 def check_rows(columns: Columns, reader: KeyReader, found: FirstPass) -> None:

@@ -1,13 +1,13 @@
 """Whether the tests are corrected for the right total: that of the rows, or the one that was given."""
 
-from mtcli.engine.first_pass import FirstPass
+from mtcli.engine.passes.first_pass import FirstPass
 from mtcli.errors import DataError
-from mtcli.stats.implied_tests import Implied, implied_tests
+from mtcli.stats.diagnostics.implied_tests import ImpliedTests, implied_tests
 from mtcli.study.advice import give_known_total
 from mtcli.study.checks import matrix_eqtl
 from mtcli.study.checks.completeness import FALSE_DISCOVERIES, check_shape
-from mtcli.study.columns import Columns
-from mtcli.study.meanings import Meaning
+from mtcli.study.columns.meanings import Meaning
+from mtcli.study.columns.resolving import Columns
 from mtcli.verdicts import Check, Verdict
 
 _VOUCH = "pass --complete"
@@ -55,7 +55,7 @@ def check_given_total(
     return verdicts, implied_total
 
 
-def _more_tests(columns: Columns, found: FirstPass) -> tuple[str, Implied] | None:
+def _more_tests(columns: Columns, found: FirstPass) -> tuple[str, ImpliedTests] | None:
     """An adjusted column that proves more tests than there are rows."""
     total, files = found.total, [facts for facts in found.files if facts.tests]
     rows, has_ranks = total.rows + total.filtered, not total.filtered
@@ -77,11 +77,11 @@ def _more_tests(columns: Columns, found: FirstPass) -> tuple[str, Implied] | Non
             least = sum(own.least for own in of_bh)
             if len(of_bh) == len(files) and least > rows + 0.5:
                 totals = [own.total for own in of_bh if own.total]
-                return column, Implied(least, sum(totals) if len(totals) == len(files) else None, True)
+                return column, ImpliedTests(least, sum(totals) if len(totals) == len(files) else None, True)
             if implied:
-                return column, Implied(implied.least)
+                return column, ImpliedTests(implied.least)
     return None
 
 
-def _in_words(implied: Implied) -> str:
+def _in_words(implied: ImpliedTests) -> str:
     return f"{implied.total:,}" if implied.total else f"at least {int(implied.least):,}"

@@ -1,0 +1,161 @@
+"""Lists the genes of an input, with the number of each one's tests and where it lies."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mtcli import limits
+from mtcli.arrays import Codes, Floats, Ints, frozen
+from mtcli.engine.bins import spread
+from mtcli.engine.histogram import cells_of, upper_edges
+from mtcli.engine.job import KeyedBatch
+from mtcli.engine.key_columns import Keys, subset
+from mtcli.errors import DataError
+from mtcli.runtime.jit import kernel
+from mtcli.stats.pgrid import MANTISSA_BITS
+from mtcli.tables import values
+from mtcli.tables.sql.expressions import Expression
+from mtcli.tables.values import Labels
+from mtcli.tables.variant_ids import places_in_ids
+
+# A gene's label is its value of --fold-col, or else its chromosome. Of its rows' labels, `label` is the first in
+# the alphabet and `last_label` the last: they differ if the rows disagree. `position` is the least of its rows'.
+CATALOGUE = pa.schema(
+    {
+        "gene": pa.string(),
+        "tests": pa.int64(),
+        "label": pa.string(),
+        "last_label": pa.string(),
+        "position": pa.float64(),
+    }
+)
+_MERGES = {"tests": "sum", "label": "min", "last_label": "max", "position": "min"}
+_FEWEST_WAITING = 1 << 17
+
+
+@dataclass(frozen=True)
+class GeneCells:
+    """A cell is a level, or is known by its upper edge: one of `breaks`, or else a power of two. Null is missing."""
+
+    categorical: bool
+    breaks: tuple[float, ...] | None
+
+    @property
+    def schema(self) -> pa.Schema:
+        return pa.schema(
+            {"gene": pa.string(), "cell": pa.string() if self.categorical else pa.float64(), "tests": pa.int64()}
+        )
+
+    def new_merger(self) -> "CatalogueMerger":
+        return CatalogueMerger(self.schema, ("gene", "cell"), limits.GENE_BINS)
+
+    def count(self, keys: Keys) -> pa.Table:
+        assert keys.gene is not None
+        genes, values = subset(keys.gene, keys.test_rows), subset(keys.covariates[0], keys.test_rows)
+        cells = values.codes if isinstance(values, Labels) else pa.array(self._uppers(values), from_pandas=True)
+        counted = pa.table({"gene": genes.codes, "cell": cells}).group_by(["gene", "cell"], use_threads=False)
+        found = counted.aggregate([([], "count_all")])
+        cell = values.names.take(found["cell"]) if isinstance(values, Labels) else found["cell"]
+        return pa.table([genes.names.take(found["gene"]), cell, found["count_all"]], schema=self.schema)
+
+    def _uppers(self, values: Floats) -> Floats:
+        if self.breaks is None:
+            uppers = upper_edges(cells_of(values, MANTISSA_BITS, 0), MANTISSA_BITS)
+        else:
+            uppers = np.append(self.breaks, np.inf)[np.searchsorted(self.breaks, values)]
+        return np.where(np.isnan(values), np.nan, uppers)
+
+
+@dataclass(frozen=True)
+class PlaceReader:
+    """The columns that tell where a test lies. Those that are None are read from `variant`, if there is one."""
+
+    chromosome: Expression | None = None
+    position: Expression | None = None
+    variant: Expression | None = None
+
+    def read(self, batch: KeyedBatch) -> tuple[Labels, Floats]:
+        filtered, rows = batch.filtered(), len(batch.keys.p)
+        labels = batch.keys.fold or Labels(np.zeros(rows, np.int32), pa.nulls(1, pa.string()))
+        positions = np.full(rows, np.nan)
+        if self.variant is not None:
+            labels, positions = places_in_ids(filtered.raw(self.variant))
+        if self.chromosome is not None:
+            labels = values.to_labels(filtered.raw(self.chromosome))
+        if self.position is not None:
+            with contextlib.suppress(values.NotANumber):
+                positions = values.to_numbers(filtered.raw(self.position), filtered.batch.decimal_comma)
+        return labels, positions
+
+
+def genes_in(batch: KeyedBatch, places: PlaceReader) -> pa.Table:
+    assert batch.keys.gene is not None
+    tests = batch.keys.test_rows
+    labels, positions = places.read(batch)
+    return catalogue(subset(batch.keys.gene, tests), subset(labels, tests), subset(positions, tests))
+
+
+def catalogue(genes: Labels, labels: Labels, positions: Floats) -> pa.Table:
+    """Of some tests. A gene may have several rows in it, until a `CatalogueMerger` has been through them."""
+    names = labels.names.drop_null().unique().sort()
+    ranks = spread(pc.index_in(labels.names, names).fill_null(-1).to_numpy(), labels)
+    tests, least = np.zeros(len(genes.names), np.int64), np.full(len(genes.names), np.inf)
+    first, last = np.full(len(tests), len(names), np.int32), np.full(len(tests), -1, np.int32)
+    _gather(frozen(genes.codes), ranks, frozen(positions), tests, first, last, least)
+    columns = [
+        genes.names,
+        tests,
+        names.take(pa.array(first, mask=last < 0)),
+        names.take(pa.array(last, mask=last < 0)),
+        pa.array(least, mask=np.isinf(least)),
+    ]
+    return pa.table(columns, schema=CATALOGUE).filter(tests > 0)
+
+
+@kernel
+def _gather(
+    genes: Codes, ranks: Codes, positions: Floats, tests: Ints, first: Codes, last: Codes, least: Floats
+) -> None:
+    for row in range(len(genes)):
+        gene = np.uint32(genes[row])
+        tests[gene] += 1
+        if ranks[row] >= 0:
+            first[gene], last[gene] = min(first[gene], ranks[row]), max(last[gene], ranks[row])
+        if positions[row] < least[gene]:
+            least[gene] = positions[row]
+
+
+class CatalogueMerger:
+    """Merges tables into one with a row for each value of `keys`, sorted by them."""
+
+    def __init__(
+        self, schema: pa.Schema = CATALOGUE, keys: Sequence[str] = ("gene",), most: int = limits.GENES
+    ) -> None:
+        self._keys, self._most = list(keys), most
+        self._tables, self._waiting = [schema.empty_table()], 0
+
+    def add(self, table: pa.Table) -> None:
+        self._tables.append(table)
+        self._waiting += len(table) + 100  # even a short table has its overhead
+        if self._waiting > max(len(self._tables[0]), _FEWEST_WAITING):
+            self._merge()
+
+    def table(self) -> pa.Table:
+        self._merge()
+        return self._tables[0].sort_by([(key, "ascending") for key in self._keys]).combine_chunks()
+
+    def _merge(self) -> None:
+        names = self._tables[0].column_names
+        merges = [(name, _MERGES[name]) for name in names if name not in self._keys]
+        merged = pa.concat_tables(self._tables).group_by(self._keys, use_threads=False).aggregate(merges)
+        merged = merged.rename_columns({f"{name}_{how}": name for name, how in merges}).select(names)
+        if len(merged) > self._most:
+            raise DataError(
+                f"there are more than {self._most:,} {' × '.join(key + 's' for key in self._keys)}, which is the "
+                "limit. Check that --gene-col names groups of tests, not single tests."
+            )
+        self._tables, self._waiting = [merged], 0

@@ -1,0 +1,75 @@
+"""Runs BH within each gene, on more tests than fit in memory."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from mtcli import limits
+from mtcli.arrays import Codes, Floats, Ints
+from mtcli.runtime.external_sort import ExternalSort
+from mtcli.runtime.resources import Resources
+from mtcli.stats.groups.combining import WithinGenes
+from mtcli.stats.stepup import SLACK
+
+_GENE_BITS = limits.GENES.bit_length()
+_MOST_ROUNDS = 6
+
+
+class SmallValues:
+    """Each gene's weighted p-values up to some bound, in scratch storage."""
+
+    def __init__(self, sizes: Ints, resources: Resources) -> None:
+        self._sizes, self._resources = sizes, resources
+        # A value's load is its gene, and above those bits the number of tests without a row that it stands for.
+        self._stored = ExternalSort(resources)
+
+    def add(self, q: Floats, genes: Codes | Ints, unreported: Ints | int = 0) -> None:
+        self._stored.add(q, genes + (np.asarray(unreported, np.int64) << _GENE_BITS))
+
+    def step_up(self, levels: Floats, rows_only: bool = False) -> WithinGenes:
+        """Exact for all that passes a gene's level, if no value up to that level was left out. -1 skips a gene."""
+        bounds, ranks = self._narrowed(levels, rows_only)
+        rule = WithinGenes(self._sizes, ranks, levels)
+
+        def apply(q: Floats, loads: Ints) -> Floats:
+            rule(q, *_unpacked(loads))
+            return q
+
+        with contextlib.closing(ExternalSort(self._resources)) as kept:
+            for q, loads in self._under(bounds, rows_only):
+                kept.add(q, loads)
+            kept.resolve(apply, write=False)
+        return rule
+
+    def close(self) -> None:
+        self._stored.close()
+
+    def _narrowed(self, levels: Floats, rows_only: bool) -> tuple[Floats, Ints]:
+        """With K of n values under a bound, none above level·K/n can pass. Each round leaves fewer to sort."""
+        bounds = SLACK * levels
+        ranks = self._count(bounds, rows_only)
+        for _ in range(_MOST_ROUNDS):
+            bounds, previous = np.where(levels < 0, -1.0, SLACK * levels * ranks / self._sizes), ranks
+            ranks = self._count(bounds, rows_only)
+            if 4 * ranks.sum() >= 3 * previous.sum():
+                break
+        return bounds, ranks
+
+    def _count(self, bounds: Floats, rows_only: bool) -> Ints:
+        counts = np.zeros(len(bounds), np.int64)
+        for _, loads in self._under(bounds, rows_only):
+            np.add.at(counts, *_unpacked(loads))
+        return counts
+
+    def _under(self, bounds: Floats, rows_only: bool) -> Iterator[tuple[Floats, Ints]]:
+        for q, loads in zip(self._stored.results(), self._stored.loads(), strict=True):
+            is_kept = q <= bounds.take(loads & ((1 << _GENE_BITS) - 1))
+            if rows_only:
+                is_kept &= loads >> _GENE_BITS == 0
+            kept = np.flatnonzero(is_kept)
+            yield q[kept], loads[kept]
+
+
+def _unpacked(loads: Ints) -> tuple[Ints, Ints]:
+    return loads & ((1 << _GENE_BITS) - 1), np.maximum(loads >> _GENE_BITS, 1)

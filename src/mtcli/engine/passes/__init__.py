@@ -1,0 +1,1 @@
+"""The passes that the commands make over the rows."""

@@ -1,0 +1,106 @@
+"""The single pass of `mtcli censor`: counts every test, and keeps the rows under the cut."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.engine.cell_counts import CellCounter, CellCounts
+from mtcli.engine.groups.catalogue import CatalogueMerger, GeneCells, genes_in
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.key_columns import Values, subset
+from mtcli.engine.margins import Margins
+from mtcli.engine.passes.file_facts import FileFacts, WatchedColumns, file_facts
+from mtcli.engine.passes.first_pass import FirstPass
+from mtcli.engine.scan import Scan
+from mtcli.tables.output.writers import Writer
+from mtcli.tables.values import Labels
+
+# Columns that a shard gains where its rows alone would not give a key back. They are never written out again.
+P_COLUMN, COVARIATE_COLUMN, FOLD_COLUMN, GENE_COLUMN = "mtcli_p", "mtcli_covariate", "mtcli_fold", "mtcli_gene"
+
+
+class GroupCounts(NamedTuple):
+    catalogue: pa.Table
+    cells: pa.Table
+
+
+@dataclass(frozen=True)
+class _KeptRows:
+    file: int
+    facts: FileFacts
+    records: pa.RecordBatch | None
+    checksum: int
+    by_gene: GroupCounts | None
+
+
+@dataclass(frozen=True)
+class CensorJob(Job[CellCounter, _KeptRows]):
+    cut: float
+    hidden: tuple[str, ...]  # the helper columns to add
+    new_counter: Callable[[], CellCounter]
+    watched: WatchedColumns
+    gene_cells: GeneCells
+    stage = "censoring"
+
+    def begin(self) -> CellCounter:
+        return self.new_counter()
+
+    def step(self, state: CellCounter, batch: KeyedBatch) -> _KeptRows:
+        keys, tests = batch.keys, batch.keys.test_rows
+        state.add(None if keys.fold is None else subset(keys.fold, tests), subset(keys.covariates[0], tests))
+        entries = np.flatnonzero(keys.p <= self.cut)
+        records = batch.records(entries) if len(entries) else None
+        helpers = {
+            P_COLUMN: keys.p,
+            COVARIATE_COLUMN: keys.covariates[0],
+            FOLD_COLUMN: keys.fold,
+            GENE_COLUMN: keys.gene,
+        }
+        for name in self.hidden:
+            values = helpers[name]
+            if records is not None and values is not None:
+                records = records.append_column(name, _as_array(subset(values, entries)))
+        checksum = int((keys.p if tests is None else keys.p[tests]).view(np.uint64).sum())
+        places = self.watched.places
+        by_gene = GroupCounts(genes_in(batch, places), self.gene_cells.count(keys)) if places else None
+        return _KeptRows(batch.file, file_facts(batch, self.watched), records, checksum, by_gene)
+
+    def size_of(self, item: _KeptRows) -> int:
+        return sum(table.nbytes for table in (item.records, *(item.by_gene or ())) if table is not None)
+
+
+def _as_array(values: Values) -> pa.Array:
+    return values.names.take(values.codes) if isinstance(values, Labels) else pa.array(values)
+
+
+@dataclass(frozen=True)
+class CensoredScan:
+    first_pass: FirstPass
+    cells: CellCounts
+    kept: int
+    checksum: int
+    by_gene: GroupCounts | None
+
+
+def censor_rows(scan: Scan, job: CensorJob, writer: Writer) -> CensoredScan:
+    counter, files = job.begin(), [FileFacts() for _ in scan.table.files]
+    catalogue, gene_cells = CatalogueMerger(), job.gene_cells.new_merger()
+    kept = checksum = 0
+
+    def take(item: _KeptRows) -> None:
+        nonlocal kept, checksum
+        files[item.file].merge(item.facts)
+        checksum = (checksum + item.checksum) % 2**64
+        if item.by_gene is not None:
+            catalogue.add(item.by_gene.catalogue)
+            gene_cells.add(item.by_gene.cells)
+        if item.records is not None:
+            kept += item.records.num_rows
+            writer.write(writer.encode(item.records))
+
+    scan.run(job, take, lambda state: counter.merge(state.cells()))
+    by_gene = GroupCounts(catalogue.table(), gene_cells.table()) if job.watched.places else None
+    return CensoredScan(FirstPass(Margins([]), files), counter.cells(), kept, checksum, by_gene)

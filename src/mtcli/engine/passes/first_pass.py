@@ -1,0 +1,93 @@
+"""The first pass: checks every row, counts the margins, and notes what may show that a file is incomplete."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from mtcli.engine.digest.counts import CountsByLabel, SlotCounts
+from mtcli.engine.digest.digester import BatchDigest, Digest, Digester, DigestRequest, start_digest
+from mtcli.engine.groups.catalogue import CatalogueMerger, genes_in
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.margins import LabelCounts, Margins, too_many_levels
+from mtcli.engine.passes.file_facts import FileFacts, WatchedColumns, file_facts
+from mtcli.engine.scan import Scan
+
+
+@dataclass(frozen=True)
+class FirstPass:
+    margins: Margins
+    files: list[FileFacts]
+    genes: pa.Table | None = None  # their catalogue
+    digest: Digest | None = None
+
+    @functools.cached_property
+    def total(self) -> FileFacts:
+        total = FileFacts()
+        for facts in self.files:
+            total.merge(facts)
+        return total
+
+
+class _BatchFindings(NamedTuple):
+    file: int
+    facts: FileFacts
+    genes: pa.Table | None
+    digested: BatchDigest | None
+
+
+class _WorkerState(NamedTuple):
+    margins: Margins
+    counts: SlotCounts | CountsByLabel | None
+
+
+@dataclass(frozen=True)
+class _FirstPassJob(Job[_WorkerState, _BatchFindings]):
+    names: list[str]
+    categorical: list[bool]
+    extra_columns: list[str]
+    watched: WatchedColumns
+    digester: Digester | None
+    stage = "reading"
+
+    def begin(self) -> _WorkerState:
+        return _WorkerState(Margins(self.categorical), self.digester.begin() if self.digester else None)
+
+    def step(self, state: _WorkerState, batch: KeyedBatch) -> _BatchFindings:
+        state.margins.add_keys(batch.keys, self.extra_columns)
+        check_levels(state.margins, self.names)
+        genes = genes_in(batch, self.watched.places) if self.watched.places else None
+        facts = file_facts(batch, self.watched)
+        digested = self.digester.step(state.counts, batch, state.margins.folds) if self.digester else None
+        return _BatchFindings(batch.file, facts, genes, digested)
+
+    def size_of(self, item: _BatchFindings) -> int:
+        bulk = (item.genes, *((item.digested.codes, item.digested.kept) if item.digested else ()))
+        return sum(each.nbytes for each in bulk if each is not None)
+
+
+def run_first_pass(scan: Scan, watched: WatchedColumns, request: DigestRequest | None = None) -> FirstPass:
+    """With a `request`, it also makes a digest if that pays."""
+    digester = start_digest(scan, request) if request else None
+    covariates = scan.reader.covariates
+    names, categorical = [each.name for each in covariates], [each.categorical for each in covariates]
+    job = _FirstPassJob(names, categorical, [*scan.reader.extra_columns], watched, digester)
+    margins, files, genes = Margins(categorical), [FileFacts() for _ in scan.table.files], CatalogueMerger()
+
+    def take(found: _BatchFindings) -> None:
+        files[found.file].merge(found.facts)
+        if found.genes is not None:
+            genes.add(found.genes)
+        if digester:
+            digester.take(found.digested)
+
+    scan.run(job, take, lambda state: margins.merge(state.margins))
+    check_levels(margins, job.names)
+    return FirstPass(margins, files, genes.table() if watched.places else None, digester.finish() if digester else None)
+
+
+def check_levels(margins: Margins, names: list[str]) -> None:
+    for name, counts in zip(names, margins.covariates, strict=True):
+        if isinstance(counts, LabelCounts) and counts.overflowed:
+            raise too_many_levels(name)

@@ -1,0 +1,281 @@
+"""The last pass: keeps the rows that can be discoveries, decides on their exact values, and writes them."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli.arrays import Codes, Flags, Floats, Ints
+from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.scan import Scan
+from mtcli.notes import progress
+from mtcli.runtime.external_sort import ExternalSort
+from mtcli.runtime.spool import Extent, Spool
+from mtcli.runtime.threads import ordered_map
+from mtcli.stats import stepup
+from mtcli.stats.pgrid import PGrid
+from mtcli.stats.weights.problem import Procedure
+from mtcli.tables.output.writers import Writer
+
+Watch = Callable[[pa.RecordBatch], None]  # is shown the rows that are written, on any thread
+_COLUMN_OVERHEAD = 512  # bytes that an Arrow array takes, however short
+
+
+@dataclass(frozen=True)
+class ScoredTests:
+    """Some entries of a batch, with the score that they are ranked by: the smaller, the stronger."""
+
+    entries: Ints
+    scores: Floats
+    strata: Codes
+    carried: Floats | None = None  # whatever else the decision's columns need
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly what its arrays hold."""
+        return 3 * self.scores.nbytes
+
+    def where(self, keep: Flags) -> "ScoredTests":
+        kept = np.flatnonzero(keep)  # indexing by flags is several times slower when they are mixed
+        carried = None if self.carried is None else self.carried[kept]
+        return ScoredTests(self.entries[kept], self.scores[kept], self.strata[kept], carried)
+
+    @classmethod
+    def joined(cls, parts: Sequence["ScoredTests"]) -> "ScoredTests":
+        columns = zip(*((part.entries, part.scores, part.strata) for part in parts), strict=True)
+        carried = [part.carried for part in parts if part.carried is not None]
+        entries, scores, strata = map(np.concatenate, columns)
+        return cls(entries, scores, strata, np.concatenate(carried) if carried else None)
+
+
+class Decision(ABC):
+    """A method's rule, once all has been learned. It travels to the workers, so it stays small."""
+
+    strata: int
+    heaviest = 1.0  # of its weights
+    fields: list[pa.Field]  # the columns it adds, without their prefix, `rejected` aside
+
+    @abstractmethod
+    def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
+        """The tests whose score is at most `bound`; all of them if it is infinite."""
+
+    def reach(self, bound: float) -> float | Floats:
+        """The largest p-value whose score can be at most `bound`: of any test, or of each bin's."""
+        return 1.0
+
+    def ranked_by(self, scored: ScoredTests) -> tuple[Floats, Ints | None]:
+        """The values to sort, and the load that `resolve` needs beside each."""
+        return scored.scores, None
+
+    @abstractmethod
+    def bound(self, every_row: bool) -> float:
+        """The largest score that must be ranked, to write the discoveries or to write every row."""
+
+    @abstractmethod
+    def resolve(self, ranking: ExternalSort) -> None:
+        """Turn the ranked scores into whatever `decide` needs."""
+
+    @abstractmethod
+    def decide(self, scored: ScoredTests, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
+        """Which tests are rejected, and their columns. `ranked` is NaN for a score above the bound."""
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Counts the unweighted procedure's discoveries. The tally settles all but those with p in (low, high]."""
+
+    procedure: Procedure
+    low: float
+    high: float
+    sure: int
+
+    @classmethod
+    def from_counts(cls, counts: Ints, grid: PGrid, procedure: Procedure) -> "Baseline":
+        procedure = replace(procedure, tau=1.0)
+        pooled = counts.reshape(-1, grid.cells).sum(axis=0)
+        low, sure = stepup.surely_rejected(pooled, grid, procedure)
+        return cls(procedure, low, stepup.upper_bound(pooled[None], np.ones(1), grid, procedure), sure)
+
+    def undecided(self, p: Floats) -> Floats:
+        return p[(p <= self.high) & (p > self.low)]
+
+    def count(self, undecided: ExternalSort) -> int:
+        procedure = self.procedure
+        if procedure.method == "bonferroni":
+            rejected = (stepup.bonferroni_rejects(p, procedure) for p in undecided.results())
+        else:
+            undecided.resolve(stepup.StepUp(procedure, self.sure + len(undecided)))
+            rejected = (adjusted <= procedure.alpha for adjusted in undecided.results())
+        return self.sure + sum(int(np.count_nonzero(flags)) for flags in rejected)
+
+
+@dataclass(frozen=True)
+class Selection:
+    by_stratum: Ints
+    baseline: int
+
+    @property
+    def discoveries(self) -> int:
+        return int(self.by_stratum.sum())
+
+
+@dataclass(frozen=True)
+class _CandidateRows:
+    scored: ScoredTests
+    records: pa.RecordBatch | None
+    undecided: Floats
+
+
+@dataclass(frozen=True)
+class _CandidateJob(Job[None, _CandidateRows]):
+    decision: Decision
+    baseline: Baseline
+    bound: float
+    needs_rows: bool
+    stage = "selecting"
+
+    def begin(self) -> None:
+        return None
+
+    def step(self, state: None, batch: KeyedBatch) -> _CandidateRows:
+        scored = self.decision.score(batch, self.bound)
+        records = batch.records(scored.entries) if self.needs_rows and len(scored.entries) else None
+        return _CandidateRows(scored, records, self.baseline.undecided(batch.keys.p))
+
+    def size_of(self, item: _CandidateRows) -> int:
+        return item.scored.nbytes + item.undecided.nbytes + (item.records.nbytes if item.records else 0)
+
+
+class _Shortlist:
+    """Ranks and spools candidates, many batches' at a time: one batch has too few to be worth a call."""
+
+    def __init__(self, decision: Decision, ranking: ExternalSort, spool: Spool, bundle_bytes: int) -> None:
+        self.stored: list[list[Extent]] = []
+        self._decision, self._ranking, self._spool, self._bundle_bytes = decision, ranking, spool, bundle_bytes
+        self._waiting: list[tuple[pa.RecordBatch, ScoredTests]] = []
+        self._bytes = 0
+
+    def add(self, records: pa.RecordBatch, scored: ScoredTests) -> None:
+        self._waiting.append((records, scored))
+        self._bytes += records.nbytes + scored.nbytes + _COLUMN_OVERHEAD * records.num_columns
+        if self._bytes >= self._bundle_bytes:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._waiting:
+            return
+        records, scored = self._waiting[0]
+        if len(self._waiting) > 1:
+            batches, scores = zip(*self._waiting, strict=True)
+            records, scored = pa.concat_batches(batches), ScoredTests.joined(scores)
+        extent = self._ranking.add(*self._decision.ranked_by(scored))
+        self.stored.append(self._spool.store((records, scored, extent)))
+        self._waiting, self._bytes = [], 0
+
+
+@dataclass(frozen=True)
+class _EncodedRows:
+    rows: Any
+    size: int
+    rejected_strata: Codes
+
+
+@dataclass(frozen=True)
+class _ResultJoiner:
+    """Joins rows to their results, on any thread of this process."""
+
+    decision: Decision
+    ranking: ExternalSort
+    writer: Writer
+    names: list[str]
+    watch: Watch
+
+    def encode(self, records: pa.RecordBatch, added: list[pa.Array], rejected_strata: Codes) -> _EncodedRows:
+        batch = pa.record_batch([*records.columns, *added], names=self.names)
+        self.watch(batch)
+        rows = self.writer.encode(batch)
+        return _EncodedRows(rows, self.writer.size_of(rows), rejected_strata)
+
+    def of_candidates(self, records: pa.RecordBatch, scored: ScoredTests, extent: Extent) -> _EncodedRows:
+        rejected, added = self.decision.decide(scored, self.ranking.read(extent))
+        keep = pa.array(rejected)
+        added = [column.filter(keep) for column in (*added, keep)]
+        return self.encode(records.filter(keep), added, scored.strata[rejected])
+
+
+@dataclass(frozen=True)
+class _EveryRowJob(Job[None, _EncodedRows]):
+    results: _ResultJoiner
+    bound: float
+    extents: list[Extent]
+    stage = "writing"
+    needs_rows = True
+    local = True
+
+    def begin(self) -> None:
+        return None
+
+    def step(self, state: None, batch: KeyedBatch) -> _EncodedRows:
+        scored = self.results.decision.score(batch, np.inf)
+        ranked = np.full(len(scored.scores), np.nan)
+        ranked[np.flatnonzero(scored.scores <= self.bound)] = self.results.ranking.read(self.extents[batch.index])
+        rejected, added = self.results.decision.decide(scored, ranked)
+        added.append(pa.array(rejected))
+        if batch.keys.test_rows is not None:
+            is_test = ~np.isnan(batch.keys.p)
+            source = pa.array(np.cumsum(is_test) - 1, mask=~is_test)
+            added = [column.take(source) for column in added]
+        return self.results.encode(batch.records(None), added, scored.strata[rejected])
+
+    def size_of(self, item: _EncodedRows) -> int:
+        return item.size
+
+
+def select(
+    scan: Scan, decision: Decision, baseline: Baseline, writer: Writer, names: list[str], every_row: bool, watch: Watch
+) -> Selection:
+    """Unless `every_row` is written, `scan` need only have the tests that the decision and the baseline reach."""
+    resources = scan.resources
+    with contextlib.ExitStack() as cleanup:
+        ranking, undecided = (cleanup.enter_context(contextlib.closing(ExternalSort(resources))) for _ in range(2))
+        spool = cleanup.enter_context(contextlib.closing(Spool(resources.tmpdir, resources.buffer_bytes // 2)))
+        extents: list[Extent] = []
+        shortlist = _Shortlist(decision, ranking, spool, resources.buffer_bytes // 16)
+
+        def keep(found: _CandidateRows) -> None:
+            undecided.add(found.undecided)
+            if every_row:
+                extents.append(ranking.add(*decision.ranked_by(found.scored)))
+            elif found.records is not None:
+                shortlist.add(found.records, found.scored)
+
+        bound = decision.bound(every_row)
+        scan.run(_CandidateJob(decision, baseline, bound, not every_row), keep, lambda state: None)
+        shortlist.flush()
+        progress("ranking", len(ranking), 0.0)
+        baseline_discoveries = baseline.count(undecided)
+        undecided.close()
+        decision.resolve(ranking)
+        results = _ResultJoiner(decision, ranking, writer, names, watch)
+        by_stratum = np.zeros(decision.strata, np.int64)
+
+        def write(encoded: _EncodedRows) -> None:
+            writer.write(encoded.rows)
+            np.add.at(by_stratum, encoded.rejected_strata, 1)
+
+        def finish(stored: list[Extent]) -> Iterator[_EncodedRows]:
+            yield results.of_candidates(*spool.load(stored))
+
+        if every_row:
+            scan.run(_EveryRowJob(results, bound, extents), write, lambda state: None)
+        else:
+            spooled = shortlist.stored
+            finished = ordered_map(finish, spooled, resources.threads, resources.buffer_bytes, lambda item: item.size)
+            for done, encoded in enumerate(cleanup.enter_context(contextlib.closing(finished)), 1):
+                write(encoded)
+                progress("writing", int(by_stratum.sum()), done / len(spooled))
+        return Selection(by_stratum, baseline_discoveries)

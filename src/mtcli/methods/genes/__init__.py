@@ -1,1 +1,0 @@
-"""`mtcli genes`: tests genes, with weights for their variants that are learned from other genes."""

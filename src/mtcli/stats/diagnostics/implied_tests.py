@@ -1,0 +1,139 @@
+"""What a column of adjusted p-values says about the number of tests that it was adjusted for.
+
+A column's name does not tell its method, so each is tried. With m tests, the row of rank r has
+
+    Bonferroni   adjusted = p·m
+    Holm         adjusted = p·(m − r + 1)    where it exceeds the row before
+    BH           adjusted = p·m/r            where it lies under the row after; BY is the same with m·H_m
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mtcli.arrays import Flags, Floats, Ints
+from mtcli.stats.weights.problem import harmonic
+
+_AGREEING = 0.8  # of the rows: rounding can tie p-values, and so misplace a few ranks
+_BEST_STEPS = 5
+_FLOAT32_ERROR = 2e-7
+_HIGHEST_FLOOR = 0.05  # permutations leave adjusted values tied at 1 / their number
+
+
+class ExtremeRows(NamedTuple):
+    """The rows with the smallest p-values and those with the largest, as [row, (p, adjusted)] in rising order."""
+
+    smallest: Floats
+    largest: Floats
+
+
+class ImpliedTests(NamedTuple):
+    least: float
+    total: int | None = None  # if the column gives it away
+    is_bh: bool = False
+
+
+def implied_tests(ends: ExtremeRows, rows: int, has_ranks: bool, is_of_these: bool) -> ImpliedTests | None:
+    """None unless more tests than `rows` are proved.
+
+    `has_ranks`: no row was left out of `ends.smallest`. `is_of_these`: the column surely adjusts these p-values;
+    otherwise only a fit to one of the methods is believed.
+    """
+    known = _adjusted_rows(ends)
+    if not len(known):
+        return None
+    p, adjusted = known.T
+    ranks = np.arange(1, len(p) + 1)
+    is_usable = (p > 1e-300) & (adjusted > 0) & (adjusted < 1)
+    with np.errstate(all="ignore"):
+        low = (adjusted - _error(adjusted)) / (p + _error(p))
+        high = (adjusted + _error(adjusted)) / np.maximum(p - _error(p), 0)
+    before_step = is_usable & (np.diff(adjusted, append=adjusted[-1]) > 0)
+    after_step = is_usable & (np.diff(adjusted, prepend=0) > 0)
+    is_gross = is_of_these and _exceeds_every_method(ends, p, adjusted, low, ranks, rows)
+    if not is_gross and (low[is_usable] <= rows).all() and (ends.largest[:, 1] >= 1).all():
+        return None  # as Bonferroni or Holm leave a whole table
+    fewest = 1 if is_gross else 2
+
+    bh = _common(low * ranks, high * ranks, before_step, fewest) if has_ranks else None
+    if bh is None and has_ranks:  # a filter on the effect keeps the very best rows, and so their ranks
+        bh = _common(low * ranks, high * ranks, before_step & (np.cumsum(before_step) <= _BEST_STEPS), _BEST_STEPS)
+    if bh and not is_gross and _may_be_by(ends, bh, rows):
+        return None
+    bonferroni = _common(low, high, is_usable, 2) if after_step.sum() >= 2 else None
+    holm = _common(low + ranks - 1, high + ranks - 1, after_step, 2) if has_ranks else None
+    fits = [fit for fit in (bonferroni, bh, holm) if fit is not None]
+    if fits:
+        if any(least <= rows + 0.5 for least, _ in fits):
+            return None
+        return ImpliedTests(fits[0][0], _whole(*fits[0]), fits[0] is bh)
+    return ImpliedTests(max(float(low[p > 1e-300].max(initial=0)), rows + 1)) if is_gross else None
+
+
+def _adjusted_rows(ends: ExtremeRows) -> Floats:
+    """The smallest, but for those that a filter left without an adjusted value, or with 1 in place of one."""
+    both = np.concatenate(ends)
+    reach = both[both[:, 1] < 1, 0].max(initial=-1)
+    p, adjusted = ends.smallest.T
+    return ends.smallest[(adjusted < 1) | ((adjusted >= 1) & (p > reach))]
+
+
+def _error(values: Floats) -> Floats:
+    """The rounding error, whether the column was written to some digits or to some decimals."""
+    digits, decimals = 1, 0
+    for value in values[(values > 0) & (values < 1)].tolist():
+        mantissa, exponent = np.format_float_scientific(value, 12, trim="-").split("e")
+        own = len(mantissa.replace(".", ""))
+        digits, decimals = max(digits, own), max(decimals, own - 1 - int(exponent))
+    by_digits = 0.5 * 10.0 ** (np.floor(np.log10(np.maximum(values, 1e-300))) + 1 - digits)
+    errors = np.maximum(np.maximum(by_digits, 0.5 * 10.0**-decimals), _FLOAT32_ERROR * values)
+    return np.where(values >= 1, np.minimum(errors, 0.05), errors)
+
+
+def _common(low: Floats, high: Floats, chosen: Flags, fewest: int) -> tuple[float, float] | None:
+    """The range in which all or most of the chosen intervals overlap."""
+    if np.count_nonzero(chosen) < fewest:
+        return None
+    for share in (1, _AGREEING):
+        start = float(np.quantile(low[chosen], share, method="higher"))
+        end = float(np.quantile(high[chosen], 1 - share, method="lower"))
+        if start <= end < 1.5 * start:
+            return start, end
+    return None
+
+
+def _whole(low: float, high: float) -> int | None:
+    """The number of tests in this range. Where rounding leaves a choice, one that is not too small."""
+    if np.ceil(low) > high:
+        return None  # no whole number, as when Storey's share of nulls is part of it
+    return int(high)
+
+
+def _may_be_by(ends: ExtremeRows, fit: tuple[float, float], rows: int) -> bool:
+    price = harmonic(rows)
+    if fit[0] > 1.001 * rows * price:
+        return False
+    last = _last(ends.largest, np.inf)
+    return last is None or last[1] >= min(0.7 * price * last[0], 1)
+
+
+def _last(pairs: Floats, under: float) -> Floats | None:
+    kept = pairs[pairs[:, 1] < under]
+    return kept[-1] if len(kept) else None
+
+
+def _exceeds_every_method(
+    ends: ExtremeRows, p: Floats, adjusted: Floats, ratios: Floats, ranks: Ints, rows: int
+) -> bool:
+    """Whether each row that could tell is adjusted by more than Bonferroni or BY would for `rows` tests."""
+    last = _last(ends.largest, 1.0)
+    if last is not None and last[1] <= last[0] * (1 + 1e-6):  # as the last row of a whole table is
+        return False
+    most = rows * np.maximum(1, harmonic(rows) / ranks)
+    can_tell = (p > 1e-300) & (adjusted > 0) & (p * most < 0.9)  # nearer to 1, rounding could hide it
+    at_floor = adjusted == adjusted.min()
+    if adjusted.min() <= _HIGHEST_FLOOR and at_floor.sum() > 1:
+        can_tell &= ~at_floor
+    # A lone 1 may stand in for a missing value.
+    fewest = min(2, len(p)) if adjusted.min() >= 1 else 1
+    return bool(can_tell.sum() >= fewest and (ratios > most)[can_tell].all())

@@ -1,0 +1,118 @@
+"""Learns where in a gene the signal lies, with each gene counted once.
+
+A gene is non-null with chance π. One of its tests is then causal, chosen with a chance proportional to the
+value v_b of its bin, and that test's p-value is Beta(a, 1). With n_gb tests of gene g in bin b, whose
+likelihood ratios a·p^(a − 1) add up to L_gb, the gene's likelihood ratio is
+
+    1 − π + π · Σ_b v_b L_gb / Σ_b v_b n_gb.
+
+Linked tests leave its null mean at 1. log v is a sum over the covariates, and each term is a random walk
+along that covariate's bins, whose step size is estimated too. The fit is by EM.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mtcli.arrays import Floats
+from mtcli.stats.diagnostics.strata import margin
+from mtcli.stats.weights.problem import Axis
+
+SHAPE = 0.2  # a
+FEWEST_GENES = 50
+# The best weights for one Beta(a, 1) p-value to pass alone grow as its chance of being causal to this power.
+POWER_FOR_ONE_TEST = 1 / (1 - SHAPE)
+_MOST_ITERATIONS = 60
+_CONVERGED = 0.02  # gain in log-likelihood, for every 1,000 genes or fewer
+_PRECISIONS = (0.5, 1e4)  # of a step of the random walk
+_UNORDERED_STEPS = 3.0  # an unordered bin lies this many steps from the average
+_LONGEST_STEP = 2.0  # in log v
+_SMALLEST_P = 1e-300
+# Values are used only if they raise the log-likelihood by this much more than their degrees of freedom.
+_CLEAR_GAIN = 2.0
+_FLOOR = 0.02  # every bin keeps this weight, so that a very small p-value is found wherever it lies
+
+
+class CausalFit(NamedTuple):
+    values: Floats  # of each bin, averaging 1 over the tests
+    non_null_share: float
+    gain: float  # in log-likelihood, over equal values
+
+
+def likelihood_ratio(p: Floats) -> Floats:
+    return SHAPE * np.maximum(p, _SMALLEST_P) ** (SHAPE - 1)
+
+
+def ratio_above(cut: float) -> float:
+    """The likelihood ratio of a p-value that is known only to lie above `cut`."""
+    return SHAPE if cut >= 1 else (1 - cut**SHAPE) / (1 - cut)
+
+
+def fit(tests: Floats, ratios: Floats, axes: Sequence[Axis], power: float) -> CausalFit:
+    """`tests` is n and `ratios` is L, both [gene, bin]. Every gene has a test. The values are raised to `power`."""
+    bins = tests.shape[1]
+    equal_share, equal_likelihood = _best_share(ratios.sum(axis=1) / tests.sum(axis=1))
+    walks = [_Walk(axis) for axis in axes]
+    values, share, likelihood = np.ones(bins), max(equal_share, 0.01), -np.inf
+    for _ in range(_MOST_ITERATIONS):
+        totals = tests @ values
+        if_non_null = ratios @ values / totals
+        of_gene = 1 - share + share * if_non_null
+        previous, likelihood = likelihood, float(np.log(of_gene).sum())
+        if abs(likelihood - previous) < _CONVERGED * max(len(tests) / 1000, 1):
+            break
+        non_null = share * if_non_null / of_gene
+        causal = values * ((share / (totals * of_gene)) @ ratios)  # expected causal tests in each bin
+        exposure = (non_null / totals) @ tests
+        for index, walk in enumerate(walks):
+            walk.improve(margin(causal, axes, index), margin(values * exposure, axes, index))
+            values = _values(walks)
+        share = float(non_null.mean())
+    gain = likelihood - equal_likelihood
+    if gain < sum(walk.degrees for walk in walks) + _CLEAR_GAIN:
+        return CausalFit(np.ones(bins), equal_share, gain)
+    weights = values**power
+    return CausalFit((1 - _FLOOR) * weights / np.average(weights, weights=tests.sum(axis=0)) + _FLOOR, share, gain)
+
+
+def _best_share(if_non_null: Floats) -> tuple[float, float]:
+    """The π that maximises the likelihood, which is concave in it, and that maximum."""
+    low, high = 0.0, 1.0
+    for _ in range(20):
+        share = (low + high) / 2
+        if ((if_non_null - 1) / (1 - share + share * if_non_null)).sum() > 0:
+            low = share
+        else:
+            high = share
+    return share, float(np.log(1 - share + share * if_non_null).sum())
+
+
+class _Walk:
+    """One covariate's term of log v."""
+
+    def __init__(self, axis: Axis) -> None:
+        self.logs, self.degrees, self._precision = np.zeros(axis.size), 0.0, 1.0
+        identity = np.eye(axis.size)
+        steps = np.diff(identity[: axis.ordered], axis=0)
+        apart = (identity[axis.ordered :] - 1 / axis.size) / _UNORDERED_STEPS
+        self._penalty = steps.T @ steps + apart.T @ apart
+
+    def improve(self, found: Floats, expected: Floats) -> None:
+        """A Newton step of the penalised Poisson fit, then Fellner and Schall's step for the precision."""
+        penalty = self._precision * self._penalty
+        inverse = np.linalg.inv(np.diag(expected + 1e-9) + penalty)
+        step = inverse @ (found - expected - penalty @ self.logs)
+        self.logs += step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
+        self.logs -= self.logs.max()
+        self.degrees = max(float(np.diag(inverse) @ expected) - 1, 0.0)
+        roughness = float(self.logs @ self._penalty @ self.logs)
+        self._precision = float(np.clip(self.degrees / max(roughness, 1e-12), *_PRECISIONS))
+
+
+def _values(walks: Sequence[_Walk]) -> Floats:
+    """By bin, in C order over the covariates."""
+    logs = np.zeros(1)
+    for walk in walks:
+        logs = np.add.outer(logs, walk.logs).ravel()
+    return np.exp(np.maximum(logs, -100))

@@ -1,0 +1,68 @@
+"""From a gene's weighted p-values q = p / w, where w averages 1 in the gene, to the genes and variants chosen.
+
+With n tests in rising order of q, Simes's p-value of the gene is the least n·q_(k)/k, and Bonferroni's is n·q_(1).
+"""
+
+import numpy as np
+
+from mtcli.arrays import Floats, Ints
+from mtcli.runtime.jit import kernel
+from mtcli.stats import stepup, storey
+from mtcli.stats.weights.problem import Procedure
+
+
+class WithinGenes:
+    """BH within each gene. Call it on slabs in the order of `ExternalSort`; `ranks` counts the tests to come."""
+
+    def __init__(self, sizes: Ints, ranks: Ints, levels: Floats) -> None:
+        self._sizes, self._ranks, self._levels = sizes.astype(np.float64), ranks.copy(), levels
+        self.simes = np.ones(len(sizes))
+        self.chosen = np.zeros(len(sizes), np.int64)  # at the gene's level
+        self.thresholds = np.full(len(sizes), -1.0)  # the largest q chosen
+
+    def __call__(self, q: Floats, genes: Ints, tests: Ints) -> None:
+        """Entry i stands for tests[i] tests."""
+        _step_up(q, genes, tests, self._sizes, self._levels, self._ranks, self.simes, self.chosen, self.thresholds)
+
+
+@kernel
+def _step_up(
+    q: Floats,
+    genes: Ints,
+    tests: Ints,
+    sizes: Floats,
+    levels: Floats,
+    ranks: Ints,
+    simes: Floats,
+    chosen: Ints,
+    thresholds: Floats,
+) -> None:
+    for entry in range(len(q) - 1, -1, -1):
+        gene = genes[entry]
+        adjusted = sizes[gene] / ranks[gene] * q[entry]
+        simes[gene] = min(simes[gene], adjusted)
+        if chosen[gene] == 0 and adjusted <= levels[gene]:
+            chosen[gene], thresholds[gene] = ranks[gene], q[entry]
+        ranks[gene] -= tests[entry]
+
+
+def bonferroni(least_q: Floats, sizes: Ints) -> Floats:
+    return np.minimum(least_q * sizes, 1.0)
+
+
+def adjust(p: Floats, procedure: Procedure, storey_tau: float | None) -> tuple[Floats, float | None]:
+    """The genes' adjusted p-values, and with `storey_tau` their estimated share of nulls."""
+    share = None
+    if storey_tau is not None:
+        share = storey.null_share(1, int((p > storey_tau).sum()), len(p), storey_tau)
+        p = np.where(p > storey_tau, np.inf, p * share)
+    if procedure.method == "bonferroni" or not len(p):
+        return stepup.bonferroni_adjusted(p, procedure), share
+    order, adjusted = np.argsort(p), np.empty(len(p))
+    adjusted[order] = stepup.StepUp(procedure, len(p))(p[order])
+    return adjusted, share
+
+
+def variant_level(alpha: float, chosen_genes: int, genes: int) -> float:
+    """Benjamini and Bogomolov's α·R/M. The slack keeps rounding from leaving a chosen gene without a variant."""
+    return stepup.SLACK * alpha * chosen_genes / max(genes, 1)

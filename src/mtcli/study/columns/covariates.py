@@ -1,0 +1,147 @@
+"""Chooses the covariates, and spreads options that are given once for all of them or once for each."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from mtcli import limits, validate
+from mtcli.engine.key_columns import Covariate
+from mtcli.errors import DataError, UsageError
+from mtcli.notes import Notes
+from mtcli.options import AUTO
+from mtcli.study.columns.meanings import Meaning, Role
+from mtcli.study.columns.resolving import Columns
+from mtcli.tables import values
+from mtcli.tables.columns import listed, plain_name
+from mtcli.tables.sql.expressions import Expression
+from mtcli.tables.table import Table
+from mtcli.verdicts import Check
+
+_BEST_FIRST = (Meaning.COVARIATE, Meaning.DISTANCE, Meaning.MEAN_COUNT, Meaning.FREQUENCY, Meaning.SIZE)
+
+
+class NoCovariate(DataError):
+    def __init__(self, message: str, has_candidates: bool = False) -> None:
+        super().__init__(message)
+        self.has_candidates = has_candidates
+
+
+def choose_covariates(
+    columns: Columns, named: Any, categorical: Any, taken: Sequence[str] = ()
+) -> tuple[Covariate, ...]:
+    """Those of --covariate-col, then any others that --categorical names; else one that is not `taken`."""
+    named = validate.as_list(named) or default_covariates(columns)
+    given = [columns.covariate(text, "--covariate-col") for text in named]
+    unordered = [columns.covariate(text, "--categorical") for text in validate.as_list(categorical)]
+    if len(set(given)) < len(given):
+        raise UsageError("--covariate-col names one covariate twice. Give each once.")
+    chosen = list(dict.fromkeys(given + unordered))
+    if len(chosen) > limits.COVARIATES:
+        raise UsageError(f"{len(chosen)} covariates are more than the limit of {limits.COVARIATES}. Keep the best.")
+    if not chosen:
+        chosen = [Expression.of_column(known_covariate(columns, taken) or _last_one_left(columns, taken))]
+    covariates = tuple(Covariate(each, each in unordered or _holds_labels(columns.table, each)) for each in chosen)
+    announce(columns.context.notes, covariates)
+    return covariates
+
+
+def default_covariates(columns: Columns) -> list[str]:
+    """Those of --bed. The groups of `adjust` are no covariates."""
+    beds = [name for each in columns.outside if each.option == "--bed" for name in each.names]
+    return [] if columns.context.command == "adjust" else beds
+
+
+def announce(notes: Notes, covariates: Sequence[Covariate]) -> None:
+    described = [f"{each.name} (unordered)" if each.categorical else each.name for each in covariates]
+    if described:
+        notes.tell(f"covariate{'s' if len(described) > 1 else ''}: {', '.join(described)}")
+
+
+def known_covariate(columns: Columns, taken: Sequence[str] = ()) -> str | None:
+    """The best column that a profile lists as a covariate."""
+    free = _free(columns, taken)
+    found = [name for name in columns.roles.named(*_BEST_FIRST) if name in free]
+    if not found:
+        return None
+    found = _varying(columns.table, found) or found
+    alike = [name for name in found if plain_name(name) == plain_name(found[0])]
+    if len(alike) > 1:
+        raise DataError(f"{columns.table.name} has several covariates: {listed(alike)}. Choose with --covariate-col.")
+    return found[0]
+
+
+def _free(columns: Columns, taken: Sequence[str]) -> list[str]:
+    names = [name for name in columns.table.schema.names if not columns.source_of(name)]
+    return [name for name in names if name not in (columns.tested.expression.text, *taken)]
+
+
+def _varying(table: Table, names: list[str]) -> list[str]:
+    """Those that are not constant, judging by the first rows."""
+    if len(names) < 2:
+        return names
+    return [
+        name for name, first in table.sample(names).items() if len(values.canonical(first).drop_null().unique()) > 1
+    ]
+
+
+def _last_one_left(columns: Columns, taken: Sequence[str]) -> str:
+    """The only numeric column that is neither a result of the test nor an id."""
+    table, roles, context = columns.table, columns.roles, columns.context
+    names = [name for name in _free(columns, taken) if not roles.reads_like_result(name)]
+    names = [name for name in names if plain_name(name) and roles.role(name) is not Role.ID]
+    sample = table.sample(names)
+    numeric = [name for name in names if _is_numeric(sample[name]) and not _counts_rows(sample[name])]
+    found = _varying(table, numeric) or numeric
+    if len(found) == 1:
+        reason = (
+            f"{found[0]} is the covariate only because no other column could be. It must not depend on the result of "
+            "the test, as an effect size or a statistic does. If it is safe, name it with --covariate-col."
+        )
+        context.notes.record(Check.COVARIATE_KNOWN.failed(reason, found[0]))
+        return found[0]
+    unknown = f"no covariate is recognised in {table.name}."
+    rule = "it must be independent of the p-values of true nulls"
+    if found:
+        raise NoCovariate(f"{unknown} Candidates are {listed(found)}. Choose one with --covariate-col: {rule}.", True)
+    instead = " Without one, use mtcli adjust." if context.command == "ihw" else ""
+    raise NoCovariate(
+        f"{unknown} No numeric column looks like one. Add one, and name it with --covariate-col: {rule}.{instead}"
+    )
+
+
+def _is_numeric(first: pa.Array) -> bool:
+    return values.number_share(first) > 0.5
+
+
+def _counts_rows(first: pa.Array) -> bool:
+    """Whether it numbers the rows, which are often sorted by p."""
+    labels = values.canonical(first).to_pylist()
+    return len(labels) > 2 and any(labels == [str(start + row) for row in range(len(labels))] for start in (0, 1))
+
+
+def _holds_labels(table: Table, expression: Expression) -> bool:
+    """Text with no number among its first rows is labels. With some, it is numbers, and the rest are errors."""
+    if expression.kind is not None:
+        return not (values.is_number(expression.kind) or pa.types.is_null(expression.kind))
+    return values.number_share(table.sample(expression.columns)[expression.columns[0]]) == 0
+
+
+def for_each(covariates: Sequence[Covariate], given: list[Any], flag: str, numeric_only: bool = False) -> list[Any]:
+    """One value for each covariate, None where it is automatic or does not apply."""
+    applies = [not (numeric_only and each.categorical) for each in covariates]
+    given = [None if isinstance(value, str) and value == AUTO else value for value in given] or [None]
+    if len(given) in (1, sum(applies)):
+        pending = iter(given * sum(applies))
+        return [next(pending) if flag_applies else None for flag_applies in applies]
+    if len(given) != len(covariates):
+        raise UsageError(
+            f"{flag} is given {len(given)} times for {len(covariates)} covariate(s). "
+            "Give it once for all, or once for each."
+        )
+    for value, flag_applies, covariate in zip(given, applies, covariates, strict=True):
+        if value is not None and not flag_applies:
+            raise UsageError(
+                f"{flag} does not apply to {covariate.name}, which is unordered. Give {AUTO} in its place."
+            )
+    return given

@@ -1,0 +1,89 @@
+"""What a column holds, guessed from the words in its name, for names that no profile lists."""
+
+import re
+
+from mtcli.study.columns.meanings import Meaning
+from mtcli.tables.columns import plain_name
+
+# An acronym, a capitalised or small word, each with its digits: avg_log2FC is avg, log2, fc.
+_WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
+_LOG_P = re.compile(r"(neg|minus|m|n)?(log|ln)p")
+_P_VALUE = re.compile(r"pval|^pv$|log10p$")
+_LOGARITHM = re.compile(r"log(10)?(of)?(adj|raw)?[pq]")
+_RAW = frozenset("raw nominal nom unadj unadjusted uncorrected uncorr unc".split())
+_OF_A_TEST = _RAW | frozenset("wald lrt lr score meta perm permutation emp empirical beta exact fisher assoc".split())
+_OF_ANOTHER_QUESTION = frozenset("hwe hw het heterogeneity miss missing missingness heidi shapiro levene".split())
+_ADJUSTING = frozenset("adj adjust adjusted corrected bh by holm hochberg fwe".split())
+_ADJUSTED = re.compile(r"fdr|fwer|bonf|sidak|padj|adjp|^p(val(ue)?)?corr$|qval|benjamini")
+_LOCAL = re.compile(r"lfdr|localfdr|locfdr|lfsr|svalue")
+_EFFECT = frozenset(
+    "beta betas fc lfc diff difference delta rho cor corr correlation nes slope coef coefficient estimate or hr "
+    "odds es smd lor".split()
+)
+_EFFECT_WITHIN = re.compile(r"log\d*fc|foldchange|log\d*ratio|effectsize|oddsratio|hazardratio|foldenrich|^effect$")
+_STATISTIC = frozenset("stat stats statistic t z zscore chisq chi2 lod loglr llr lrt wald h2 se stderr bf".split())
+_STATISTIC_WITHIN = re.compile(r"[tzf]stat|teststat|chisq|log\d*lr|log\d*bf|[tzf]value$")
+_VERDICT = frozenset("signif significant significance rejected".split())
+_OVER_ALL_SAMPLES = frozenset("mean avg ave average median".split())
+# A frequency or level in one arm of the comparison gives the effect away.
+_ONE_ARM = frozenset("case cases ctrl ctrls control controls treated treatment".split())
+_PER_ARM = _OVER_ALL_SAMPLES | frozenset("af maf freq frequency".split())
+# Words that say what kind of number a column is, and not what was tested.
+_KIND = _ADJUSTING | _RAW | frozenset("p q pv val vals value values log log10 log10p m minus bonferroni".split())
+_SUSPECT = re.compile(r"adj|beta|effect|stat(?![eu])|score|coef|^abs|(^|[^a-z])p([^a-z]|$)", re.IGNORECASE)
+
+
+def words(name: str) -> set[str]:
+    return {word.casefold() for word in _WORD.findall(name)}
+
+
+def guess(name: str) -> Meaning | None:
+    own, plain = words(name), plain_name(name)
+    is_p = _has_p_value(own, plain) or "p" in own
+    if _LOCAL.search(plain):
+        return Meaning.OTHER_ADJUSTED
+    if own.isdisjoint(_RAW) and (_ADJUSTED.search(plain) or (is_p and own & _ADJUSTING)):
+        return Meaning.OTHER_ADJUSTED if "log" in plain else Meaning.ADJUSTED
+    if is_p:
+        return _kind_of_p(own, plain)
+    if own & _VERDICT:
+        return Meaning.VERDICT
+    if own & _STATISTIC or _STATISTIC_WITHIN.search(plain):
+        return Meaning.STATISTIC
+    if own & _ONE_ARM and own & _PER_ARM:
+        return Meaning.EFFECT
+    is_methylation_level = own & _OVER_ALL_SAMPLES and own & _EFFECT == {"beta"}
+    if (own & _EFFECT and not is_methylation_level) or _EFFECT_WITHIN.search(plain):
+        return Meaning.EFFECT
+    return None
+
+
+def _has_p_value(own: set[str], plain: str) -> bool:
+    return (
+        bool(_P_VALUE.search(plain))
+        or any(map(_LOG_P.fullmatch, own))
+        or ("p" in own and bool(own & {"log", "log10", "ln"}))
+    )
+
+
+def _kind_of_p(own: set[str], plain: str) -> Meaning | None:
+    if own & _OF_ANOTHER_QUESTION or not (_has_p_value(own, plain) or own & _OF_A_TEST):
+        return None
+    if "ln" in own or plain.startswith("lnp"):
+        return Meaning.LN_P
+    return Meaning.NEGLOG10_P if _LOGARITHM.search(plain) or own & {"log", "log10"} else Meaning.P
+
+
+def subject(name: str) -> set[str]:
+    """What a p-value or its adjustment is of: `neg` in neg|p-value and in neg|fdr."""
+    return {word for word in words(name) - _KIND if not (_P_VALUE.search(word) or _ADJUSTED.search(word))}
+
+
+def may_be_p(name: str) -> bool:
+    own = words(name)
+    return _has_p_value(own, plain_name(name)) or any(re.fullmatch(r"p\d*", word) for word in own)
+
+
+def may_be_result(name: str) -> bool:
+    """Enough to pass a column over, not to refuse it."""
+    return may_be_p(name) or bool(_SUSPECT.search(name))

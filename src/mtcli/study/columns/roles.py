@@ -1,0 +1,130 @@
+"""The role of each of a table's columns. Every guard, choice and piece of advice about a column reads it here."""
+
+import re
+from collections.abc import Sequence
+
+from mtcli.options import PScale
+from mtcli.study.columns import name_parts
+from mtcli.study.columns.meanings import RESULTS, Meaning, Role
+from mtcli.study.columns.profiles import ANY_TOOL, PROFILES, Profile
+from mtcli.tables.columns import plain_name
+from mtcli.tables.table import Table
+from mtcli.tables.values import number_share
+
+_FRACTION = re.compile(r"\d[.,]\d*[1-9]|e-")
+_P_SCALES: dict[Meaning | None, PScale] = {
+    Meaning.NEGLOG10_P: "neglog10",
+    Meaning.P: "p",
+    Meaning.LOG10_P: "log10",
+    Meaning.LN_P: "ln",
+}
+_P_MEANINGS = [meaning for meaning in _P_SCALES if meaning]
+_P_NAMES = {name for profile in PROFILES for meaning in _P_MEANINGS for name in meaning.names_in(profile)}
+
+
+def is_p_name(name: str) -> bool:
+    return plain_name(name) in _P_NAMES
+
+
+class Roles:
+    """A name is looked up in the profiles that fit the table, and else understood by its parts."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        present = set(map(plain_name, table.stored_names))
+        fitting = [profile for profile in PROFILES if _fits(profile, present)]
+        self.profiles = sorted(fitting, key=lambda profile: not profile.signature)
+        self._listed = _meanings(self.profiles)
+        self._by_name = {name: self.meaning(name) for name in table.schema.names}
+
+    def meaning(self, name: str) -> Meaning | None:
+        return self._listed.get(plain_name(name)) or name_parts.guess(name)
+
+    def is_guessed(self, name: str) -> bool:
+        return plain_name(name) not in self._listed
+
+    def role(self, name: str) -> Role:
+        meaning = self.meaning(name)
+        if meaning is None:
+            return Role.UNKNOWN
+        # limma's t and B are results; a column of labels or counts called b or f is not.
+        is_unsure = len(plain_name(name)) <= 2 or (
+            self.is_guessed(name) and meaning in (Meaning.STATISTIC, Meaning.EFFECT)
+        )
+        if meaning.role in RESULTS and is_unsure and not self._holds_fractions(name):
+            return Role.UNKNOWN
+        return meaning.role
+
+    def named(self, *meanings: Meaning) -> list[str]:
+        """The columns that have one of these meanings, best first."""
+        ranks = {name: rank for rank, name in enumerate(self._listed)}
+
+        def preference(name: str) -> tuple[int, int]:
+            return meanings.index(self._by_name[name]), ranks.get(plain_name(name), len(ranks))
+
+        return sorted((name for name, meaning in self._by_name.items() if meaning in meanings), key=preference)
+
+    def first(self, meaning: Meaning) -> str | None:
+        return next(iter(self.named(meaning)), None)
+
+    def p_scale(self, name: str) -> PScale:
+        return _P_SCALES.get(self.meaning(name), "p")
+
+    def raw_p_columns(self) -> list[str]:
+        """Without those that their tool writes beside a better one. Guesses count only if no name is known."""
+        every = [name for name, meaning in self._by_name.items() if meaning in _P_SCALES]
+        found = {plain_name(name) for name in every if not self.is_guessed(name)}
+        if not found:
+            return every
+        for profile in self.profiles:
+            own = [name for meaning in _P_MEANINGS for name in meaning.names_in(profile) if name in found]
+            if own and profile.signature:
+                found = {own[0]}
+                break
+            if profile is not ANY_TOOL:
+                found.difference_update([name for name in Meaning.P.names_in(profile) if name in own][1:])
+        return [name for name in every if plain_name(name) in found]
+
+    def names_the_winner(self, name: str) -> bool:
+        """Whether it is the id of each gene's best variant, in a permutation pass."""
+        with_winners = [profile for profile in self.profiles if profile.winner and profile.signature]
+        return any(plain_name(name) in Meaning.BOOKKEEPING.names_in(profile) for profile in with_winners)
+
+    def is_adjusted(self, name: str) -> bool:
+        meaning = self.meaning(name)
+        return meaning is not None and meaning.role is Role.ADJUSTED_P
+
+    def adjusts(self, adjusted: str, p: str) -> bool:
+        """Whether an adjusted column is surely that of this p-value column, and of no other."""
+        others = [
+            name for name in self._by_name if name != p and name_parts.may_be_p(name) and not self.is_adjusted(name)
+        ]
+        if p not in self._by_name or self.meaning(p) not in _P_SCALES:
+            return False
+        subject = name_parts.subject(adjusted)
+        return subject == name_parts.subject(p) and all(name_parts.subject(name) != subject for name in others)
+
+    def reads_like_result(self, name: str) -> bool:
+        """Also true of mere suspects. It is enough to pass a column over, not to refuse it."""
+        meaning = self.meaning(name)
+        if meaning is not None:
+            return meaning.role in RESULTS
+        return name_parts.may_be_result(name)
+
+    def _holds_fractions(self, name: str) -> bool:
+        values = self._table.sample([name])[name]
+        return any(_FRACTION.search(str(value)) for value in values.to_pylist()) and number_share(values) >= 0.5
+
+
+def _meanings(profiles: Sequence[Profile]) -> dict[str, Meaning]:
+    """By plain name, best first. The first profile to list a name has its way."""
+    meanings: dict[str, Meaning] = {}
+    for profile in profiles:
+        for meaning in Meaning:
+            for name in meaning.names_in(profile):
+                meanings.setdefault(name, meaning)
+    return meanings
+
+
+def _fits(profile: Profile, present: set[str]) -> bool:
+    return all(not present.isdisjoint(map(plain_name, word.split("/"))) for word in profile.signature.split())

@@ -1,0 +1,289 @@
+"""Location files of SNPs and genes, from which the tests are counted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from mtcli import limits, validate
+from mtcli.arrays import Codes, Ints
+from mtcli.engine.bins import Bins, NumericBins
+from mtcli.engine.folds import DEFAULT_FOLDS
+from mtcli.engine.key_columns import Covariate, KeyReader
+from mtcli.engine.margins import LabelCounts, Margins
+from mtcli.engine.passes.first_pass import check_levels
+from mtcli.engine.passes.tally import Layout
+from mtcli.eqtl.annotation import CHROM, DISTANCE, FOLD, SNP_CHROM, SNP_POSITION, Annotation
+from mtcli.eqtl.chromosomes import spelled_as_genes, unshared_chromosomes
+from mtcli.eqtl.column_names import GENES, SNPS, RequiredColumns
+from mtcli.eqtl.features import Features, read_features
+from mtcli.eqtl.formats import Format, open_locations
+from mtcli.eqtl.locations import Genome, place, without_position_zero
+from mtcli.eqtl.pairs import DEFAULT_CIS_DISTANCE, KINDS, PairCounter, Pairs
+from mtcli.eqtl.positions import Positions
+from mtcli.eqtl.result_ids import SAMPLE_ROWS, distinct_ids, spelled_as_in_results
+from mtcli.errors import DataError, UsageError
+from mtcli.notes import Notes
+from mtcli.options import CutOptions
+from mtcli.study.bins import BinRequest, choose_bins
+from mtcli.study.columns.covariates import choose_covariates, default_covariates
+from mtcli.study.columns.meanings import Meaning
+from mtcli.study.columns.resolving import Columns
+from mtcli.study.columns.roles import Roles
+from mtcli.study.columns.tested import choose_tested
+from mtcli.study.context import Context
+from mtcli.study.cut import feature_covariates
+from mtcli.study.cut.feature_covariates import FeatureCovariate
+from mtcli.study.folds import NEIGHBOURS, folds_by_label
+from mtcli.study.joins.adding import with_outside
+from mtcli.study.plan import Design, Plan, Totals
+from mtcli.study.summary import StudySummary
+from mtcli.tables.columns import listed, plain_name
+from mtcli.tables.sql import expressions
+from mtcli.tables.sql.expressions import Expression
+from mtcli.tables.table import Table
+from mtcli.tables.values import Labels, canonical
+from mtcli.verdicts import Check
+
+_BESIDE_OWN = "location_"  # before the name of an added column, where the results have one of that name
+_MATRIX_EQTL_STATISTICS = ("tstat", "ftest", "statistic")
+SNP_POSITIONS = Positions(Expression.of_column(SNP_CHROM), Expression.of_column(SNP_POSITION))
+ACROSS = "pairs across chromosomes tie the folds together, as each SNP is tested in all of them"
+
+
+@dataclass(frozen=True)
+class _FoldsOfGenes:
+    name: str
+    labels: Labels  # of each counted gene
+    tie: str | None = None  # why the folds are not quite independent
+
+
+@dataclass(frozen=True)
+class LocatedInput:
+    """An input whose rows are looked up in the location files."""
+
+    columns: Columns
+    reader: KeyReader
+    requests: list[BinRequest]
+    features: list[FeatureCovariate | None]  # of each covariate; None for the distance
+    annotation: Annotation
+    counter: PairCounter
+    tests: Ints  # of each of the counter's genes
+    gene_folds: _FoldsOfGenes
+    origin: str
+    summary: StudySummary
+
+
+def plan_with_locations(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
+    found = locate(context, table, design)
+    summary, layout, totals = found.summary, Layout(None, ()), np.array([[found.tests.sum()]])
+    if design.has_folds:
+        summary = summary | {"fold_col": found.gene_folds.name}
+        tie = ACROSS if found.counter.across().any() else found.gene_folds.tie
+        if tie:
+            context.notes.record(Check.INDEPENDENT_FOLDS.not_possible(tie))
+        layout, totals = _count(found, design)
+    return Plan(found.columns, found.reader, design, Totals(found.origin, layout, totals, cut), summary)
+
+
+def locate(context: Context, table: Table, design: Design) -> LocatedInput:
+    options, roles = context.options, Roles(table)
+    pairs = _pairs(options)
+    snp = _id_column(table, roles, Meaning.VARIANT, "SNP")
+    if design.gene_col is None:
+        gene = _id_column(table, roles, Meaning.GENE, "gene")
+    else:
+        gene = expressions.resolve(table, design.gene_col, "--gene-col")
+    chrom, distance = (_free_name(context.notes, table, name) for name in (CHROM, DISTANCE))
+    _check_options(options, design, gene, chrom, distance)
+    columns = choose_tested(context, table, design.z_col)
+
+    snp_rows, gene_rows = read_location_files(context, table, snp, gene)
+    # Other eQTL tools do not call a variant SNP. Only the statistic's name makes it certain, though.
+    looks_up_by_id = plain_name(snp.text) in ("snp", "snps")
+    is_matrix_eqtl = looks_up_by_id and any(plain_name(name) in _MATRIX_EQTL_STATISTICS for name in table.schema.names)
+    if is_matrix_eqtl and pairs.kind in ("cis", "trans"):
+        snp_rows, gene_rows = without_position_zero(snp_rows, gene_rows, context.notes)
+    genome = place(snp_rows, gene_rows, looks_up_by_id, context.notes)
+    counter = PairCounter(genome, pairs, context.resources.threads)
+    tests = counter.up_to(np.inf) + counter.across()
+    if not tests.any():
+        found = unshared_chromosomes(snp_rows, gene_rows)
+        raise DataError(
+            f"the location files give no pair for --pairs {pairs.kind}: {found}. Check both, and --cis-dist."
+        )
+
+    gene_folds = _label_genes(context.notes, design, genome, counter, tests, gene, chrom)
+    fold_of_row = np.zeros(len(genome.gene_ids), np.int32)
+    fold_of_row[counter.genes] = gene_folds.labels.codes
+    lengths = (genome.snps.left, genome.genes.left, genome.genes.right, np.array(pairs.cis_distance))
+    is_whole = not any((each > np.floor(each)).any() for each in lengths)
+    fold_names, cis_tests = gene_folds.labels.names, int(counter.up_to(pairs.cis_distance).sum())
+    needs_places = bool(options.get("bed") or options.get("report") or not table.sources) or design.counts_loci
+    annotation = Annotation(
+        genome, pairs, snp, gene, fold_of_row, fold_names, is_whole, chrom, distance, cis_tests, needs_places
+    )
+    columns = with_outside(replace(columns, table=table.with_derived(annotation)), design, SNP_POSITIONS)
+    columns = columns if needs_places else replace(columns, positions=None)
+    covariates = _covariates(columns, design, distance)
+    requests = design.bin_requests(covariates)
+    features = [
+        None if each.name == distance else feature_covariates.evaluate(columns, annotation, counter, each)
+        for each in covariates
+    ]
+    fold = Expression("the fold", (FOLD,)) if design.has_folds else None
+    reader = replace(columns.reader(covariates, fold), checks=(annotation,))
+
+    origin = f"the location files with --pairs {pairs.kind}"
+    summary: StudySummary = {"snps": snp_rows.file, "genes": gene_rows.file, "fold_col": None}
+    if pairs.kind in ("cis", "trans"):
+        origin += f" and --cis-dist {pairs.cis_distance:,.0f}"
+        summary["cis_dist"] = pairs.cis_distance
+    return LocatedInput(columns, reader, requests, features, annotation, counter, tests, gene_folds, origin, summary)
+
+
+def _covariates(columns: Columns, design: Design, distance: str) -> tuple[Covariate, ...]:
+    if not design.has_covariates:
+        return ()
+    named = [distance if str(text).casefold() == DISTANCE else text for text in validate.as_list(design.covariate_col)]
+    if not named and columns.context.command != "adjust":
+        named = [distance, *default_covariates(columns)]
+    covariates = choose_covariates(columns, named, design.categorical)
+    if any(each.name == distance and each.categorical for each in covariates):
+        raise UsageError(f"location files count tests in bins of {DISTANCE}, which has an order. Use --breaks.")
+    return covariates
+
+
+def _pairs(options: CutOptions) -> Pairs:
+    kind, cis_dist = validate.one_of(options["pairs"], "--pairs", KINDS), options.get("cis_dist")
+    assert kind is not None
+    if kind == "chromosome":
+        validate.refuse_given("does not apply to --pairs chromosome", cis_dist=cis_dist)
+    return Pairs(kind, DEFAULT_CIS_DISTANCE if cis_dist is None else validate.non_negative(cis_dist, "--cis-dist"))
+
+
+def _id_column(table: Table, roles: Roles, meaning: Meaning, usual: str) -> Expression:
+    name = roles.first(meaning)
+    if name is None:
+        raise DataError(
+            f"{table.name} has no column {usual} to look up in the location files. Its columns are "
+            f"{listed(table.schema.names)}. Rename one, or name them all with --columns."
+        )
+    return Expression.of_column(name)
+
+
+def _free_name(notes: Notes, table: Table, name: str) -> str:
+    """For an added column. The results' own is never used in its place: the tests without a row have none."""
+    taken = {each.casefold() for each in table.schema.names}
+    free = _BESIDE_OWN + name if name in taken else name
+    for added in (free, FOLD):
+        if added in taken:
+            raise DataError(f"{table.name} already has a column {added}, which location files add. Rename it.")
+    if free != name:
+        notes.note(f"{table.name} has its own column {name}, which is not used. The location files' is {free}.")
+    return free
+
+
+def has_genes_as_folds(design: Design) -> bool:
+    return design.fold_col is not None and design.fold_col.casefold() not in (CHROM, _BESIDE_OWN + CHROM)
+
+
+def _check_options(options: CutOptions, design: Design, gene: Expression, chrom: str, distance: str) -> None:
+    reason = "cannot be applied to tests that have no row; filter the location files instead"
+    validate.refuse_given(reason, where=options.get("where"))
+    covariates = {str(name).casefold() for name in validate.as_list(design.covariate_col)}
+    has_outside = options.get("join") is not None or options.get("bed")
+    if not has_outside and (design.categorical or covariates - {DISTANCE, distance}):
+        raise UsageError(
+            f"location files count tests by {DISTANCE} alone. For a covariate of the SNPs or the genes, give its file "
+            "with --join; for any other, use --counts."
+        )
+    if design.fold_col is not None and design.fold_col.casefold() not in (CHROM, chrom, gene.text.casefold()):
+        raise UsageError(f"location files count tests by {CHROM} or by {gene.text}. For other folds, use --counts.")
+
+
+def _label_genes(
+    notes: Notes, design: Design, genome: Genome, counter: PairCounter, tests: Ints, gene: Expression, chrom: str
+) -> _FoldsOfGenes:
+    genes, is_tested = counter.genes, tests > 0
+    if has_genes_as_folds(design):
+        names = canonical(genome.gene_ids.take(genes).cast(pa.string())).fill_null("(unnamed)")
+        labels = Labels(np.arange(len(genes), dtype=np.int32), names)
+        return _FoldsOfGenes(gene.text, labels, "genes that share SNPs or are co-expressed tie the folds together")
+    chromosomes = Labels(genome.genes.chromosome[genes], genome.chromosomes)
+    if not design.has_folds or len(np.unique(chromosomes.codes[is_tested])) > 1:
+        return _FoldsOfGenes(chrom, chromosomes)
+    blocks = min(design.folds or DEFAULT_FOLDS, int(is_tested.sum()))
+    notes.tell(f"folds: all genes lie on one chromosome, so they are cut into {blocks} {NEIGHBOURS}")
+    codes: Codes = (np.maximum(np.cumsum(is_tested) - 1, 0) * blocks // is_tested.sum()).astype(np.int32)
+    labels = Labels(codes, pa.array([str(block + 1) for block in range(blocks)]))
+    return _FoldsOfGenes(NEIGHBOURS, labels, "the folds are blocks of genes on one chromosome, and share some SNPs")
+
+
+def _count(found: LocatedInput, design: Design) -> tuple[Layout, Ints]:
+    gene_folds, labels = found.gene_folds, LabelCounts(limits.FOLDS)
+    labels.add(gene_folds.labels, found.tests)
+    count = None if gene_folds.name == NEIGHBOURS else design.folds  # --folds has made the blocks already
+    folds = folds_by_label(found.columns, gene_folds.name, labels, count)
+    if not design.has_covariates:
+        of_genes = folds.of_labels(gene_folds.labels)
+        totals = np.zeros((folds.count, 1), np.int64)
+        np.add.at(totals[:, 0], of_genes, found.tests)
+        return Layout(folds, ()), totals
+    names = [each.name for each in found.reader.covariates]
+    in_grid = folds.count if len(names) > 1 else 1
+    bins = apart_from_trans(found, choose_bins(margins_of(found), names, found.requests, in_grid, design.tests_per_bin))
+    of_genes = folds.of_labels(gene_folds.labels)
+    return Layout(folds, bins), feature_covariates.count_tests(
+        found.counter, bins, found.features, of_genes, folds.count
+    )
+
+
+def margins_of(found: LocatedInput) -> Margins:
+    margins = Margins([each.categorical for each in found.reader.covariates])
+    margins.tests = int(found.tests.sum())
+    for axis, features in enumerate(found.features):
+        if features is None:
+            edges, tests = found.counter.histogram()
+            edges, tests = np.append(edges, np.nan), np.append(tests, found.counter.across().sum())
+            margins.covariates[axis].add(edges[tests > 0], tests[tests > 0])  # type: ignore[arg-type]
+        else:
+            feature_covariates.add_to_margins(margins, axis, features, found.tests)
+    check_levels(margins, [each.name for each in found.reader.covariates])
+    return margins
+
+
+def apart_from_trans(found: LocatedInput, covariates: tuple[Bins, ...]) -> tuple[Bins, ...]:
+    """Cis and trans files may be cut at different thresholds, so no automatic bin should mix them."""
+    pairs, apart = found.annotation.pairs, list(covariates)
+    for axis, bins in enumerate(covariates):
+        is_automatic = found.features[axis] is None and found.requests[axis] == BinRequest()
+        if is_automatic and pairs.kind == "all" and isinstance(bins, NumericBins) and len(bins.breaks):
+            apart[axis] = replace(bins, breaks=np.union1d(bins.breaks, [min(pairs.cis_distance, bins.breaks[-1])]))
+    return tuple(apart)
+
+
+def read_location_files(
+    context: Context, results: Table, snp: Expression, gene: Expression
+) -> tuple[Features, Features]:
+    notes = context.notes
+    snp_table, snp_format = _open(context, context.options["snps"], SNPS)
+    gene_table, gene_format = _open(context, context.options["genes"], GENES)
+
+    some_snps = pa.array([], pa.large_string())
+    if len(snp_format.ids) > 1:
+        some_snps = distinct_ids(results, snp, SAMPLE_ROWS)
+    snps = read_features(snp_table, snp_format, SNPS, some_snps, notes, context.resources.threads)
+
+    some_genes = distinct_ids(results, gene, SAMPLE_ROWS)
+    genes = read_features(gene_table, gene_format, GENES, some_genes, notes)
+    respelled = spelled_as_in_results(genes.ids, genes.file, results, gene, some_genes, notes)
+    if respelled is not None:
+        genes = genes.renamed(respelled)
+    return spelled_as_genes(snps, genes, notes), genes
+
+
+def _open(context: Context, data: object, wanted: RequiredColumns) -> tuple[Table, Format]:
+    table, form = open_locations(data, wanted, context.resources, context.cleanup)
+    context.staging.protect(source.path for source in table.sources)
+    return table, form

@@ -1,1 +1,0 @@
-"""A study whose tests are grouped into genes."""

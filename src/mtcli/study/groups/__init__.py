@@ -1,0 +1,1 @@
+"""A study whose tests are decided in groups, as a gene's variants are."""

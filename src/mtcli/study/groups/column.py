@@ -1,0 +1,48 @@
+"""The column that groups tests into genes."""
+
+import pyarrow as pa
+
+from mtcli.engine.key_columns import KeyReader
+from mtcli.errors import DataError
+from mtcli.study.advice import reading_options, suggested
+from mtcli.study.columns.meanings import Meaning
+from mtcli.study.columns.resolving import Columns
+from mtcli.study.plan import Plan
+from mtcli.tables.columns import listed
+from mtcli.tables.sql.expressions import Expression
+from mtcli.tables.values import canonical
+
+
+def choose_gene(columns: Columns, given: str | None) -> Expression:
+    gene = columns.first(Meaning.GENE) if given is None else columns.known_beforehand(given, "--gene-col")
+    if gene is None:
+        raise DataError(
+            f"no gene column is recognised in {columns.table.name}. Its columns are "
+            f"{listed(columns.table.schema.names)}. Name the one that groups the tests with --gene-col."
+        )
+    columns.context.notes.tell(f"genes: {gene.text}")
+    return gene
+
+
+def check_has_groups(columns: Columns, reader: KeyReader, catalogue: pa.Table) -> None:
+    assert reader.gene is not None
+    if len(catalogue) and catalogue["tests"].to_numpy().max() == 1:
+        raise DataError(
+            f"{columns.table.name} already has one row for each {reader.gene.text}, so there is nothing to combine. "
+            "If each row holds its gene's best variant, give mtcli genes all the pairs instead. If it holds a "
+            f"p-value of the whole gene, run\n  {suggested('adjust', columns.table, *reading_options(columns.context))}"
+        )
+
+
+def note_pairs_are_not_genes(plan: Plan) -> None:
+    """For commands that test rows: people go on to count the genes in them."""
+    gene = plan.columns.first(Meaning.GENE)
+    if gene is None:
+        return
+    sample = canonical(plan.table.sample([gene.text])[gene.text]).drop_null()
+    is_cut_scan = plan.is_cut and plan.columns.first(Meaning.VARIANT) is not None
+    if is_cut_scan or len(sample.unique()) < len(sample):
+        plan.notes.note(
+            f"the error rate covers pairs, not genes: among the values of {gene.text} in these discoveries, a far "
+            "larger share can be false. To report genes, use mtcli genes."
+        )

@@ -1,0 +1,36 @@
+"""Adds the columns of --join and --bed to the input."""
+
+from dataclasses import replace
+
+from mtcli import validate
+from mtcli.eqtl.positions import Positions
+from mtcli.study.columns.resolving import Columns
+from mtcli.study.columns.tested import choose_tested
+from mtcli.study.context import Context
+from mtcli.study.joins import beds, joined_files
+from mtcli.study.joins.uses import uses_of
+from mtcli.study.plan import Design
+from mtcli.tables.table import Table
+
+
+def choose_columns(context: Context, table: Table, design: Design) -> Columns:
+    return with_outside(choose_tested(context, table, design.z_col), design)
+
+
+def with_outside(columns: Columns, design: Design, positions: Positions | None = None) -> Columns:
+    """`positions` are those of location files."""
+    options = columns.context.options
+    uses, bed_files = uses_of(design, options), beds.names_and_files(options)
+    if positions:
+        reason = "does not go with location files, which give the positions"
+        validate.refuse_given(reason, chrom_col=options.get("chrom_col"), pos_col=options.get("pos_col"))
+    elif not bed_files and not design.counts_loci:
+        reason = "is for --bed and --threshold"
+        validate.refuse_given(reason, chrom_col=options.get("chrom_col"), pos_col=options.get("pos_col"))
+    for number, (data, on) in enumerate(joined_files.files_and_keys(columns.context), 1):
+        columns = columns.adding(joined_files.join(columns, data, on, uses, number))
+    if bed_files or design.counts_loci or positions:
+        columns = replace(columns, positions=positions or beds.find_positions(columns))
+    for name, path in bed_files.items():
+        columns = columns.adding(beds.measure(columns, name, path))
+    return columns

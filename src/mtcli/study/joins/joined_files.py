@@ -1,0 +1,160 @@
+"""--join FILE --on A=B: a left join, which never drops or repeats a test."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mtcli import limits, validate
+from mtcli.errors import DataError, UsageError
+from mtcli.runtime import resources
+from mtcli.study.columns.resolving import Columns, OutsideColumns
+from mtcli.study.context import Context
+from mtcli.study.joins.uses import ColumnUse
+from mtcli.tables import values
+from mtcli.tables.columns import find, listed
+from mtcli.tables.join.joined import JoinedColumn, JoinedColumns, read_joined
+from mtcli.tables.sql.expressions import Expression
+from mtcli.tables.table import Table, is_path
+
+_QUOTED = r"""'[^']*'|"[^"]*"|\((?:[^()]|\([^()]*\))*\)"""
+_LOADING = 1.3  # times what is then held
+
+
+def files_and_keys(context: Context) -> list[tuple[Any, str]]:
+    given, on = context.options.get("join"), context.options.get("on")
+    files = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    keys = [str(each) for each in validate.as_list(on)]
+    if not files:
+        validate.refuse_given("needs --join", on=on)
+    elif not keys:
+        raise UsageError("--join needs --on, the columns to match: such as --on ID, --on ID=rsid or --on CHROM,POS.")
+    elif len(keys) not in (1, len(files)):
+        raise UsageError(
+            f"--on is given {len(keys)} times for {len(files)} --join. Give it once for all, or once for each; "
+            "several keys of one file are parted by commas."
+        )
+    if len(files) > limits.JOINS:
+        raise UsageError(f"{len(files)} files to --join are more than the limit of {limits.JOINS}. Join some first.")
+    return list(zip(files, keys * len(files), strict=False))
+
+
+def join(columns: Columns, data: Any, on: str, uses: Sequence[ColumnUse], number: int) -> OutsideColumns:
+    """`number` counts the joined files from 1."""
+    context, table = columns.context, columns.table
+    pairs = [_sides(pair, on) for pair in _split(on, ",")]
+    keys = tuple(columns.key(own, "--on") for own, _ in pairs)
+    if (remembered := f"join {number}") not in table.memory:  # the parts of --each share it
+        file = context.open_table(data)
+        name = file.name if is_path(data) else f"table {number}"
+        key_names = [find(file, theirs, "--on") for _, theirs in pairs]
+        wanted = _wanted(table, file, keys, key_names, uses, "joined_" if number == 1 else f"joined{number}_")
+        room = _Room(context, name, sum(each.size for each in columns.outside))
+        index, held = read_joined(file, key_names, wanted, context.resources.threads, room.check)
+        file.check_unchanged()
+        joined = JoinedColumns(keys, index, held, f"mtcli_joined_{number}")
+        _check_spelling(table, name, joined, key_names)
+        table.memory[remembered] = OutsideColumns("--join", name, on, keys, joined, joined.flag, room.needed)
+    return table.memory[remembered]
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """But not inside quotes or brackets."""
+    cuts = [match.start() for match in re.finditer(f"{_QUOTED}|{mark}", text) if match[0] == mark]
+    return [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+
+
+def _sides(pair: str, on: str) -> tuple[str, str]:
+    sides = _split(pair, "=")
+    if len(sides) > 2 or not all(sides):
+        raise UsageError(f"--on {on} is not a list of columns. Write it like ID, ID=rsid or CHROM=chr,POS=bp.")
+    return sides[0], sides[-1]
+
+
+def _wanted(
+    table: Table, file: Table, keys: Sequence[Expression], key_names: list[str], uses: Sequence[ColumnUse], prefix: str
+) -> list[JoinedColumn]:
+    """A column whose name the input has too goes by that name with `prefix`."""
+    taken = {name.lstrip("#").casefold(): name for name in table.schema.names}
+    matched = {name for key in keys for name in key.columns}
+    offered, used = {}, dict[str, list[ColumnUse]]()
+    for own in file.schema.names:
+        rival = taken.get(own.lstrip("#").casefold())
+        offered[own if rival is None else prefix + own] = own
+        if rival is None or (own in key_names and rival in matched):
+            continue
+        for use in uses:
+            if use.among([rival]):
+                raise _in_both(table, file, use, rival, prefix + own)
+    for use in uses:
+        for name in use.among([*table.schema.names, *offered]):
+            if name in offered and name not in table.schema.names:
+                used.setdefault(name, []).append(use)
+    if not used:
+        others = [name for name, own in offered.items() if own not in key_names]
+        raise UsageError(
+            f"no option uses a column of --join {file.name}, which offers {listed(others) or 'none but its keys'}. "
+            "Name one with --covariate-col."
+        )
+    first_rows = file.sample([offered[name] for name in used])
+    return [
+        JoinedColumn(offered[name], name, _is_read_as_numbers(first_rows[offered[name]], own_uses))
+        for name, own_uses in used.items()
+    ]
+
+
+def _is_read_as_numbers(first_rows: pa.Array, uses: Sequence[ColumnUse]) -> bool:
+    if not all(use.is_of_numbers for use in uses) or any("'" in use.text for use in uses):
+        return False
+    return len(values.canonical(first_rows).drop_null()) > 0 and values.number_share(first_rows) > 0.5
+
+
+def _in_both(table: Table, file: Table, use: ColumnUse, name: str, joined_name: str) -> UsageError:
+    own = f"give its position: {use.option} {table.schema.names.index(name) + 1}"
+    if name.casefold().lstrip("#") != use.text.strip().casefold().lstrip("#"):
+        own = f"rename or remove {name} in {file.name}"
+    return UsageError(
+        f"{use.option} uses {name}, which both {table.name} and {file.name} have. For that of {file.name}, write "
+        f"{joined_name}. For that of {table.name}, {own}."
+    )
+
+
+class _Room:
+    def __init__(self, context: Context, file: str, held: int) -> None:
+        self._file, self._held, self._given = file, held, context.options.get("memory")
+        self._memory = context.resources.memory or resources.available_memory()
+        self.needed = 0
+
+    def check(self, size: int) -> None:
+        self.needed = size
+        needed = resources.SMALLEST_MEMORY + self._held + int(_LOADING * size)
+        if needed > self._memory:
+            limit = "this job has" if self._given is None else f"--memory {self._given}"
+            raise DataError(
+                f"the keys and columns of --join {self._file} are held in memory, so the run needs at least "
+                f"{needed // resources.MB + 1:,}M, more than {limit}. Give it more, or join fewer rows or columns."
+            )
+
+
+def _check_spelling(table: Table, file: str, joined: JoinedColumns, key_names: Sequence[str]) -> None:
+    """From the first rows, so that a long run is not wasted."""
+    first_rows = table.read(lambda batch: [key.values(batch)[:1000] for key in joined.keys], 1)
+    for place, (key, theirs) in enumerate(zip(joined.keys, key_names, strict=True) if first_rows else ()):
+        own = values.canonical(first_rows[0][place]).drop_null()
+        if not len(own) or joined.index.has_any(place, own):
+            continue
+        has_prefix = str(own[0]).startswith("chr")
+        respelled = pc.replace_substring_regex(own, "^(chr)?", "" if has_prefix else "chr", max_replacements=1)
+        if joined.index.has_any(place, respelled):
+            raise DataError(
+                f"--join {file} matches nothing: {key.text} in {table.name} has {own[0]} where {theirs} in {file} has "
+                f'{respelled[0]}. In --on, write "{respelling(key, has_prefix)}={theirs}" for that key.'
+            )
+
+
+def respelling(chromosome: Expression, has_prefix: bool) -> str:
+    """SQL that takes chr away, or adds it, to stand between double quotes in a shell."""
+    name = chromosome.text if chromosome.sql or chromosome.text.isidentifier() else f'\\"{chromosome.text}\\"'
+    return f"replace({name}, 'chr', '')" if has_prefix else f"concat('chr', {name})"

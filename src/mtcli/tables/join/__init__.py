@@ -1,0 +1,1 @@
+"""Adds the columns of another file to each batch, by a key."""

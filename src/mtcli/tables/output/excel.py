@@ -1,0 +1,153 @@
+"""Writes rows as an .xlsx file, in which text stays text and numbers keep their digits."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.worksheet._writer import WorksheetWriter
+
+from mtcli import limits
+from mtcli.errors import DataError
+from mtcli.runtime.resources import Resources
+from mtcli.runtime.spool import Extent, Spool
+from mtcli.runtime.temporary_files import unlinked
+from mtcli.tables import column_types, printing, values
+from mtcli.tables.missing import MISSING_NUMBERS
+from mtcli.tables.output.staging import Destination
+from mtcli.tables.output.writers import Gate, Writer
+
+_CELL_CHARACTERS = 32_767
+_NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
+_SLICE_CELLS = 50_000
+# A number as programs print one. Ids such as 007 and 1E5 are not among them.
+_PLAIN_NUMBER = r"-?(0|[1-9]\d*)(\.\d+)?([eE][+-]\d+)?"
+_AMONG_NUMBERS = rf"^((< ?)?{_PLAIN_NUMBER}|-?[iI]nf)$"
+_LONG_WHOLE_NUMBER = r"^-?\d{16,}$"  # Excel would round it to 15 digits
+_DOUBLE_DIGITS = 17
+_INSTEAD = "Write -o FILE.tsv or FILE.parquet."
+
+
+class ExcelWriter(Writer):
+    """Rows are set aside until the end: too many are then refused at once, and each column is judged whole."""
+
+    def __init__(self, destination: Destination, schema: pa.Schema, resources: Resources) -> None:
+        super().__init__()
+        printing.check_printable(schema, "a spreadsheet")
+        self._name, self._gate, self._tmpdir = destination.name, Gate(destination), resources.tmpdir
+        self._schema = schema
+        self._spool = Spool(resources.tmpdir, resources.buffer_bytes)
+        self._stored: list[list[Extent]] = []
+        self._rows = 0
+        self._is_numeric = [values.is_number(field.type) or column_types.is_untyped(field) for field in schema]
+        for name in schema.names:
+            _check_text(pa.array([name]), repr(name))
+
+    def write(self, encoded: pa.RecordBatch) -> None:
+        self._rows += encoded.num_rows
+        if self._rows >= limits.SHEET_ROWS:
+            raise DataError(
+                f"cannot write {self._name}: a sheet holds {limits.SHEET_ROWS - 1:,} rows under its header, "
+                f"and the result has more. {_INSTEAD}"
+            )
+        columns = [printing.printable(column).cast(pa.string()) for column in encoded.columns]
+        for index, (field, text) in enumerate(zip(self._schema, columns, strict=True)):
+            if values.is_number(field.type):
+                continue
+            _check_text(text, field.name)
+            self._is_numeric[index] = self._is_numeric[index] and _reads_as_numbers(text)
+        self._stored.append(self._spool.store(columns))
+
+    def finish(self) -> None:
+        book = Workbook(write_only=True)
+        sheet = book.create_sheet("results")
+        sheet.freeze_panes = "A2"
+        try:
+            with unlinked(self._tmpdir) as path, _writing_through(sheet, path):
+                sheet.append([_cell(sheet, name, "s") for name in self._schema.names])
+                for row in self._stored_rows():
+                    sheet.append([_cell(sheet, text, kind) for text, kind in row])
+                book.save(self._gate)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise DataError(
+                f"cannot prepare {self._name} in a temporary file: {error.strerror}. Name another folder with --tmpdir."
+            ) from None
+        self._spool.close()
+
+    def abandon(self) -> None:
+        self._gate.is_open = False
+        self._spool.close()
+
+    def _stored_rows(self) -> Iterator[tuple[tuple[str | None, str], ...]]:
+        step = max(1, _SLICE_CELLS // len(self._schema))
+        for extents in self._stored:
+            columns = self._spool.load(extents)
+            for start in range(0, len(columns[0]), step):
+                cells = [self._cells(index, column[start : start + step]) for index, column in enumerate(columns)]
+                yield from zip(*cells, strict=True)
+
+    def _cells(self, index: int, text: pa.Array) -> list[tuple[str | None, str]]:
+        """Each cell's text, and the letter of its type."""
+        kind = self._schema.field(index).type
+        if pa.types.is_boolean(kind):
+            return [(None if each is None else str(int(each == "true")), "b") for each in text.to_pylist()]
+        if not self._is_numeric[index]:
+            return [(each, "s") for each in text.to_pylist()]
+        if values.is_number(kind):
+            text = pc.if_else(pc.equal(text, "nan"), None, text)
+        return list(zip(text.to_pylist(), pc.if_else(_fits_a_number_cell(text), "n", "s").to_pylist(), strict=True))
+
+
+def _cell(sheet: Any, text: str | None, kind: str) -> Any:
+    """Left to itself, openpyxl takes `=A1` for a formula and cuts a number to 16 digits."""
+    if not text:
+        return None
+    cell = WriteOnlyCell(sheet, text)
+    cell.data_type = kind
+    return cell
+
+
+def _check_text(text: pa.Array, column: str) -> None:
+    if (pc.max(pc.utf8_length(text)).as_py() or 0) > _CELL_CHARACTERS:
+        raise DataError(f"column {column} has text longer than a cell's {_CELL_CHARACTERS:,} characters. {_INSTEAD}")
+    if pc.any(pc.match_substring_regex(text, _NOT_IN_XML)).as_py():
+        raise DataError(f"column {column} has a control character, which a spreadsheet cannot hold. {_INSTEAD}")
+
+
+def _reads_as_numbers(text: pa.Array) -> bool:
+    fits = pc.or_(pc.match_substring_regex(text, _AMONG_NUMBERS), pc.is_in(text, pa.array(MISSING_NUMBERS)))
+    return pc.all(fits, min_count=0).as_py()
+
+
+def _fits_a_number_cell(text: pa.Array) -> pa.Array:
+    """False for what Excel would change: infinity, 1e-400, or more digits than it keeps."""
+    size = pc.abs(pc.if_else(pc.match_substring_regex(text, f"^{_PLAIN_NUMBER}$"), text, None).cast(pa.float64()))
+    mantissa = pc.replace_substring_regex(text, r"[eE].*|[-.]", "")
+    digits = pc.utf8_length(pc.utf8_trim(mantissa, "0"))
+    in_range = pc.and_(pc.greater_equal(size, sys.float_info.min), pc.is_finite(size))
+    is_short = pc.and_not(pc.less_equal(digits, _DOUBLE_DIGITS), pc.match_substring_regex(text, _LONG_WHOLE_NUMBER))
+    return pc.and_(pc.or_(in_range, pc.equal(digits, 0)), is_short).fill_null(False)
+
+
+class _SheetWriter(WorksheetWriter):
+    def cleanup(self) -> None:
+        """Its file has no name to remove."""
+
+
+@contextlib.contextmanager
+def _writing_through(sheet: Any, path: str) -> Iterator[None]:
+    """openpyxl's own scratch file would ignore --tmpdir, and outlive a run that is killed."""
+    sheet._writer = _SheetWriter(sheet, path)
+    sheet._writer.write_top()
+    try:
+        yield
+    finally:
+        if not sheet.closed:
+            with contextlib.suppress(Exception):
+                sheet.close()

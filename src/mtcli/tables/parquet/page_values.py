@@ -1,0 +1,171 @@
+"""Copies single values out of Parquet pages, without decoding the rest.
+
+Nothing in a page is trusted: every position is checked before it is read.
+"""
+
+import numpy as np
+
+from mtcli.arrays import Bytes, Flags, Ints
+from mtcli.runtime.jit import inlined, kernel
+from mtcli.tables.parquet.joining import END_BYTE, END_ROW, FIRST_BYTE, FIRST_ROW, IS_CODED
+from mtcli.tables.parquet.pages import varint
+
+DONE, ODD, NO_ROOM = 0, 1, 2
+_LENGTH_BYTES = 4  # before each string
+_WIDEST_CODE = 32
+
+
+@inlined
+def _little_endian(data: Bytes, at: int, size: int) -> int:
+    number = 0
+    for place in range(size):
+        number |= np.int64(data[np.uint64(at + place)]) << (8 * place)  # type: ignore[assignment]
+    return number
+
+
+@inlined
+def _length_at(data: Bytes, at: int) -> int:
+    return _little_endian(data, at, _LENGTH_BYTES)
+
+
+@inlined
+def _next_run(data: Bytes, at: int, width: int) -> tuple[int, bool, int, int]:
+    """A run of the RLE/bit-packed hybrid: its number of values, whether they are packed, their start and their end."""
+    header, start = varint(data, at, len(data))
+    if header & 1:
+        return 8 * (header >> 1), True, start, start + width * (header >> 1)
+    return header >> 1, False, start, start + (width + 7) // 8
+
+
+@inlined
+def _skip_nulls(levels: Bytes, places: Ints) -> bool:
+    """Turn each row into its place among the page's values, or -1 if it is null."""
+    first = present = at = wanted = 0
+    while wanted < len(places):
+        count, is_packed, start, at = _next_run(levels, at, 1)
+        if at > len(levels) or not (is_packed or levels[start] <= 1):
+            return False
+        if is_packed:
+            for bit in range(count):
+                is_present = np.int64(levels[start + (bit >> 3)] >> (bit & 7)) & 1
+                while wanted < len(places) and places[wanted] == first + bit:
+                    places[wanted] = present if is_present else -1
+                    wanted += 1
+                present += is_present  # type: ignore[assignment]
+        else:
+            while wanted < len(places) and places[wanted] < first + count:
+                places[wanted] = present + places[wanted] - first if levels[start] else -1
+                wanted += 1
+            present += count if levels[start] else 0
+        first += count
+    return True
+
+
+@inlined
+def _read_codes(data: Bytes, places: Ints) -> bool:
+    """Turn each place among the page's codes into that code, a place in the dictionary."""
+    width = np.int64(data[0]) if len(data) else np.int64(0)
+    first, count, is_packed, start, at = 0, 0, False, 1, 1
+    for wanted in range(len(places)):
+        if places[wanted] < 0:
+            continue
+        while places[wanted] >= first + count:
+            first += count
+            count, is_packed, start, at = _next_run(data, at, width)  # type: ignore[arg-type]
+            if start > len(data) or width > _WIDEST_CODE:
+                return False
+        bit = (places[wanted] - first) * width if is_packed else 0
+        size = int(((bit & 7) + width + 7) >> 3)
+        if start + (bit >> 3) + size > len(data):
+            return False
+        places[wanted] = (_little_endian(data, start + (bit >> 3), size) >> (bit & 7)) & ((1 << width) - 1)
+    return True
+
+
+@kernel
+def find_strings(data: Bytes, starts: Ints) -> bool:
+    """Where each of the first strings has its length; the last entry is where they end."""
+    at = 0
+    for index in range(len(starts) - 1):
+        if at + _LENGTH_BYTES > len(data):
+            return False
+        starts[index] = at
+        at += _LENGTH_BYTES + _length_at(data, at)
+    starts[-1] = at
+    return at <= len(data)
+
+
+@kernel
+def copy_values(
+    data: Bytes,
+    pages: Ints,
+    has_levels: bool,
+    dictionary: Bytes,
+    dictionary_starts: Ints,
+    width: int,
+    rows: Ints,
+    is_valid: Flags,
+    ends: Ints,
+    out: Bytes,
+) -> int:
+    """Append the value of each of `rows`, which ascend, to `out` at ends[0], and note in `ends` where each ends.
+
+    `data` is the chosen `pages`, decompressed. `width` is 0 for strings.
+    """
+    stop = 0
+    for page in pages:
+        start = stop
+        while stop < len(rows) and rows[stop] < page[END_ROW]:
+            stop += 1
+        if stop == start:
+            continue
+        places, values = rows[start:stop] - page[FIRST_ROW], data[page[FIRST_BYTE] : page[END_BYTE]]
+        if places[0] < 0 or (has_levels and len(values) < _LENGTH_BYTES):
+            return ODD
+        if has_levels:
+            end = _LENGTH_BYTES + _length_at(values, 0)
+            if not _skip_nulls(values[_LENGTH_BYTES:end], places):
+                return ODD
+            values = values[end:]
+        is_coded = page[IS_CODED] > 0
+        if is_coded and not _read_codes(values, places):
+            return ODD
+        source = dictionary if is_coded else values
+        status = _copy(source, is_coded, dictionary_starts, width, places, is_valid[start:], ends[start:], out)
+        if status != DONE:
+            return status
+    return DONE if stop == len(rows) else ODD
+
+
+@inlined
+def _copy(
+    source: Bytes,
+    is_coded: bool,
+    dictionary_starts: Ints,
+    width: int,
+    places: Ints,
+    is_valid: Flags,
+    ends: Ints,
+    out: Bytes,
+) -> int:
+    passed = walked = 0  # plain strings, and their bytes
+    for wanted in range(len(places)):
+        place, start, size = places[wanted], places[wanted] * width, width
+        is_valid[wanted] = place >= 0
+        if place >= 0 and not width:
+            if is_coded and place + 1 >= len(dictionary_starts):
+                return ODD
+            while not is_coded and passed < place and walked + _LENGTH_BYTES <= len(source):
+                passed, walked = passed + 1, walked + _LENGTH_BYTES + _length_at(source, walked)
+            start = (dictionary_starts[place] if is_coded else walked) + _LENGTH_BYTES
+            if start > len(source):
+                return ODD
+            size = _length_at(source, start - _LENGTH_BYTES)
+        if place >= 0 and start + size > len(source):
+            return ODD
+        if ends[wanted] + size > len(out):
+            return NO_ROOM
+        for byte in range(size):
+            out[ends[wanted] + byte] = source[start + byte] if place >= 0 else 0
+        ends[wanted + 1] = ends[wanted] + size
+    return DONE

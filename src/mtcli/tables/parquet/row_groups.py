@@ -1,0 +1,237 @@
+"""Reads the columns of some Parquet row groups, each only when it is wanted and only as far."""
+
+import contextlib
+import functools
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mtcli.arrays import Ints
+from mtcli.runtime.resources import MB, SMALLEST_MEMORY, Resources
+from mtcli.runtime.spool import Spool
+from mtcli.tables.batch import Batch, constant, pick, plain_type
+from mtcli.tables.parquet.layout import open_column_bytes
+from mtcli.tables.parquet.pages import WINDOW_BYTES, OddPage
+from mtcli.tables.parquet.picker import Picker, can_pick
+from mtcli.tables.streams import damaged, unreadable
+
+_READ_BYTES = MB  # without a buffer, pyarrow reads a column's whole chunk at once
+_NARROW_COLUMNS = 16  # so few are always open side by side
+_OPEN_COLUMNS_BYTES = 128 * MB  # on each thread, unless --memory leaves less
+_PIECES = 4
+_FEW = 1 / 8  # of a batch's rows, which are quicker to pick one by one
+_CODED_BYTES = 3  # for each row; a chunk that takes more has fallen back to plain strings
+_UNTRUNCATED_BYTES = 16  # writers may shorten longer statistics
+_EXTENSION_TYPES = {"arrow_extensions_enabled": True} if int(pa.__version__.partition(".")[0]) >= 21 else {}
+_NO_ROWS = pa.nulls(0)
+
+
+@contextlib.contextmanager
+def arrow_errors(name: str, format_name: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        if isinstance(error, MemoryError):
+            raise
+        if isinstance(error, OSError) and error.errno:
+            raise unreadable(name, error) from None
+        reason = " ".join(str(error).split()).rstrip(".")[:200]
+        raise damaged(name, f"it cannot be read as {format_name} ({reason})") from None
+
+
+def open_reader(handle: pa.NativeFile, footer: Any, coded_leaves: list[int] | None = None) -> Any:
+    reader = pq.ParquetReader()
+    reader.open(
+        handle,
+        metadata=footer,
+        pre_buffer=False,
+        buffer_size=_READ_BYTES,
+        page_checksum_verification=True,
+        read_dictionary=coded_leaves,
+        **_EXTENSION_TYPES,
+    )
+    return reader
+
+
+@dataclass(frozen=True)
+class RowGroups:
+    name: str
+    path: str
+    footer: Any
+    schema: pa.Schema
+    leaves: dict[str, list[int]]  # each column's chunks in a row group: several if it is nested
+    groups: list[int]
+    batch_rows: int
+    share: float
+    resources: Resources
+
+    def batches(self) -> Iterator[Batch]:
+        with arrow_errors(self.name, "Parquet"):
+            handle = pa.OSFile(os.fsencode(self.path))
+        with handle, contextlib.ExitStack() as cleanup:
+            cursors = _Cursors(self, handle, cleanup)
+            total = sum(self.footer.row_group(group).num_rows for group in self.groups)
+            for start in range(0, total, self.batch_rows):
+                yield _ParquetBatch(cursors, start, min(self.batch_rows, total - start), self.batch_rows)
+
+    def chunks(self, leaf: int) -> list[Any]:
+        return [self.footer.row_group(group).column(leaf) for group in self.groups]
+
+    @property
+    def is_wide(self) -> bool:
+        return self.footer.num_columns > _NARROW_COLUMNS
+
+
+class _Cursors:
+    """A forward-only cursor for each column, opened when the column is first wanted."""
+
+    def __init__(self, part: RowGroups, handle: pa.NativeFile, cleanup: contextlib.ExitStack) -> None:
+        self._part, self._handle, self._cleanup = part, handle, cleanup
+        self._open: dict[str, tuple[Iterator[pa.Array], int, pa.Array]] = {}
+        self._readers: dict[tuple[int, bool], Any] = {}
+        self._pickers: dict[str, Picker | None] = {}
+        self._room = _room_for_open_columns(part.resources)
+        # Of a column that is only passed on, little is held at a time, and that stays in the cache.
+        self.passing_rows = part.batch_rows if part.is_wide else -(-part.batch_rows // _PIECES)
+
+    def pieces(self, name: str, start: int, rows: int, piece_rows: int) -> Iterator[tuple[int, pa.Array]]:
+        """Some rows of a column, as arrays with their offsets from `start`."""
+        with arrow_errors(self._part.name, "Parquet"):
+            if name not in self._open or self._open[name][1] > start:
+                self._open[name] = (self._start(name, piece_rows), 0, _NO_ROWS)
+            arrays, at, held = self._open[name]
+            while True:
+                if at + len(held) > start:
+                    yield max(0, at - start), held[max(0, start - at) : start + rows - at]
+                if at + len(held) >= start + rows:
+                    return
+                at, held = at + len(held), next(arrays, None)
+                if held is None:
+                    raise damaged(self._part.name, f"column {name} has fewer rows than its footer says")
+                self._open[name] = (arrays, at, held)
+
+    def picked(self, name: str, rows: Ints) -> pa.Array | None:
+        """A few rows of a column, or None if they must be taken from its `pieces`."""
+        with arrow_errors(self._part.name, "Parquet"):
+            if name not in self._pickers:
+                self._pickers[name] = self._picker(name)
+            try:
+                return picker.take(rows) if (picker := self._pickers[name]) else None
+            except OddPage:
+                self._pickers[name] = None
+                return None
+
+    def _picker(self, name: str) -> Picker | None:
+        part = self._part
+        kind, leaf = plain_type(part.schema.field(name).type), part.leaves[name][0]
+        chunks, described = part.chunks(leaf), part.footer.schema.column(leaf)
+        if not can_pick(kind, described, chunks) or _only_value(chunks) is not None:
+            return None
+        if [chunk.num_values for chunk in chunks] != [part.footer.row_group(group).num_rows for group in part.groups]:
+            return None
+        held = open_column_bytes(chunks, WINDOW_BYTES) if part.is_wide else 0
+        if held > self._room:
+            return None
+        self._room -= held
+        return Picker(self._handle, kind, described, chunks)
+
+    def _start(self, name: str, piece_rows: int) -> Iterator[pa.Array]:
+        part = self._part
+        kind = plain_type(part.schema.field(name).type)
+        leaves = part.leaves[name]
+        chunks = part.chunks(leaves[0])
+        is_text = _is_text(kind)
+        if (is_text or pa.types.is_integer(kind)) and (value := _only_value(chunks)) is not None:
+            return itertools.repeat(constant(value, part.batch_rows, kind))
+        # A text column that is stored as a few codes is far cheaper to read as those than as its strings.
+        is_coded = is_text and len(chunks) == 1 and chunks[0].has_dictionary_page
+        is_coded = is_coded and chunks[0].total_uncompressed_size < _CODED_BYTES * chunks[0].num_values
+        batches = self._reader(piece_rows, is_coded).iter_batches(piece_rows, part.groups, leaves, False)
+        arrays = (batch.column(0) for batch in batches)
+        if part.is_wide:
+            self._room -= sum(open_column_bytes(part.chunks(leaf), _READ_BYTES) for leaf in leaves)
+        return arrays if self._room >= 0 else self._set_aside(arrays)
+
+    def _reader(self, piece_rows: int, is_coded: bool) -> Any:
+        """Columns share readers, as each describes every column anew. A reader has one batch size."""
+        if (piece_rows, is_coded) not in self._readers:
+            part = self._part
+            coded = [part.leaves[field.name][0] for field in part.schema if is_coded and _is_text(field.type)]
+            self._readers[piece_rows, is_coded] = open_reader(self._handle, part.footer, coded)
+        return self._readers[piece_rows, is_coded]
+
+    def _set_aside(self, arrays: Iterator[pa.Array]) -> Iterator[pa.Array]:
+        """Decode a whole column into scratch space, so that its pages need not stay in memory."""
+        schema, extents = None, []
+        for array in arrays:
+            batch = pa.record_batch([pick(array, None)], names=["column"])
+            schema = batch.schema
+            extents.append(self._spool.append(batch.serialize()))
+        stored = (self._spool.read(int(offset), int(size)) for offset, size in np.array(extents))
+        return (pa.ipc.read_record_batch(pa.py_buffer(data), schema).column(0) for data in stored)
+
+    @functools.cached_property
+    def _spool(self) -> Spool:
+        return self._cleanup.enter_context(contextlib.closing(Spool(self._part.resources.tmpdir, 0)))
+
+
+def _room_for_open_columns(resources: Resources) -> int:
+    if resources.memory is None:
+        return _OPEN_COLUMNS_BYTES
+    return min(_OPEN_COLUMNS_BYTES, (resources.memory - SMALLEST_MEMORY) // (3 * resources.threads))
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return plain_type(kind) in (pa.string(), pa.large_string())
+
+
+def _only_value(chunks: list[Any]) -> int | str | None:
+    """The value in every row, if the statistics show one: the chromosome of a sorted file need not be decoded."""
+    ends = set()
+    for chunk in chunks:
+        statistics = chunk.statistics
+        if statistics is None or not (statistics.has_min_max and statistics.has_null_count) or statistics.null_count:
+            return None
+        if isinstance(statistics.max_raw, bytes) and len(statistics.max_raw) >= _UNTRUNCATED_BYTES:
+            return None
+        ends |= {statistics.min, statistics.max}
+    value = ends.pop()
+    return value if not ends and isinstance(value, int | str) else None
+
+
+class _ParquetBatch(Batch):
+    def __init__(self, cursors: _Cursors, start: int, rows: int, piece_rows: int) -> None:
+        self._cursors, self._start, self._piece_rows = cursors, start, piece_rows
+        self.rows = self.span = rows
+        self._read: dict[str, pa.Array] = {}
+
+    def column(self, name: str) -> pa.Array:
+        if name not in self._read:
+            pieces = [piece for _, piece in self._cursors.pieces(name, self._start, self.rows, self._piece_rows)]
+            self._read[name] = (
+                pieces[0] if len(pieces) == 1 else pa.concat_arrays([pick(each, None) for each in pieces])
+            )
+        return self._read[name]
+
+    def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
+        return {name: self._taken(name, rows) for name in names}
+
+    def decoded(self) -> dict[str, pa.Array]:
+        return {name: column for name, column in self._read.items() if not pa.types.is_dictionary(column.type)}
+
+    def _taken(self, name: str, rows: Ints | None) -> pa.Array:
+        if name in self._read or rows is None:
+            return pick(self.column(name), rows)
+        if len(rows) <= _FEW * self.rows and (found := self._cursors.picked(name, rows + self._start)) is not None:
+            return found
+        taken = []
+        for offset, piece in self._cursors.pieces(name, self._start, self.rows, self._cursors.passing_rows):
+            first, last = rows.searchsorted([offset, offset + len(piece)])
+            taken.append(pick(piece, rows[first:last] - offset))
+        return pa.concat_arrays(taken)

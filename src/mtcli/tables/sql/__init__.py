@@ -1,0 +1,1 @@
+"""The SQL expressions that options take in place of a column."""

@@ -1,0 +1,221 @@
+"""Writes a parsed expression anew for polars, which so never sees what the user typed."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from mtcli.tables.sql.inputs import InputReading
+from mtcli.tables.sql.syntax import RefusedExpression, function_name
+from mtcli.tables.sql.terms import NULL, Term, TermKind, TermWriter
+
+_STEP_BRACKETS = 16  # polars' parser gives up on deep nesting, so a longer term becomes a step of its own
+_WHOLE_DIGITS = 18
+_ARITHMETIC: dict[type, str] = {exp.Add: "+", exp.Sub: "-", exp.Mul: "*", exp.Div: "/", exp.Mod: "%"}
+_ORDER: dict[type, str] = {exp.LT: "<", exp.LTE: "<=", exp.GT: ">", exp.GTE: ">="}
+_EQUALITY: dict[type, str] = {
+    exp.EQ: "=",
+    exp.NEQ: "<>",
+    exp.NullSafeEQ: "IS NOT DISTINCT FROM",
+    exp.NullSafeNEQ: "IS DISTINCT FROM",
+}
+_PATTERNS: dict[type, str] = {exp.Like: "LIKE", exp.ILike: "ILIKE", exp.RegexpLike: "~", exp.RegexpFullMatch: "~"}
+_CASTS = {
+    "INT": TermKind.WHOLE,
+    "BIGINT": TermKind.WHOLE,
+    "FLOAT": TermKind.NUMBER,
+    "DOUBLE": TermKind.NUMBER,
+    "TEXT": TermKind.TEXT,
+    "VARCHAR": TermKind.TEXT,
+}
+
+
+@dataclass(frozen=True)
+class _Signature:
+    result: TermKind
+    arguments: tuple[TermKind, ...]
+    optional: int = 0
+
+
+_NUMBER, _WHOLE, _TEXT = TermKind.NUMBER, TermKind.WHOLE, TermKind.TEXT
+_SIGNATURES = {
+    **dict.fromkeys("abs sign sqrt cbrt exp ln log2 log10 log1p".split(), _Signature(_NUMBER, (_NUMBER,))),
+    **dict.fromkeys(("floor", "ceil", "ceiling"), _Signature(_NUMBER, (_NUMBER,))),
+    **dict.fromkeys(("pow", "power", "mod"), _Signature(_NUMBER, (_NUMBER, _NUMBER))),
+    **dict.fromkeys(("lower", "upper", "initcap", "reverse"), _Signature(_TEXT, (_TEXT,))),
+    **dict.fromkeys(("length", "char_length"), _Signature(_WHOLE, (_TEXT,))),
+    **dict.fromkeys(("ltrim", "rtrim"), _Signature(_TEXT, (_TEXT, _TEXT), optional=1)),
+    **dict.fromkeys(("left", "right"), _Signature(_TEXT, (_TEXT, _WHOLE))),
+    **dict.fromkeys(("starts_with", "ends_with"), _Signature(TermKind.FLAG, (_TEXT, _TEXT))),
+    "div": _Signature(_WHOLE, (_NUMBER, _NUMBER)),
+    "round": _Signature(_NUMBER, (_NUMBER, _WHOLE), optional=1),
+    "split_part": _Signature(_TEXT, (_TEXT, _TEXT, _WHOLE)),
+    "substr": _Signature(_TEXT, (_TEXT, _WHOLE, _WHOLE), optional=1),
+    "replace": _Signature(_TEXT, (_TEXT, _TEXT, _TEXT)),
+    "strpos": _Signature(_WHOLE, (_TEXT, _TEXT)),
+    "regexp_like": _Signature(TermKind.FLAG, (_TEXT, _TEXT, _TEXT), optional=1),
+}
+_CHOOSING = ("least", "greatest", "coalesce", "ifnull", "nullif")
+_JOINING = ("concat", "concat_ws")
+FUNCTIONS = sorted([*_SIGNATURES, *_CHOOSING, *_JOINING, "if", "cast", "try_cast", "trim", "substring"])
+
+
+class Translation:
+    """`columns` has the term of each name as it was typed. Step i is known to later steps as s{i}."""
+
+    def __init__(self, columns: Mapping[str, Term]) -> None:
+        self.write = TermWriter()
+        self.steps: list[str] = []
+        self._columns = columns
+
+    def term(self, node: exp.Expression) -> Term:
+        term = self._translate(node)
+        if term.sql.count("(") <= _STEP_BRACKETS:
+            return term
+        self.steps.append(term.sql)
+        return Term(term.kind, f"s{len(self.steps) - 1}")
+
+    def _translate(self, node: exp.Expression) -> Term:
+        if isinstance(node, exp.Column):
+            return self._columns[node.name]
+        if isinstance(node, exp.Null | exp.Boolean | exp.Literal):
+            return _constant(node)
+        if isinstance(node, exp.Paren):
+            return self.term(node.this)
+        if isinstance(node, exp.Neg):
+            return self._negative(self.term(node.this))
+        if isinstance(node, exp.Anonymous):
+            return self._call(function_name(node), [self.term(each) for each in node.expressions])
+        if isinstance(node, exp.Substring):
+            return self._call("substr", self._parts(node, "this", "start", "length"))
+        if isinstance(node, exp.IntDiv):
+            return self._call("div", self._parts(node, "this", "expression"))
+        if isinstance(node, exp.Trim):
+            *letters, text = map(self.write.text, self._parts(node, "expression", "this"))
+            side = {"LEADING": "LEADING", "TRAILING": "TRAILING"}.get(node.text("position").upper(), "BOTH")
+            return Term(_TEXT, f"trim({side} {letters[0]} FROM {text})" if letters else f"trim({text})")
+        if isinstance(node, exp.DPipe):
+            return Term(_TEXT, _between("||", map(self.write.text, self._parts(node, "this", "expression"))))
+        if isinstance(node, exp.Cast):
+            return self._cast(node)
+        if isinstance(node, exp.Case):
+            return self._case(node)
+        if type(node) in _ARITHMETIC:
+            sides = self._parts(node, "this", "expression")
+            is_whole = not isinstance(node, exp.Div) and all(side.kind in (_WHOLE, TermKind.FLAG) for side in sides)
+            sql = _between(_ARITHMETIC[type(node)], map(self.write.number, sides))
+            return Term(_WHOLE if is_whole else _NUMBER, sql)
+        condition = self._condition(node)
+        return Term(TermKind.FLAG, f"(NOT {condition})" if node.args.get("negate") else condition)
+
+    def _parts(self, node: exp.Expression, *names: str) -> list[Term]:
+        return [self.term(node.args[name]) for name in names if node.args.get(name) is not None]
+
+    def _negative(self, term: Term) -> Term:
+        if term.literal is not None and term.kind is not _TEXT:
+            return Term(term.kind, literal=term.literal[1:] if term.literal[0] == "-" else f"-{term.literal}")
+        return Term(_WHOLE if term.kind is _WHOLE else _NUMBER, f"(- {self.write.number(term)})")
+
+    def _condition(self, node: exp.Expression) -> str:
+        write = self.write
+        if isinstance(node, exp.Not):
+            return f"(NOT {write.flag(self.term(node.this))})"
+        if isinstance(node, exp.In):
+            if not node.expressions:
+                raise RefusedExpression("the list after IN is empty")
+            value, *listed = write.matched([self.term(each) for each in (node.this, *node.expressions)])
+            return f"({value} IN ({', '.join(listed)}))"
+        if isinstance(node, exp.Between):
+            value, low, high = write.ordered(self._parts(node, "this", "low", "high"))
+            return f"(({value} >= {low}) AND ({value} <= {high}))"
+        if not isinstance(node, exp.Binary):
+            raise RefusedExpression("it is not valid SQL")
+        sides = self._parts(node, "this", "expression")
+        if isinstance(node, exp.Is):
+            if sides[1] == NULL:
+                return f"({write.presence(sides[0])} IS NULL)"
+            if not isinstance(node.expression, exp.Boolean):
+                raise RefusedExpression("IS goes with NULL, TRUE or FALSE. Compare other values with =")
+            return f"({write.flag(sides[0])} IS {sides[1].sql})"
+        if isinstance(node, exp.And | exp.Or):
+            if any(side.kind in (_NUMBER, _WHOLE) for side in sides):
+                raise RefusedExpression("each side of AND and OR must be a condition")
+            return _between(node.key.upper(), map(write.flag, sides))
+        if type(node) in _PATTERNS:
+            return _between(_PATTERNS[type(node)], map(write.text, sides))
+        is_chain = any(isinstance(side, exp.Predicate | exp.Not) for side in (node.this, node.expression))
+        if is_chain and (type(node) in _ORDER or any(side.kind is not TermKind.FLAG for side in sides)):
+            raise RefusedExpression("it chains comparisons. Join them with AND, or put one in brackets")
+        if type(node) in _ORDER:
+            return _between(_ORDER[type(node)], write.ordered(sides))
+        return _between(_EQUALITY[type(node)], write.matched(sides))
+
+    def _case(self, node: exp.Case) -> Term:
+        subject = self._parts(node, "this")
+        conditions, results = [], []
+        for branch in node.args["ifs"]:
+            test = self.term(branch.this)
+            conditions.append(_between("=", self.write.matched([*subject, test])) if subject else self.write.flag(test))
+            results.append(self.term(branch.args["true"]))
+        return self._choose(conditions, results + (self._parts(node, "default") or [NULL]))
+
+    def _choose(self, conditions: list[str], results: list[Term]) -> Term:
+        kind, (*chosen, default) = self.write.alike(results)
+        branches = " ".join(f"WHEN {when} THEN {then}" for when, then in zip(conditions, chosen, strict=True))
+        return Term(kind, f"(CASE {branches} ELSE {default} END)")
+
+    def _cast(self, node: exp.Cast) -> Term:
+        term, kind = self.term(node.this), _CASTS.get(getattr(node.to.this, "name", ""))
+        if kind is None:
+            raise RefusedExpression("a value can be cast to int, bigint, double or text")
+        if kind is _TEXT:
+            return Term(_TEXT, self.write.text(term))
+        is_lenient = isinstance(node, exp.TryCast)
+        if term.column is None or term.kind in (TermKind.FLAG, TermKind.OTHER):
+            value = self.write.plain(term)
+        else:
+            value = self.write.input(term.column, InputReading.NUMBER_OR_NULL if is_lenient else InputReading.NUMBER)
+        return Term(
+            kind, f"{'TRY_CAST' if is_lenient else 'CAST'}({value} AS {'BIGINT' if kind is _WHOLE else 'DOUBLE'})"
+        )
+
+    def _call(self, name: str, terms: Sequence[Term]) -> Term:
+        write = self.write
+        if name == "log":
+            raise RefusedExpression("log has no agreed base. Write ln(x), log10(x) or log2(x)")
+        if name not in FUNCTIONS:
+            raise RefusedExpression(f"{name} is not among the functions of one row ({', '.join(FUNCTIONS)})")
+        if name == "if" and len(terms) == 3:
+            return self._choose([write.flag(terms[0])], list(terms[1:]))
+        signature = _SIGNATURES.get(name)
+        if name in _CHOOSING and terms:
+            kind, arguments = write.alike(terms)
+        elif name in _JOINING and terms:
+            kind, arguments = _TEXT, [write.text(term) for term in terms]
+        elif signature and 0 <= len(signature.arguments) - len(terms) <= signature.optional:
+            writers = {_NUMBER: write.number, _WHOLE: write.whole, _TEXT: write.text}
+            kind = signature.result
+            arguments = [writers[wanted](term) for wanted, term in zip(signature.arguments, terms, strict=False)]
+            if name in ("abs", "sign", "mod") and all(term.kind is _WHOLE for term in terms):
+                kind = _WHOLE
+        else:
+            raise RefusedExpression(f"{name} does not take {len(terms)} argument(s)")
+        return Term(kind, f"{name}({', '.join(arguments)})")
+
+
+def _constant(node: exp.Expression) -> Term:
+    if isinstance(node, exp.Null):
+        return NULL
+    if isinstance(node, exp.Boolean):
+        return Term(TermKind.FLAG, "TRUE" if node.this else "FALSE")
+    if node.is_string:
+        return Term(_TEXT, literal=node.name)
+    try:
+        float(node.name)
+    except ValueError:
+        raise RefusedExpression(f"{node.name} is not a number") from None
+    return Term(_WHOLE if node.name.isdecimal() and len(node.name) <= _WHOLE_DIGITS else _NUMBER, literal=node.name)
+
+
+def _between(operator: str, sides: Iterable[str]) -> str:
+    return "(" + f" {operator} ".join(sides) + ")"
