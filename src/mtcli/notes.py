@@ -78,7 +78,8 @@ class Parts:
 
     @contextlib.contextmanager
     def running(self, part: str) -> Iterator[None]:
-        self.current, self.started = part, self.started + 1
+        self.current = part
+        self.started = self.started + 1
         yield
         self.current = None
 
@@ -92,7 +93,8 @@ def _current_part() -> str | None:
 
 def _log(level: int, kind: str | None, text: str) -> None:
     """`kind` is None for a message that only says what is being done."""
-    parts, label = _PARTS.get(), ""
+    parts = _PARTS.get()
+    label = ""
     if parts and text in parts.said:
         return
     if parts and (parts.current is None or (kind is None and parts.started == 1)):

@@ -50,7 +50,9 @@ class Check(Enum):
     INFORMATIVE = ("the covariate is informative", Stake.LITTLE)
 
     def __init__(self, claim: str, stake: Stake, fault: str = "") -> None:
-        self.claim, self.stake, self.fault = claim, stake, fault
+        self.claim = claim
+        self.stake = stake
+        self.fault = fault
 
     def passed(self, subject: str | None = None) -> "Verdict":
         return Verdict(self, Outcome.PASSED, "", subject)

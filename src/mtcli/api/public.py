@@ -38,7 +38,8 @@ def public(function: Function) -> Function:
 
 def documented(function: Function) -> Function:
     """Give it a signature without **options, and add each parameter to its docstring."""
-    signature, parameters = inspect.signature(function), []
+    signature = inspect.signature(function)
+    parameters = []
     for parameter in signature.parameters.values():
         if typing.get_origin(parameter.annotation) is not typing.Unpack:
             parameters.append(parameter)

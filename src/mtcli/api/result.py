@@ -28,7 +28,9 @@ class Result:
         self, summary: dict[str, Any], table: pa.Table | None, weights: pa.Table | None, figures: Any = None
     ) -> None:
         self.summary = summary
-        self._table, self._weights, self._figures = table, weights, figures
+        self._table = table
+        self._weights = weights
+        self._figures = figures
         self._input: tuple[InMemoryInput, Callable[..., Result]] | None = None
 
     @functools.cached_property

@@ -32,7 +32,8 @@ class _Count(_Type):
 
 class _OrAuto(_Type):
     def __init__(self, inner: Any) -> None:
-        self._inner, self.name = inner, f"auto|{inner.name}"
+        self._inner = inner
+        self.name = f"auto|{inner.name}"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         return AUTO if value == AUTO else self._inner.convert(value, param, ctx)

@@ -11,7 +11,8 @@ from mtcli.methods.procedures import baseline_label
 from mtcli.notes import LOG, PROGRESS, STAGES, counted, level_of
 
 _UNEXPECTED_COST = 0.5  # of a stage that was not announced, in first passes
-_SECONDS_TO_JUDGE, _SHARE_TO_JUDGE = 1.0, 0.01
+_SECONDS_TO_JUDGE = 1.0
+_SHARE_TO_JUDGE = 0.01
 _BAR_WIDTH = 16  # so that the line fits in 80 columns
 _STAGE_WIDTH = 9
 _BAR_SECONDS = 0.2
@@ -42,7 +43,8 @@ class RunProgress:
         cost = _UNEXPECTED_COST
         while stage in self._coming:  # those before it were skipped
             cost = self._coming.pop(next(iter(self._coming)))
-        self._stage, self._start = stage, self._start + self._share * (self._end - self._start)
+        self._stage = stage
+        self._start = self._start + self._share * (self._end - self._start)
         self._end = self._start + (1 - self._start) * cost / (cost + sum(self._coming.values()))
 
 
@@ -90,7 +92,8 @@ class _Handler(logging.Handler):
             say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
     def _progress(self, stage: str, rows: int, share: float) -> None:
-        done, now = self._run.update(stage, share), time.monotonic()
+        done = self._run.update(stage, share)
+        now = time.monotonic()
         if done and self._origin is None:
             self._origin = now, done
         if now - self._shown < self._interval:
@@ -107,7 +110,8 @@ class _Handler(logging.Handler):
 
 
 def listen(quiet: bool) -> None:
-    LOG.handlers, LOG.propagate = [_Handler()], False
+    LOG.handlers = [_Handler()]
+    LOG.propagate = False
     LOG.setLevel(logging.WARNING if quiet else logging.DEBUG)
 
 
@@ -157,7 +161,8 @@ def name_files(names: list[str]) -> None:
 
 
 def _found(summary: dict[str, Any]) -> str:
-    found, baseline = summary["discoveries"], summary["baseline_discoveries"]
+    found = summary["discoveries"]
+    baseline = summary["baseline_discoveries"]
     gain = f" ({found / baseline - 1:+.0%})" if baseline and abs(found / baseline - 1) > 0.005 else ""
     what = counted(found, "discovery", "discoveries")
     if summary["command"] == "genes":

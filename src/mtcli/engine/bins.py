@@ -29,7 +29,8 @@ def _add_bins(
     """strata ← strata·size + bin. A value's top bits look up its bin, or ~b if it must be searched from b on."""
     steps = np.empty(STRIP, np.uint16)
     for start in range(0, len(values), STRIP):
-        strip, out = values[start : start + STRIP], strata[start : start + STRIP]
+        strip = values[start : start + STRIP]
+        out = strata[start : start + STRIP]
         bits = strip.view(np.int64)
         for row in range(len(strip)):
             magnitude = (bits[row] & _MAGNITUDE) - (bits[row] >= 0)  # steps are right-closed, like bins
@@ -133,7 +134,8 @@ Bins = NumericBins | LevelBins
 def positions(labels: Labels, known: pa.Array, otherwise: int) -> Codes:
     """Each row's position in `known`."""
     if len(labels.names) == 1 and len(known) <= limits.FOLDS:  # the usual batch of a sorted file
-        name, names = labels.names[0].as_py(), known.to_pylist()
+        name = labels.names[0].as_py()
+        names = known.to_pylist()
         return np.full(len(labels.codes), names.index(name) if name in names else otherwise, np.int32)
     found = pc.index_in(labels.names, known)
     return spread((found.fill_null(otherwise) if found.null_count else found).to_numpy(), labels)

@@ -42,7 +42,8 @@ class CellCounts:
 
     def totals(self, layout: Layout) -> Ints:
         """Tests by [fold, bin], binned by the very rule that rows are. Random folds are left as one."""
-        strata, folds = np.zeros(len(self.tests), np.int32), 1
+        strata = np.zeros(len(self.tests), np.int32)
+        folds = 1
         if isinstance(layout.folds, HashedFolds | LabelledFolds):
             assert self.fold is not None
             strata = layout.folds.of_labels(self.fold) if isinstance(self.fold, Labels) else self.fold.copy()
@@ -74,7 +75,8 @@ class CellCounter:
     """Counts on a grid that is fixed in advance, so that counts made apart can be added."""
 
     def __init__(self, name: str, categorical: bool, breaks: tuple[float, ...] | None, hash_into: int) -> None:
-        self._name, self._hashing = name, HashedFolds(hash_into)
+        self._name = name
+        self._hashing = HashedFolds(hash_into)
         self._levels = _Names() if categorical else None
         self._bins = None if breaks is None else NumericBins(name, np.array(breaks, np.float64), True)
         self._folds: _Names | None = _Names()  # None once there were too many labels
@@ -95,7 +97,8 @@ class CellCounter:
 
     def cells(self) -> CellCounts:
         keys, tests = self._counter.items()
-        cells, slots = keys // limits.FOLDS, (keys % limits.FOLDS).astype(np.int32)
+        cells = keys // limits.FOLDS
+        slots = (keys % limits.FOLDS).astype(np.int32)
         fold = None if not self._has_folds else slots if self._folds is None else Labels(slots, self._folds.known)
         if self._levels:
             return CellCounts(fold, Labels(cells.astype(np.int32), self._levels.known), tests)
@@ -126,14 +129,17 @@ class CellCounter:
             keys, tests = self._counter.items()
             slots = (keys % limits.FOLDS).astype(np.int32)
             keys += self._hashing.of_labels(Labels(slots, self._folds.known)) - slots
-            self._folds, self._counter = None, IntegerCounter(self._counter.capacity)
+            self._folds = None
+            self._counter = IntegerCounter(self._counter.capacity)
             self._count(keys, tests)
         return self._hashing.of_labels(fold) if isinstance(fold, Labels) else fold
 
     def _count(self, keys: Ints, repeats: Ints | None) -> None:
         while (done := self._counter.add(keys, repeats)) < len(keys):
-            keys, repeats = keys[done:], None if repeats is None else repeats[done:]
-            full, self._counter = self._counter, IntegerCounter(2 * self._counter.capacity)
+            keys = keys[done:]
+            repeats = None if repeats is None else repeats[done:]
+            full = self._counter
+            self._counter = IntegerCounter(2 * self._counter.capacity)
             self._counter.add(*full.items())
 
 

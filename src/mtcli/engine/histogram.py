@@ -70,7 +70,8 @@ def _count_in_window(values: Floats, shift: int, origin: int, window: Ints, outs
         strip = values[start : start + STRIP]
         bits = strip.view(np.int64)
         for row in range(len(strip)):
-            magnitude, negative = bits[row] & _MAGNITUDE, bits[row] < 0
+            magnitude = bits[row] & _MAGNITUDE
+            negative = bits[row] < 0
             slot = ((magnitude + (0 if negative else (1 << shift) - 1)) >> shift) - origin
             inside = (slot > 0) & (slot < _WINDOW) & (magnitude < _INFINITY)
             slots[row] = slot + _WINDOW * negative if inside else 0
@@ -99,7 +100,8 @@ class IntegerCounter:
         return done
 
     def items(self) -> tuple[Ints, Ints]:
-        keys, counts = self._table[0::2], self._table[1::2]
+        keys = self._table[0::2]
+        counts = self._table[1::2]
         used = np.flatnonzero(keys != _EMPTY)
         used = used[np.argsort(keys[used])]
         return keys[used], counts[used]
@@ -121,7 +123,8 @@ class Histogram:
         self.missing += int(np.count_nonzero(absent) if repeats is None else repeats[absent].sum())
         while len(values):
             done = self._counter.add(cells_of(values, self.shift), repeats)
-            values, repeats = values[done:], None if repeats is None else repeats[done:]
+            values = values[done:]
+            repeats = None if repeats is None else repeats[done:]
             if len(values):
                 self._coarsen(values[:MOST_CELLS])
 
@@ -156,14 +159,16 @@ class Histogram:
 
     def _close_window(self) -> None:
         if self._window is not None:
-            (shift, origin, counts), self._window = self._window, None
+            (shift, origin, counts) = self._window
+            self._window = None
             used = np.flatnonzero(counts[1:]) + 1
             self.add(upper_edges((used % _WINDOW + origin) * np.where(used < _WINDOW, 1, -1), shift), counts[used])
 
     def _coarsen(self, coming: Floats) -> None:
         """Drop the fewest bits that make room for the values to come."""
         values = np.sort(np.concatenate([self._counted()[0], coming[~np.isnan(coming)]]))
-        low, high = self.shift + 1, 52
+        low = self.shift + 1
+        high = 52
         while low < high:
             middle = (low + high) // 2
             fits = np.count_nonzero(np.diff(cells_of(values, middle))) < MOST_CELLS
@@ -172,5 +177,6 @@ class Histogram:
 
     def _rebuild(self, shift: int) -> None:
         uppers, counts = self._counted()
-        self.shift, self._counter = shift, IntegerCounter(MOST_CELLS)
+        self.shift = shift
+        self._counter = IntegerCounter(MOST_CELLS)
         self._counter.add(cells_of(uppers, shift), counts)

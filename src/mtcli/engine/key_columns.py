@@ -19,7 +19,12 @@ from mtcli.tables.values import Labels
 
 Values = Floats | Labels
 # The names of a batch's extras.
-WEIGHT, COST, GAIN, Z, ERROR, AUXILIARY = "weight", "cost", "gain", "z", "error", "auxiliary"
+WEIGHT = "weight"
+COST = "cost"
+GAIN = "gain"
+Z = "z"
+ERROR = "error"
+AUXILIARY = "auxiliary"
 Column = TypeVar("Column", bound=Values)
 
 
@@ -120,11 +125,14 @@ class KeyReader:
         written, extras = self.statistic(filtered) if self.statistic else (filtered.numbers(self.p), {})
         p, tests, p_range = self._p_values(filtered, written)
         if p_range[0] < self.floor:
-            p, p_range = np.maximum(p, self.floor), (self.floor, max(p_range[1], self.floor))
+            p = np.maximum(p, self.floor)
+            p_range = (self.floor, max(p_range[1], self.floor))
         covariates = [extras[each.extra] if each.extra else read_covariate(filtered, each) for each in self.covariates]
-        fold, gene = None, known_gene
+        fold = None
+        gene = known_gene
         if known_gene is None:
-            fold, gene = _labels(filtered, self.fold, "fold"), _labels(filtered, self.gene, "gene")
+            fold = _labels(filtered, self.fold, "fold")
+            gene = _labels(filtered, self.gene, "gene")
         keys = Keys(p, tests, covariates, fold, filtered.kept, p_range, extras, gene)
         _check_labelled(filtered, self.gene, gene, p, "gene")
         for name, expression in self.extra_columns.items():
@@ -139,9 +147,12 @@ class KeyReader:
     def _p_values(self, filtered: FilteredBatch, written: Floats) -> tuple[Floats, int, tuple[float, float]]:
         if not len(written):
             return written, 0, (np.nan, np.nan)
-        low, high, tests = written.min(), written.max(), len(written)
+        low = written.min()
+        high = written.max()
+        tests = len(written)
         if np.isnan(low):
-            low, high = np.fmin.reduce(written), np.fmax.reduce(written)
+            low = np.fmin.reduce(written)
+            high = np.fmax.reduce(written)
             tests -= int(np.count_nonzero(np.isnan(written)))
         least, most, rule = _RANGES[self.scale]
         if low < least or high > most:
@@ -151,7 +162,9 @@ class KeyReader:
             if faulty.any():
                 entry = int(faulty.argmax())
                 raise filtered.error(self.p, entry, f"; {rule}.\n{_remedy(written, entry, self.scale)}")
-            written, low, high = np.clip(written, least, most), np.clip(low, least, most), np.clip(high, least, most)
+            written = np.clip(written, least, most)
+            low = np.clip(low, least, most)
+            high = np.clip(high, least, most)
         if self.scale == "p":
             return written, tests, (float(low), float(high))
         with np.errstate(under="ignore"):
@@ -209,7 +222,8 @@ _RANGES = {
 
 def _remedy(written: Floats, entry: int, scale: PScale) -> str:
     """Another scale is offered only if the values around this one could be on it."""
-    value, present = written[entry], written[~np.isnan(written)]
+    value = written[entry]
+    present = written[~np.isnan(written)]
     if np.isinf(value):
         return "Correct it, or write NA for a test that failed."
     is_small = len(present) < _FEWEST_TO_JUDGE_SCALE

@@ -96,7 +96,8 @@ class Margins:
     def only(self, covariate: int) -> "Margins":
         """The margins of one of the covariates."""
         single = Margins([])
-        single.tests, single.covariates = self.tests, [self.covariates[covariate]]
+        single.tests = self.tests
+        single.covariates = [self.covariates[covariate]]
         return single
 
     def merge(self, other: "Margins") -> None:

@@ -26,8 +26,12 @@ class Scan:
         self, table: Table, reader: KeyReader, resources: Resources, notes: Notes, cluster: Cluster | None, once: bool
     ) -> None:
         """With `once`, there is a single pass and nothing is kept for another."""
-        self.table, self.reader, self.resources = table, reader, resources
-        self._notes, self._cluster, self._once = notes, cluster, once
+        self.table = table
+        self.reader = reader
+        self.resources = resources
+        self._notes = notes
+        self._cluster = cluster
+        self._once = once
         self._seen: list[PartFacts] | None = None
         self._spools = contextlib.ExitStack()
         self._spool = None if once or cluster else self.open_spool(resources.buffer_bytes)
@@ -59,7 +63,9 @@ class Scan:
     def of_stored_rows(self, spool: Spool, stored: list[PartFacts]) -> "Scan":
         """A scan of some tests alone, whose keys hold their whole rows."""
         scan = copy.copy(self)
-        scan._spool, scan._spool_has_rows, scan._seen = spool, True, stored
+        scan._spool = spool
+        scan._spool_has_rows = True
+        scan._seen = stored
         return scan
 
     def with_resources(self, resources: Resources) -> "Scan":
@@ -83,7 +89,8 @@ class Scan:
         self._spools.close()
 
     def _tasks(self, job: Job[Any, Any]) -> Iterator[Task]:
-        parts, is_slow = self.table.parts(portable=self._cluster is not None), self.table.slow
+        parts = self.table.parts(portable=self._cluster is not None)
+        is_slow = self.table.slow
         if self._seen is None:
             for number, part in enumerate(parts):
                 yield Task(
@@ -127,7 +134,8 @@ class Scan:
         record = self._seen or []
         recording = self._seen is None and not self._once
         rows = tests = batches = 0
-        share, known_rows = 0.0, sum(count for seen in record for count, _ in seen.batches)
+        share = 0.0
+        known_rows = sum(count for seen in record for count, _ in seen.batches)
         for step in steps:
             if step.error:
                 raise step.error.placed(files[step.file], passed[step.file])
@@ -144,7 +152,9 @@ class Scan:
             if step.note:
                 self._notes.warn(f"{files[step.file].name} {step.note}")
             passed[step.file] += step.span
-            rows, tests, batches = rows + step.rows, tests + step.tests, batches + 1
+            rows = rows + step.rows
+            tests = tests + step.tests
+            batches = batches + 1
             take(step.item)
             progress(stage, rows, rows / known_rows if known_rows else share)
         if recording:

@@ -117,13 +117,16 @@ class _Cursor:
     """Reads a part again only as far as its rows are asked for."""
 
     def __init__(self, batches: Iterator[TableBatch], seen: PartFacts, file_name: str) -> None:
-        self._batches, self._seen, self._file_name = batches, seen, file_name
+        self._batches = batches
+        self._seen = seen
+        self._file_name = file_name
         self._passed = 0
         self._batch: TableBatch | None = None
 
     def filtered_at(self, offset: int) -> FilteredBatch:
         while self._passed <= offset:
-            self._batch, self._passed = next(self._batches, None), self._passed + 1
+            self._batch = next(self._batches, None)
+            self._passed = self._passed + 1
         if self._batch is None or self._batch.rows != self._seen.batches[offset][0]:
             raise changed(self._file_name)
         return FilteredBatch(self._batch, None)

@@ -26,7 +26,8 @@ class ZValues:
     delta: float = 0.0
 
     def __call__(self, filtered: FilteredBatch) -> Measured:
-        z, extras = filtered.numbers(self.z), {}
+        z = filtered.numbers(self.z)
+        extras = {}
         if self.error:
             errors = extras[ERROR] = filtered.numbers(self.error)
             faulty = ((errors <= 0) | np.isinf(errors)) & ~np.isnan(z)
@@ -49,7 +50,8 @@ class ReadyPair:
     t2: Expression
 
     def __call__(self, filtered: FilteredBatch) -> Measured:
-        t1, t2 = filtered.numbers(self.t1), filtered.numbers(self.t2)
+        t1 = filtered.numbers(self.t1)
+        t2 = filtered.numbers(self.t2)
         filtered.refuse(self.t2, np.isnan(t2) & ~np.isnan(t1), ", but every test needs both statistics. Fill it in.")
         return two_sided(t1), {Z: t1, AUXILIARY: t2}
 
@@ -71,10 +73,12 @@ class SampleColumns:
             after = ", and its sample has only one value, which gives no variance. Drop such rows, or fill them in."
             filtered.refuse(self.observations[0], (size > 0) & (size < least), after)
         elif isinstance(self.size, Expression):
-            mean, size = _finite(filtered, self.mean), _finite(filtered, self.size)
+            mean = _finite(filtered, self.mean)
+            size = _finite(filtered, self.size)
             filtered.refuse(self.size, (size < least) & ~np.isnan(mean), f", but a sample needs at least {least}.")
         else:
-            mean, size = _finite(filtered, self.mean), np.full(filtered.rows, self.size)
+            mean = _finite(filtered, self.mean)
+            size = np.full(filtered.rows, self.size)
         if self.sd is not None:
             sd = _finite(filtered, self.sd)
             filtered.refuse(self.sd, sd < 0, ", but a standard deviation or variance is never negative. Correct it.")

@@ -15,9 +15,14 @@ from mtcli.tables.ids import as_ids
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.values import shown
 
-CHROM, DISTANCE, FOLD = "chrom", "distance", "mtcli_fold"
-SNP_CHROM, SNP_POSITION = "mtcli_snp_chrom", "mtcli_snp_position"
-_NO_SNP, _NO_GENE, _SCATTERED = "mtcli_no_snp", "mtcli_no_gene", "mtcli_scattered"
+CHROM = "chrom"
+DISTANCE = "distance"
+FOLD = "mtcli_fold"
+SNP_CHROM = "mtcli_snp_chrom"
+SNP_POSITION = "mtcli_snp_position"
+_NO_SNP = "mtcli_no_snp"
+_NO_GENE = "mtcli_no_gene"
+_SCATTERED = "mtcli_scattered"
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,8 @@ class Annotation:
         return {SNP_CHROM: chromosomes, SNP_POSITION: pa.array(self.genome.snps.left[snps], mask=on < 0)}
 
     def __call__(self, filtered: FilteredBatch, keys: Keys) -> None:
-        batch, is_test = filtered.batch, ~np.isnan(keys.p)
+        batch = filtered.batch
+        is_test = ~np.isnan(keys.p)
         for expression, flag, features in (
             (self.snp, _NO_SNP, self.genome.snps),
             (self.gene, _NO_GENE, self.genome.genes),

@@ -32,7 +32,8 @@ def read_intervals(source: ByteSource) -> Places:
     remedy = "BED starts with chromosome, start and end."
 
     def convert(batch: TableBatch) -> Places:
-        filtered, start = FilteredBatch(batch, None), column(COLUMNS.start)
+        filtered = FilteredBatch(batch, None)
+        start = column(COLUMNS.start)
         filtered.refuse(start, filtered.numbers(start, remedy) < 0, ", but BED counts from 0. Correct it.")
         return read_places(filtered, COLUMNS, remedy)
 

@@ -101,12 +101,14 @@ def find_columns(names: Sequence[str], file: str, wanted: RequiredColumns) -> tu
 
 
 def _position_names(names: Sequence[str], wanted: RequiredColumns) -> list[list[str]]:
-    starts, ends = _fitting(names, _START), _fitting(names, _END)
+    starts = _fitting(names, _START)
+    ends = _fitting(names, _END)
     if not wanted.has_two_ends:
         return [_fitting(names, _POSITION) or starts]
     # Matrix eQTL's example calls the ends s1 and s2. After other ends, those are samples.
     if list(names[2:4]) == ["s1", "s2"] or not (starts or ends):
-        starts, ends = _fitting(names, "s1"), _fitting(names, "s2")
+        starts = _fitting(names, "s1")
+        ends = _fitting(names, "s2")
     tss = _fitting(names, _TSS)
     # In a fourth column that follows the TSS, Matrix eQTL finds the other end, whatever its name.
     is_followed = len(names) > 3 and names[2] in tss and not _fitting(names[3:4], f"{_NO_ID}|{_GENE_ID}|{_CHROMOSOME}")

@@ -42,7 +42,10 @@ def is_text(source: ByteSource) -> bool:
 
 
 def read_head(source: ByteSource) -> Head:
-    first_line, comment, first_row, size = None, "", 0, 0
+    first_line = None
+    comment = ""
+    first_row = 0
+    size = 0
     rows: list[str] = []
     with contextlib.closing(_line_blocks(source, _HEAD_BYTES)) as blocks:
         for block in blocks:
@@ -72,7 +75,8 @@ def _line_blocks(source: ByteSource, size: int) -> Generator[pa.Array]:
     encoding = detect_encoding(start)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     newline = b"\r" if b"\r" in start[:-3] and b"\n" not in start else b"\n"
-    carried, has_ended = b"", False
+    carried = b""
+    has_ended = False
     with source.open() as stream:
         while not has_ended:
             block = stream.read(size) or b""
@@ -101,7 +105,8 @@ class _LineBatch(ArrowBatch):
 
     def __init__(self, columns: dict[str, pa.Array], lines: Ints, span: int) -> None:
         super().__init__(pa.record_batch({name: column.cast(pa.string()) for name, column in columns.items()}))
-        self._lines, self.span = lines, span
+        self._lines = lines
+        self.span = span
 
     def positions(self, rows: Ints) -> Ints:
         return self._lines[rows]
@@ -119,8 +124,11 @@ class LeadingFields(File):
     def __init__(self, source: ByteSource, kind: str, fields: dict[str, int], by_tabs: bool, first_row: int) -> None:
         self.name = source.name
         self.schema = pa.schema([(name, pa.string()) for name in fields])
-        self._source, self._kind, self._fields = source, kind, fields
-        self._by_tabs, self._first_row = by_tabs, first_row
+        self._source = source
+        self._kind = kind
+        self._fields = fields
+        self._by_tabs = by_tabs
+        self._first_row = first_row
 
     def select(self, columns: dict[str, pa.Array], lines: Ints) -> tuple[dict[str, pa.Array], Ints]:
         """The rows to keep of a block, as the schema's columns."""

@@ -26,7 +26,10 @@ from mtcli.tables.streams import ByteSource
 from mtcli.tables.table import Table, is_path, open_table
 from mtcli.tables.text.dialect import TextOptions
 
-TABLE, VCF, PLINK, BED = "a table", "VCF or .pvar", "PLINK's .bim", "BED"
+TABLE = "a table"
+VCF = "VCF or .pvar"
+PLINK = "PLINK's .bim"
+BED = "BED"
 _POINT = PlaceColumns("chromosome", "position", "position")
 _USUAL_CHROMOSOME = re.compile(r"(chr)?(\d\d?|[XYWZM]|XY|MT)", re.IGNORECASE)
 _NUMBER = re.compile(r"-?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
@@ -170,5 +173,6 @@ def _chromosome_first(rows: list[list[str]]) -> int:
         fields = [row[column] for row in rows if len(row) > 1 and row[column] != "."]
         return len(fields) - len(set(fields)), sum(bool(_USUAL_CHROMOSOME.fullmatch(field)) for field in fields)
 
-    first, second = likeness(0), likeness(1)
+    first = likeness(0)
+    second = likeness(1)
     return (first > second) - (first < second)

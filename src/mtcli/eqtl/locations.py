@@ -52,7 +52,8 @@ def place(snps: Features, genes: Features, by_id: bool, notes: Notes) -> Genome:
             f"{_repeats(genes, 'gene')}. Each gene counts once, at its first row. "
             "If the scan tested each row, there are more tests than are counted: give each row an id of its own."
         )
-    on_genome, is_scattered = placed(snps, -1), None
+    on_genome = placed(snps, -1)
+    is_scattered = None
     if not snps.index.is_first.all():
         on_genome, is_scattered = _place_repeated(snps, on_genome, by_id, notes)
     return Genome(names, on_genome, placed(genes, len(names) - 1), genes.ids, is_scattered, snps.ids, genes.is_renamed)
@@ -62,7 +63,8 @@ def _place_repeated(
     features: Features, snps: PlacedFeatures, by_id: bool, notes: Notes
 ) -> tuple[PlacedFeatures, Flags | None]:
     first = features.index.find(features.ids)
-    chromosome, positions = snps.chromosome[first], snps.left[first]
+    chromosome = snps.chromosome[first]
+    positions = snps.left[first]
     is_elsewhere = (chromosome != snps.chromosome) | ((positions != snps.left) & (chromosome >= 0))
     each_counts = f"{_repeats(features, 'SNP')}. Each row counts as a tested SNP"
     if not is_elsewhere.any():

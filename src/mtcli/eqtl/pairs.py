@@ -61,11 +61,14 @@ class PairCounter:
     """`genes` lists the counted genes by chromosome and position; every result follows that order."""
 
     def __init__(self, genome: Genome, pairs: Pairs, threads: int = 1) -> None:
-        self._pairs, self._threads = pairs, threads
-        snps, genes = genome.snps, genome.genes
+        self._pairs = pairs
+        self._threads = threads
+        snps = genome.snps
+        genes = genome.genes
         counted = np.flatnonzero(genes.index.is_first)
         self.genes = counted[np.lexsort((genes.right[counted], genes.left[counted], genes.chromosome[counted]))]
-        self._left, self._right = genes.left[self.genes], genes.right[self.genes]
+        self._left = genes.left[self.genes]
+        self._right = genes.right[self.genes]
         self._gene_starts = np.searchsorted(genes.chromosome[self.genes], np.arange(len(genome.chromosomes) + 1))
         self._all_snps = snps
         self._place(snps.chromosome, snps.left)
@@ -79,9 +82,11 @@ class PairCounter:
             yield counter
 
     def _place(self, on: Codes, positions: Floats) -> None:
-        gene_starts, chromosomes = self._gene_starts, np.arange(len(self._gene_starts))
+        gene_starts = self._gene_starts
+        chromosomes = np.arange(len(self._gene_starts))
         order = np.argsort(on, kind="stable")
-        snp_starts, positions = np.searchsorted(on[order], chromosomes), positions[order]
+        snp_starts = np.searchsorted(on[order], chromosomes)
+        positions = positions[order]
         self.snps = len(positions)
         self._chromosomes = [
             (
@@ -145,6 +150,7 @@ class PairCounter:
             steps = np.arange(int(np.log2(max(farthest, 1)) * per_octave) + 1)
             return np.unique(np.clip([0, low, *np.round(2 ** (steps / per_octave)), farthest], 0, farthest))
 
-        counted, fine = grid(_COUNTED_PER_OCTAVE), grid(_INTERPOLATED_PER_OCTAVE)
+        counted = grid(_COUNTED_PER_OCTAVE)
+        fine = grid(_INTERPOLATED_PER_OCTAVE)
         cumulative = np.interp(fine, counted, self._tested_up_to(counted, np.zeros(len(self.genes), np.int64), 1)[0])
         return fine, np.diff(np.round(cumulative).astype(np.int64), prepend=0)

@@ -60,7 +60,8 @@ def read_places(filtered: FilteredBatch, columns: PlaceColumns, remedy: str) -> 
         after = f", above its {columns.end}, which BED does not allow. Put the smaller one first."
         filtered.refuse(column(columns.start), start > end, after)
         start = np.minimum(start + 1, end)  # equal ends are how some write a single base
-    left, right = np.minimum(start, end), np.maximum(start, end)
+    left = np.minimum(start, end)
+    right = np.maximum(start, end)
     labels = values.to_labels(filtered.raw(column(columns.chromosome)))
     return Places(labels.names.take(pa.array(labels.codes, mask=np.isnan(left))), left, right)
 

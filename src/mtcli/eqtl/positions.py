@@ -46,7 +46,8 @@ class Intervals:
         codes = pc.index_in(places.chromosomes, self.chromosomes).fill_null(-1).to_numpy()
         order = np.lexsort((places.left, codes))
         self._starts = np.searchsorted(codes[order], np.arange(len(self.chromosomes) + 1))
-        self._lefts, self._rights = places.left[order], places.right[order]
+        self._lefts = places.left[order]
+        self._rights = places.right[order]
         for first, end in zip(self._starts[:-1], self._starts[1:], strict=True):
             np.maximum.accumulate(self._rights[first:end], out=self._rights[first:end])
 
@@ -65,7 +66,8 @@ def _nearest(starts: Ints, lefts: Floats, rights: Floats, codes: Codes, position
         position = positions[row]
         if codes[row] < 0 or np.isnan(position):
             continue
-        first, end = starts[codes[row]], starts[codes[row] + 1]
+        first = starts[codes[row]]
+        end = starts[codes[row] + 1]
         if not (first < after < end and lefts[after - 1] <= position < lefts[after]):
             after = first + np.searchsorted(lefts[first:end], position, side="right")
         ahead = lefts[after] - position if after < end else np.inf

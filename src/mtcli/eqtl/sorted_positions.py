@@ -33,7 +33,8 @@ def _find_buckets(positions: Floats, buckets: Codes) -> None:
 @inlined
 def _before(point: float, is_included: bool, positions: Floats, buckets: Codes, scale: float) -> int:
     bucket = _bucket(point, positions, scale)
-    low, high = np.int64(buckets[np.uint64(bucket)]), np.int64(buckets[np.uint64(bucket + 1)])
+    low = np.int64(buckets[np.uint64(bucket)])
+    high = np.int64(buckets[np.uint64(bucket + 1)])
     while low < high:
         middle = (low + high) >> 1
         position = positions[np.uint64(middle)]
@@ -50,7 +51,9 @@ def _count(
     for interval in range(len(lefts)):
         own = counts[groups[interval]]
         for index in range(len(reaches)):
-            to_left, to_right, is_open = reaches[index, 0], reaches[index, 1], reaches[index, 2] > 0
+            to_left = reaches[index, 0]
+            to_right = reaches[index, 1]
+            is_open = reaches[index, 2] > 0
             own[index] += _before(rights[interval] + to_right, True, positions, buckets, scale)
             own[index] -= _before(lefts[interval] - to_left, is_open, positions, buckets, scale)
 

@@ -59,7 +59,8 @@ class ModelOptions:
 def run_adapt(
     data: Any, design: Design, alpha: float, asked: ModelOptions, options: CovariateOptions
 ) -> steps.FinishedRun:
-    alpha, design = validate.proportion(alpha, "--alpha"), design.checked()
+    alpha = validate.proportion(alpha, "--alpha")
+    design = design.checked()
     validate.one_of(asked.classifier, "--classifier", CLASSIFIERS)
     null, delta, symmetric = _hypothesis(asked)
     shape = validate.one_of(asked.shape or ("comb" if null == "interval" else "tent"), "--shape", ("tent", "comb"))
@@ -87,7 +88,8 @@ def run_adapt(
         if error:
             context.notes.record(check_errors(columns, error.text, gathered.sample, null == "interval"))
         outcome = _reveal(study, gathered, positions, setting, asked.classifier, alpha)
-        codes, masked_p = gathered.public.codes[:, outcome.rejected], gathered.public.masked[outcome.rejected]
+        codes = gathered.public.codes[:, outcome.rejected]
+        masked_p = gathered.public.masked[outcome.rejected]
         thresholds = fitted.thresholds_by_covariate(_by_name(positions), codes, masked_p.astype(np.float64))
         del gathered  # the last pass needs the room
         decision = masked.ListedDecision(study.layout, outcome.rejected, study.tests)
@@ -180,7 +182,8 @@ def _check_memory(context: Context, tests: int, per_test: int) -> None:
 
 def _leaving_room(context: Context, held: int) -> Context:
     """With buffers that fit into --memory beside `held` bytes."""
-    memory, now = context.options.get("memory"), context.resources
+    memory = context.options.get("memory")
+    now = context.resources
     if memory is None:
         return context
     return replace(context, resources=resources.allot(now.threads, resources.parse_size(memory) - held, now.tmpdir))
@@ -212,7 +215,9 @@ def _reveal(
     classifier: str,
     alpha: float,
 ) -> revealing.RevealOutcome:
-    tests, is_blue, done = gathered.public, gathered.is_blue, 0
+    tests = gathered.public
+    is_blue = gathered.is_blue
+    done = 0
     masked_at_first = int(tests.is_maskable.sum())
 
     def show(rows: Any) -> None:
@@ -224,7 +229,8 @@ def _reveal(
     # The fit's rounding errors and the network's start follow the covariates' order, so that is fixed by their names.
     order = sorted(range(len(positions)), key=lambda index: positions[index].name)
     tests.codes[:] = tests.codes[order]
-    axes, mapper = [positions[index].axis for index in order], functools.partial(parallel_map, threads=threads)
+    axes = [positions[index].axis for index in order]
+    mapper = functools.partial(parallel_map, threads=threads)
     return revealing.reveal(tests, is_blue, axes, setting, classifier, alpha, study.plan.design.seed, mapper, show)
 
 

@@ -96,7 +96,8 @@ def run_adjust(
         }
         if method.reshapes_by_fold:
             layout = describe_layout(study.layout)
-            details["folds"], details["fold_labels"] = layout["folds"], layout["fold_labels"]
+            details["folds"] = layout["folds"]
+            details["fold_labels"] = layout["fold_labels"]
         guarantee = guarantees.of_adjust(method, procedure, asked.weight_col, asked.cost_col, context.notes)
         uncut = replace(problem, tau=storey.DEFAULT_TAU) if tau and asked.tau is None else problem
         sufficient_cut = check_cut(study, procedure, _largest_rejected(uncut, solution, applied.selection))

@@ -54,7 +54,9 @@ class Forecaster:
     """Of a fold itself it uses only the number of tests. `sizes` holds that of each fold, and `by` is the baseline."""
 
     def __init__(self, count: Counter, sizes: Ints, bins: int, by: Procedure) -> None:
-        self._count, self._sizes, self._by = count, sizes, by
+        self._count = count
+        self._sizes = sizes
+        self._by = by
         self._thresholds = reshaping.ladder(by.tests) * by.alpha / max(by.tests, 1)
         found = count(np.ones(bins), self._thresholds)
         self._unweighted = [self._forecast(found, fold, reshaping.USUAL_EFFICIENCY) for fold in range(len(sizes))]
@@ -125,7 +127,8 @@ def check_forecasts(study: Study, reshapings: Sequence[Reshaping], selected: Sel
     if not is_stricter.any():
         cause = "its thresholds are no lower than BY's, but the weights lost discoveries"
     elif is_stricter[richest] and by_fold[richest] > _MOSTLY * selected.discoveries:
-        name, share = study.layout.folds.names[richest].as_py(), by_fold[richest] / selected.discoveries
+        name = study.layout.folds.names[richest].as_py()
+        share = by_fold[richest] / selected.discoveries
         cause = f"fold {name} holds {share:.0%} of the discoveries, which the other folds could not foresee"
     else:
         cause = "the folds differ too much to foresee the number of discoveries"

@@ -61,7 +61,8 @@ def run_cars(
     with steps.start("cars", options) as (context, outputs):
         table = open_whole(context, data)
         if variances is None:
-            plan, z = _plan_with_statistics(context, table, t1_col, t2_col), cars.PRIMARY.values
+            plan = _plan_with_statistics(context, table, t1_col, t2_col)
+            z = cars.PRIMARY.values
         else:
             plan, z = _plan_with_samples(context, table, samples, variances)
         study = steps.load_study(outputs, plan, ["lfdr"])
@@ -118,7 +119,8 @@ def _plan_with_samples(
         ratios = KeyReader(reader.p, "p", where=reader.where, statistic=variance_ratio.LogRatios(samples))
         with contextlib.closing(context.open_scan(table, ratios)) as scan:
             null = variance_ratio.t_null(scan, is_pooled=variances == "equal")
-        samples, z = replace(samples, prior=null.prior), null.standardise(z)
+        samples = replace(samples, prior=null.prior)
+        z = null.standardise(z)
     return plan_whole(columns, replace(reader, statistic=samples), Design()), z
 
 

@@ -103,7 +103,8 @@ def _helper_fields(settings: shard_format.ShardSettings) -> list[pa.Field]:
 def _settings(
     table: Table, reader: KeyReader, cut: float, breaks: tuple[float, ...] | None, hash_into: int
 ) -> shard_format.ShardSettings:
-    covariate, fold = reader.covariates[0], reader.fold
+    covariate = reader.covariates[0]
+    fold = reader.fold
     has_commas = any(file.decimal_comma for file in table.files)
     hidden: list[str] = []
 

@@ -60,7 +60,8 @@ def step_down(problem: Problem) -> Solution:
 
 
 def adaptive_step_up(problem: Problem) -> Solution:
-    study, (counts, grid) = problem.study, problem.tally
+    study = problem.study
+    (counts, grid) = problem.tally
     mean, largest = study.mean_and_largest(WEIGHT)
     if not can_estimate_null_share(study):
         return Solution(_by_row(problem, shows_weights=True))
@@ -74,7 +75,8 @@ def adaptive_step_up(problem: Problem) -> Solution:
 
 def group_weighted(problem: Problem) -> Solution:
     counts, grid = problem.tally
-    weights, share = gbh.group_weights(counts[0], grid, problem.tau)[None], None
+    weights = gbh.group_weights(counts[0], grid, problem.tau)[None]
+    share = None
     if problem.storey and can_estimate_null_share(problem.study):
         (share,) = storey.null_shares(counts, weights, grid, problem.tau)
         weights /= share
@@ -87,7 +89,8 @@ def within_groups(problem: Problem) -> Solution:
 
 
 def _by_row(problem: Problem, shows_weights: bool, holm: bool = False, null_share: float = 1.0) -> Decision:
-    study, (counts, grid) = problem.study, problem.tally
+    study = problem.study
+    (counts, grid) = problem.tally
     mean, largest = study.mean_and_largest(WEIGHT)
     weights = classical.RowWeights(mean * null_share, largest / (mean * null_share), problem.tau)
     if problem.has_weights or weights != classical.RowWeights():

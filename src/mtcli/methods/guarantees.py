@@ -32,9 +32,11 @@ def of_ihw(procedure: Procedure, is_concealed: bool, has_random_folds: bool, not
     Weights averaged over --splits have the same guarantee, as random folds ask for independent tests: see `splits`.
     """
     if procedure.method == "bh":
-        kind, needs = "finite-sample" if is_concealed else "asymptotic", INDEPENDENT_TESTS
+        kind = "finite-sample" if is_concealed else "asymptotic"
+        needs = INDEPENDENT_TESTS
     else:
-        kind, needs = "finite-sample", INDEPENDENT_TESTS if has_random_folds else INDEPENDENT_FOLDS
+        kind = "finite-sample"
+        needs = INDEPENDENT_TESTS if has_random_folds else INDEPENDENT_FOLDS
     promise = f"{kind} {controlled(procedure)}, if {needs} and {VALID_COVARIATE}"
     if procedure.fixed:
         promise += "; this is not an FWER of 0.05, which a genome-wide threshold owes to linkage and equal weights"
@@ -43,9 +45,11 @@ def of_ihw(procedure: Procedure, is_concealed: bool, has_random_folds: bool, not
 
 def of_genes(procedure: Procedure, uses_simes: bool, is_weighted: bool, folds: str | None, notes: Notes) -> str:
     """`folds` says what they are made of, or is None if nothing was learned from them."""
-    kind, needs = "finite-sample", []
+    kind = "finite-sample"
+    needs = []
     if procedure.method == "bh":
-        kind, needs = "asymptotic" if folds else kind, ["the genes are independent"]
+        kind = "asymptotic" if folds else kind
+        needs = ["the genes are independent"]
     elif folds:
         needs = [INDEPENDENT_FOLDS]
     if uses_simes:

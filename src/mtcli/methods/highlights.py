@@ -26,9 +26,12 @@ class Highlights:
     """Hears of the rows as they are written, on any thread."""
 
     def __init__(self, outputs: Outputs, study: Study) -> None:
-        self._study, self._prefix, self._lock = study, outputs.prefix, threading.Lock()
+        self._study = study
+        self._prefix = outputs.prefix
+        self._lock = threading.Lock()
         is_wanted = outputs.report is not None or not study.table.sources  # in memory, for `Result.plot`
-        reader, columns = study.scan.reader, study.plan.columns
+        reader = study.scan.reader
+        columns = study.plan.columns
         self._reader = replace(reader, covariates=(), fold=None, gene=None, where=None, checks=(), extra_columns={})
         self._has_p = set(reader.p.columns) <= set(study.table.schema.names)  # a shard may hide it
         self._positions = (columns.positions or recognise_positions(columns)) if is_wanted and self._has_p else None
@@ -55,7 +58,8 @@ class Highlights:
         top = self._top and self._top.drop_columns([name for name in self._top.column_names if _is_helper(name)])
         if self._positions is None:
             return RowEvidence(top)
-        background, up_to = Skyline(), min(_BACKGROUND / max(self._study.tests, 1), 1.0)
+        background = Skyline()
+        up_to = min(_BACKGROUND / max(self._study.tests, 1), 1.0)
 
         def take(hits: Hits) -> None:
             self._place(hits.records, hits.p, background)

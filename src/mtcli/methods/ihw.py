@@ -37,7 +37,8 @@ def run_ihw(
     options: CutOptions,
 ) -> steps.FinishedRun:
     """`files` are --weights and --loci."""
-    alpha, weights = validate.proportion(alpha, "--alpha"), files["weights"]
+    alpha = validate.proportion(alpha, "--alpha")
+    weights = files["weights"]
     method = "bonferroni" if threshold else method
     asked = _checked(asked, method, k)
     k = 1 if k is None else validate.whole_number(k, "--k", 1)
@@ -54,7 +55,8 @@ def run_ihw(
             block.check_has_folds(plan)
         weighting = choose_weighting(plan, asked)
         taus = weighting.taus
-        added, exact = ["fold", "bin", "weight", "pweighted" if threshold else "padj"], [taus.tau, *taus.storey]
+        added = ["fold", "bin", "weight", "pweighted" if threshold else "padj"]
+        exact = [taus.tau, *taus.storey]
         # The tally's grid reaches well under alpha / m, which must lie under a fixed threshold too.
         alpha = min(alpha, 1000 * threshold.value) if threshold else alpha
         study, tally = steps.load_and_tally(outputs, plan, added, alpha, exact, reads_again=asked.splits > 1)
@@ -69,7 +71,8 @@ def run_ihw(
         learned, rule = _learn(study, weighting, tally, procedure, method, asked.splits)
         applied = steps.apply(outputs, study, tally, replace(rule, method=THRESHOLD) if threshold else rule)
 
-        selected, uncut = applied.selection, replace(procedure, tau=taus.uncut)
+        selected = applied.selection
+        uncut = replace(procedure, tau=taus.uncut)
         sufficient_cut = check_cut(study, procedure, _largest_rejected(learned, applied, uncut))
         shown = splits.show(learned, study, applied)
         outputs.write_table(weights_file, shown.table)
@@ -122,7 +125,8 @@ def _learn(
 
 def _largest_rejected(learned: splits.Splits, applied: steps.AppliedRule, uncut: Procedure) -> list[float]:
     """In each bin."""
-    discoveries, ceilings = applied.selection.discoveries, learned.ceilings
+    discoveries = applied.selection.discoveries
+    ceilings = learned.ceilings
     if applied.reshapings is not None:
         factors = reshaping.times_by(applied.reshapings, discoveries, uncut.tests)
         ceilings = replace(learned, weights=learned.weights * factors[:, None]).ceilings

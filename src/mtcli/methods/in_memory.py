@@ -45,14 +45,17 @@ class InMemoryInput:
                 if not all(map(_is_name, _listed(keywords.get(name), None))):
                     raise UsageError(f"{name} is an array, which needs input in memory. For a file, name its column.")
             return None
-        keywords, index = dict(keywords), getattr(data, "index", None) if _is_pandas(data) else None
+        keywords = dict(keywords)
+        index = getattr(data, "index", None) if _is_pandas(data) else None
         if _is_array(data):
             name = _name_of(data) or "pvalue"
-            table, frame = pa.table({name: _as_column(data, "data")}), None
+            table = pa.table({name: _as_column(data, "data")})
+            frame = None
             if keywords.get("z_col") is None and keywords.get("p_col") is None:
                 keywords["p_col"] = name
         else:
-            table, frame = to_arrow(data), data.copy(deep=False) if _is_pandas(data) else None
+            table = to_arrow(data)
+            frame = data.copy(deep=False) if _is_pandas(data) else None
         for keyword, usual in _ARRAYS.items():
             given = _listed(keywords.get(keyword), len(table))
             if not all(map(_is_name, given)):
@@ -141,7 +144,8 @@ def _added(table: pa.Table, array: Any, index: Any, keyword: str, usual: str) ->
             ".reindex(), or pass its .to_numpy() if the order is right."
         )
     name = first = _name_of(array) or usual
-    taken, number = {each.casefold() for each in table.column_names}, 1
+    taken = {each.casefold() for each in table.column_names}
+    number = 1
     while name.casefold() in taken:
         number += 1
         name = f"{first}_{number}"

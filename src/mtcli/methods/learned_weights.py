@@ -42,7 +42,8 @@ def weights_table(layout: Layout, tests: Ints, weights: Floats, thresholds: Floa
 
 def check_weights(study: Study, weights: Floats, sizes: Ints, selected: Selection) -> list[Verdict]:
     moved, disputed = strata.budget_moved(weights, sizes)
-    steady, informative = Check.STEADY_WEIGHTS.passed(), Check.INFORMATIVE.passed()
+    steady = Check.STEADY_WEIGHTS.passed()
+    informative = Check.INFORMATIVE.passed()
     if disputed > _MUCH_DISPUTED:
         steady = Check.STEADY_WEIGHTS.failed(
             f"the weights differ widely between folds, which disagree on {disputed:.0%} of the budget. They follow "
@@ -57,7 +58,9 @@ def check_weights(study: Study, weights: Floats, sizes: Ints, selected: Selectio
 
 def _other_cause(study: Study, sizes: Ints, selected: Selection) -> str | None:
     """Why weights cannot gain, however much the covariate tells."""
-    rows, by_fold, folds = study.first_pass.total.tests, sizes.sum(axis=1), study.layout.folds
+    rows = study.first_pass.total.tests
+    by_fold = sizes.sum(axis=1)
+    folds = study.layout.folds
     if study.plan.is_cut and not study.plan.design.by_gene and 0 < rows <= max(selected.baseline, selected.discoveries):
         return (
             "every row of the cut input is already a discovery, so weights can add none. "

@@ -137,7 +137,8 @@ def _estimate(study: Study, counts: Ints, cells: Cells, is_empirical: bool) -> t
     pools = groups.summed(counts, pool_of)
     # An empirical null may be wider than N(0, 1), and then rightly has few large p-values.
     adaptive = (is_empirical or can_estimate_null_share(study)) and study.tests >= groups.FEWEST_TESTS
-    means, sds = np.zeros(len(pools)), np.ones(len(pools))
+    means = np.zeros(len(pools))
+    sds = np.ones(len(pools))
     if is_empirical:
         assert isinstance(cells, local.ZCells)
         pools, means, sds = empirical_nulls(study, pools, cells.nodes, ordered)

@@ -48,8 +48,10 @@ class Outputs:
 
     @classmethod
     def open(cls, context: Context) -> "Outputs":
-        options, staging = context.options, context.staging
-        summary, report = options.get("summary"), options.get("report")
+        options = context.options
+        staging = context.staging
+        summary = options.get("summary")
+        report = options.get("report")
         rows = open_table_file(context, options.get("output"), "-o")
         if not isinstance(rows, CollectedFile) and not _keeps_types(rows):
             validate.refuse_given("is for -o with .parquet or .arrow, as text has no types", typed=options.get("typed"))

@@ -35,7 +35,8 @@ def run_simulate(
 ) -> pa.Table | None:
     """Returns the rows, unless they were written to `output`."""
     validate.one_of(model, "MODEL", [*MODELS, "hqtl"])
-    seed, allotted = validate.whole_number(seed, "--seed", 0), resources.allot(threads, None, None)
+    seed = validate.whole_number(seed, "--seed", 0)
+    allotted = resources.allot(threads, None, None)
     known = MODELS[model].parameters if model in MODELS else {}
     validate.refuse_given(
         f"is no parameter of the model {model}", **{k: v for k, v in parameters.items() if k not in known}

@@ -122,7 +122,8 @@ def show(splits: Splits, study: Study, applied: AppliedRule) -> ShownWeights:
 
 
 def _table(study: Study, applied: AppliedRule, weights: Floats) -> pa.Table:
-    procedure, selected = applied.procedure, applied.selection
+    procedure = applied.procedure
+    selected = applied.selection
     thresholds = np.minimum(
         weights * reshaping.thresholds(applied.reshapings, procedure, selected.discoveries), procedure.tau
     )

@@ -165,7 +165,8 @@ def close_rows(outputs: Outputs, writer: writers.Writer, alpha: float | None, me
 
 def finish(outputs: Outputs, study: Study, applied: AppliedRule, conclusion: Conclusion) -> FinishedRun:
     """Write the summary and the report, and publish all files."""
-    procedure, selected = applied.procedure, applied.selection
+    procedure = applied.procedure
+    selected = applied.selection
     if applied.reshapings is not None:
         block.check_forecasts(study, applied.reshapings, selected, procedure.tests)
     is_comparable = procedure.method == "bh" and not study.plan.design.by_gene

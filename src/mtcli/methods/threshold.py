@@ -60,7 +60,8 @@ def describe_hits(study: Study, decision: Decision, threshold: Threshold) -> tup
 def _find_loci(
     study: Study, decision: Decision, threshold: Threshold, positions: Positions
 ) -> tuple[ThresholdSummary, pa.Table]:
-    weighted, unweighted = Loci(threshold.locus_distance), Loci(threshold.locus_distance)
+    weighted = Loci(threshold.locus_distance)
+    unweighted = Loci(threshold.locus_distance)
     unplaced = 0
 
     def take(hits: Hits) -> None:
@@ -76,7 +77,8 @@ def _find_loci(
     find_hits(scan, decision, threshold.value, take)
     if unplaced:
         study.notes.note(f"{unplaced:,} discoveries have no chromosome or position, and belong to no locus.")
-    found, baseline = weighted.table(), unweighted.table()
+    found = weighted.table()
+    baseline = unweighted.table()
     is_known = are_near(found, baseline, threshold.locus_distance)
     summary: ThresholdSummary = {
         "loci": len(found),

@@ -65,7 +65,8 @@ class LearnedWeights:
 
 
 def choose_weighting(plan: Plan, options: WeightingOptions) -> Weighting:
-    learner, flag = LEARNERS[options.learner], f"--learner {options.learner}"
+    learner = LEARNERS[options.learner]
+    flag = f"--learner {options.learner}"
     if learner.needs_large_p_values and plan.is_cut:
         raise UsageError(f"{flag} needs the large p-values, which cut input lacks. Use --learner {DEFAULT_LEARNER}.")
     if options.storey:
@@ -102,7 +103,8 @@ def _with_smoothing(plan: Plan, learn: Any, smooth: Any, lambda_: Any) -> tuple[
         raise UsageError("--lambda bounds the variation along one covariate. For several, leave it out.")
     if validate.as_list(smooth) and widths[0] is None:
         raise UsageError("--smooth auto and --lambda both choose how steady the weights are. Give one of them.")
-    bound, width = None if lambda_ == AUTO else _size(lambda_, "--lambda"), widths[0] or 0.0
+    bound = None if lambda_ == AUTO else _size(lambda_, "--lambda")
+    width = widths[0] or 0.0
     smoothing: Smoothing = {"smooth": [width], "lambda": AUTO if bound is None else bound}
     return functools.partial(variation.learn, bound=bound, width=width), smoothing
 
@@ -126,12 +128,14 @@ def learn_weights(study: Study, weighting: Weighting, tally: Tally, procedure: T
 
 
 def _cross_weights(study: Study, weighting: Weighting, tally: Tally, procedure: Target) -> CrossWeights:
-    axes, most_levels = study.layout.axes, weighting.learner.most_levels
+    axes = study.layout.axes
+    most_levels = weighting.learner.most_levels
     if most_levels is not None and sum(axis.size - axis.ordered for axis in axes) > most_levels:
         raise DataError(f"--learner {weighting.name} fits at most {most_levels} levels. Group them, or use gbh.")
     threads = study.scan.resources.threads if tally.counts.size > _LARGE_TALLY else 1
     map_folds = functools.partial(parallel_map, threads=threads)
-    seed, cut = study.plan.design.seed, study.plan.cut or 1.0
+    seed = study.plan.design.seed
+    cut = study.plan.cut or 1.0
     learned = cross_weights(tally.counts, tally.grid, axes, procedure, weighting.learn, seed, map_folds, cut)
     if not all(record.get("converged", True) for record in learned.tuning):
         reason = "the learner's fit did not converge in every fold. That can cost power, never validity."

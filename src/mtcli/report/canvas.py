@@ -22,7 +22,9 @@ from mtcli.engine.bins import Bins, NumericBins  # noqa: E402
 from mtcli.notes import short_number  # noqa: E402
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREY = "#555555"
 DISTINCT = (BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", ORANGE, "#000000", "#999999")
 _STYLE: Any = {
     "text.parse_math": False,  # names from the user's file stay text

@@ -53,7 +53,8 @@ def cars_statistic(
         "the line bends inward where the auxiliary statistic is far from 0.",
         "small dark islands: they are single tests that made their own density.",
     )
-    x, y = cells.primary.values[rows], cells.auxiliary.values
+    x = cells.primary.values[rows]
+    y = cells.auxiliary.values
     return [Surface(caption, (*names, "local fdr"), x, y, rates[rows], _level(crossing))]
 
 

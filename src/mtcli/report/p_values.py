@@ -54,10 +54,12 @@ def figures(evidence: Evidence) -> Iterator[tuple[Caption, Figure]]:
 
 
 def _strata(evidence: Evidence, index: int) -> tuple[Strata, bool]:
-    counts, layout = evidence.counts.sum(axis=0), evidence.layout
+    counts = evidence.counts.sum(axis=0)
+    layout = evidence.layout
     if not layout.covariates:
         return [("all tests", np.cumsum(counts[0], dtype=np.float64))], False
-    bins, along = layout.covariates[index], margin(counts, layout.axes, index)
+    bins = layout.covariates[index]
+    along = margin(counts, layout.axes, index)
     # Equal numbers of bins, not of tests: the thin tails, where the signal often lies, keep panels of their own.
     runs = stratum_runs(np.ones(len(along)), bins.axis)
     strata = [(bins.label(run), np.cumsum(along[run.start : run.stop].sum(axis=0), dtype=np.float64)) for run in runs]
@@ -102,7 +104,8 @@ def _qq(evidence: Evidence, strata: Strata) -> Figure:
     edges = evidence.grid.edges[: evidence.grid.cells_up_to(evidence.observed_up_to or 1.0)]
     for (name, cumulative), colour in zip(strata, canvas.graded(len(strata)), strict=True):
         occupied = np.flatnonzero(np.diff(cumulative[: len(edges)], prepend=0))
-        expected, observed = -np.log10(cumulative[occupied] / cumulative[-1]), -np.log10(edges[occupied])
+        expected = -np.log10(cumulative[occupied] / cumulative[-1])
+        observed = -np.log10(edges[occupied])
         panel.plot(expected, observed, color=colour, linewidth=1.4, label=canvas.plain(name, 22))
     panel.axline((0, 0), slope=1, color="black", linestyle=":", linewidth=0.9)
     panel.set(xlabel="expected −log10 p", ylabel="observed −log10 p", xlim=(0, None), ylim=(0, None))

@@ -95,7 +95,8 @@ def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
 
 
 def _answer(summary: dict[str, Any], baseline_name: str) -> str:
-    found, baseline = summary["discoveries"], summary["baseline_discoveries"]
+    found = summary["discoveries"]
+    baseline = summary["baseline_discoveries"]
     name = f"unweighted {baseline_name}"
     if found == baseline:
         comparison = f"the same number as {name}"
@@ -111,7 +112,8 @@ def _answer(summary: dict[str, Any], baseline_name: str) -> str:
 
 
 def _bin_table(evidence: Evidence, index: int) -> dict[str, Any]:
-    bins, sizes = evidence.layout.covariates[index], evidence.counts.sum(axis=2)
+    bins = evidence.layout.covariates[index]
+    sizes = evidence.counts.sum(axis=2)
     weights = np.ones(sizes.shape) if evidence.weights is None else evidence.weights
     tests, spent, found = (
         margin(values, evidence.layout.axes, index, 1) for values in (sizes, weights * sizes, evidence.discoveries)

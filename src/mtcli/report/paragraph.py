@@ -158,7 +158,8 @@ def _cars(summary: dict[str, Any], wording: Wording) -> list[str]:
 
 
 def _adapt(summary: dict[str, Any], wording: Wording) -> list[str]:
-    mask, model = ", ".join(f"{value:.3g}" for value in summary["mask"]), summary["model"]
+    mask = ", ".join(f"{value:.3g}" for value in summary["mask"])
+    model = summary["model"]
     covariates = ", ".join(summary.get("covariate_col", ["no covariate"]))
     sentence = (
         f"We applied AdaPT-GMM (Chao and Fithian 2021) for the {summary['null']} null with {covariates}, and a "

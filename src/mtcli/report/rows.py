@@ -71,7 +71,8 @@ def _manhattan(tests: pa.Table, discoveries: pa.Table, both: pa.Table, names: li
     def codes(points: pa.Table) -> Any:
         return pc.index_in(points["chrom"], pa.array(names)).to_numpy()
 
-    lows, highs = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    lows = np.full(len(names), np.inf)
+    highs = np.full(len(names), -np.inf)
     np.minimum.at(lows, codes(both), both["position"].to_numpy())
     np.maximum.at(highs, codes(both), both["position"].to_numpy())
     widths = highs - lows + max(_GAP * (highs - lows).sum(), 1)

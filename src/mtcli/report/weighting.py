@@ -28,11 +28,15 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
         return
     covariates = evidence.layout.covariates
     averaged = " Values are averaged over the other covariates." if len(covariates) > 1 else ""
-    drawn, line = "Each fold's weights, learned from the other folds.", "its fold's line"
-    good, bad = "the folds share a shape that makes sense; their heights may differ.", "each fold has another shape"
+    drawn = "Each fold's weights, learned from the other folds."
+    line = "its fold's line"
+    good = "the folds share a shape that makes sense; their heights may differ."
+    bad = "each fold has another shape"
     if evidence.layout.folds is None:  # pooled, as with --splits
-        drawn, line = "Each bin's mean weight over all splits.", "its own threshold, of which the line is the mean"
-        good, bad = "a shape that makes sense.", "steps up and down"
+        drawn = "Each bin's mean weight over all splits."
+        line = "its own threshold, of which the line is the mean"
+        good = "a shape that makes sense."
+        bad = "steps up and down"
     for index, bins in enumerate(covariates):
         caption = Caption(
             f"Weights by {bins.name}",
@@ -80,7 +84,8 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
 
 def _draw_folds(panel: Axes, evidence: Evidence, values: Floats, index: int) -> Floats:
     """A line for each fold, of values [fold, bin] averaged along one covariate. Returns what was drawn."""
-    layout, sizes = evidence.layout, evidence.counts.sum(axis=2)
+    layout = evidence.layout
+    sizes = evidence.counts.sum(axis=2)
     bins = layout.covariates[index]
     tests = margin(sizes, layout.axes, index, 1)
     means = margin(values * sizes, layout.axes, index, 1) / np.where(tests > 0, tests, np.nan)
@@ -129,7 +134,8 @@ def _legend(figure: Figure) -> None:
 
 def _heat_map(evidence: Evidence, weights: Floats) -> Figure:
     figure, panel = canvas.new()
-    layout, sizes = evidence.layout, evidence.counts.sum(axis=2)
+    layout = evidence.layout
+    sizes = evidence.counts.sum(axis=2)
     spent, tests = (
         values.sum(axis=0).reshape(layout.axes[0].size, layout.axes[1].size, -1).sum(axis=2)
         for values in (weights * sizes, sizes)
@@ -163,14 +169,17 @@ def _boundary(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
 
 def _by_alpha(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
     figure, panel = canvas.new()
-    procedure, edges = evidence.procedure, evidence.grid.edges
+    procedure = evidence.procedure
+    edges = evidence.grid.edges
     alphas = np.linspace(0, 1, _ALPHAS) ** 2 * min(2 * procedure.alpha, (1 + procedure.alpha) / 2)
-    counts, weights = evidence.counts.reshape(weights.size, -1), weights.reshape(-1)
+    counts = evidence.counts.reshape(weights.size, -1)
+    weights = weights.reshape(-1)
     if len(weights) > _MOST_STRATA:  # pool those whose weights are within a percent
         steps, pool = np.unique(np.round(np.log(np.maximum(weights, 1e-9)) * 100), return_inverse=True)
         pooled = np.zeros((len(steps), counts.shape[1]), np.int64)
         np.add.at(pooled, pool, counts)
-        counts, weights = pooled, np.exp(steps / 100)
+        counts = pooled
+        weights = np.exp(steps / 100)
     cumulative = accumulate(counts, len(edges))
     for name, running, own, tau, exact, colour in (
         ("weighted", cumulative, weights, procedure.tau, evidence.discoveries.sum(), canvas.BLUE),

@@ -33,7 +33,8 @@ class Cluster:
                 "--scheduler needs Dask. In a clone of mtcli, run: pip install '.[cluster]', here and on the workers."
             ) from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures are reported once, below
-        self._name, self._notes = scheduler, notes
+        self._name = scheduler
+        self._notes = notes
         address = _address(scheduler)
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

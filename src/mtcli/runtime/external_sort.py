@@ -12,7 +12,8 @@ from mtcli.runtime.spool import Extent, Spool
 from mtcli.runtime.threads import ordered_map, parallel_map
 
 Rule = Callable[[Floats], Floats] | Callable[[Floats, Ints], Floats]
-_VALUE, _POSITION = 8, 4
+_VALUE = 8
+_POSITION = 4
 _SMALLEST_BLOCK = 64
 _MERGING_THREADS = 4
 
@@ -59,7 +60,8 @@ class ExternalSort:
         self._orders.reserve(len(self) * _POSITION)
         parallel_map(self._sort, runs, threads)
         # The rule must see the slabs in turn, but they can be merged ahead of it.
-        merging, room = min(threads, _MERGING_THREADS), self._resources.buffer_bytes
+        merging = min(threads, _MERGING_THREADS)
+        room = self._resources.buffer_bytes
         slabs = ordered_map(self._merge, self._slabs(runs), merging, room, lambda slab: 2 * slab.places.nbytes)
         with contextlib.closing(slabs):
             for slab in slabs:
@@ -108,7 +110,8 @@ class ExternalSort:
     def _merge(self, pieces: list[tuple[int, Floats]]) -> Iterator[_Slab]:
         values = np.concatenate([own for _, own in pieces])
         extents = [(start, len(own)) for start, own in pieces]
-        order, places = np.argsort(values), np.empty(len(values), np.int64)
+        order = np.argsort(values)
+        places = np.empty(len(values), np.int64)
         places[order] = np.arange(len(values))
         arguments: list[Floats | Ints] = [values[order]]
         if self._loads.size:
@@ -120,14 +123,16 @@ class ExternalSort:
         block = max(self._resources.sort_rows // max(len(runs), 1), _SMALLEST_BLOCK)
         unread = [run.stop for run in runs]  # each run is read from its end; below this it is still on disk
         held = [np.empty(0)] * len(runs)
-        tops, floors = np.full(len(runs), -np.inf), np.full(len(runs), -np.inf)
+        tops = np.full(len(runs), -np.inf)
+        floors = np.full(len(runs), -np.inf)
         alive = np.ones(len(runs), bool)
         touched = np.arange(len(runs))
         while True:
             for index in touched.tolist():
                 start = max(runs[index].start, unread[index] - (block - len(held[index])))
                 held[index] = np.concatenate([self._values_of(start, unread[index]), held[index]])
-                unread[index], alive[index] = start, len(held[index]) > 0
+                unread[index] = start
+                alive[index] = len(held[index]) > 0
                 tops[index] = held[index][-1] if alive[index] else -np.inf
                 floors[index] = held[index][0] if start > runs[index].start else -np.inf
             if not alive.any():

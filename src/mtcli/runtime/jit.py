@@ -100,7 +100,8 @@ class _Cache(caching.NullCache):
                 if not _is_ours_alone(os.fstat(file.fileno())):
                     return None
                 stored = file.read()
-            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            checksum = stored[:_CHECKSUM_BYTES]
+            payload = stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:
                 # numba would first load its whole compiler, a third of a second; running needs only this.
                 numba.core.runtime.rtsys.initialize(target_context)

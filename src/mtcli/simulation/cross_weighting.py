@@ -34,7 +34,9 @@ def betamix(rng: np.random.Generator, index: Ints, rows: int, beta: float, kappa
 
 def two_sample(rng: np.random.Generator, index: Ints, rows: int, alternatives: int) -> Columns:
     """Model (15): z tests the difference of two means, and the covariate is their standardised sum."""
-    is_alt, is_shifted = index < alternatives, (index >= alternatives) & (index < 2 * alternatives)
+    is_alt = index < alternatives
+    is_shifted = (index >= alternatives) & (index < 2 * alternatives)
     first, second = rng.normal([0.5 * is_alt + 0.25 * is_shifted, 0.25 * is_shifted], _SAMPLE_SIZE**-0.5)
-    z, covariate = (first - second) * np.sqrt(_SAMPLE_SIZE / 2), (first + second) * np.sqrt(_SAMPLE_SIZE / 2)
+    z = (first - second) * np.sqrt(_SAMPLE_SIZE / 2)
+    covariate = (first + second) * np.sqrt(_SAMPLE_SIZE / 2)
     return {"covariate": covariate, "z": z, "pvalue": 2 * normal_tail(np.abs(z)), "is_alt": is_alt}

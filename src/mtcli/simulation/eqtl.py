@@ -34,7 +34,8 @@ def genes(rng: np.random.Generator, index: Ints, rows: int, variants: int, linka
     """
     from scipy.signal import lfilter
 
-    count, places = -(-len(index) // variants), np.arange(variants)
+    count = -(-len(index) // variants)
+    places = np.arange(variants)
     distance = ((places + rng.random((count, variants))) * (2 * WINDOW / variants) - WINDOW).astype(np.int32)
     exists = np.arange(count * variants).reshape(count, variants) < len(index)  # the last gene may be short
     chances = np.cumsum(exists / (1 + np.abs(distance) / _NEAR) ** 2, axis=1)

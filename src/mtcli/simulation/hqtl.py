@@ -47,13 +47,17 @@ def draw_study(seed: int, tests: int = TESTS) -> SimulatedStudy:
     """With fewer `tests`, chromosomes shrink along with their SNPs and peaks."""
     rng = np.random.default_rng(seed)
     scale = np.sqrt(tests / TESTS)
-    results, snp_tables, gene_tables, total = [], [], [], 0
+    results = []
+    snp_tables = []
+    gene_tables = []
+    total = 0
     for name, *sizes in CHROMOSOMES:
         length, snps, peaks = (max(1, round(size * scale)) for size in sizes)
         positions = np.sort(rng.choice(length, snps, replace=False)) + 1
         left = np.sort(rng.integers(1, length + 1, peaks))
         right = left + rng.integers(*_PEAK_WIDTHS, peaks)
-        snp_ids, gene_ids = _ids(f"{name}_", positions), _ids(f"{name}_peak", np.arange(1, peaks + 1))
+        snp_ids = _ids(f"{name}_", positions)
+        gene_ids = _ids(f"{name}_peak", np.arange(1, peaks + 1))
         snp_tables.append(pa.table({"snp": snp_ids, "chr": pa.repeat(name, snps), "pos": positions}))
         gene_tables.append(pa.table({"geneid": gene_ids, "chr": pa.repeat(name, peaks), "left": left, "right": right}))
         snp, gene, is_alt = _draw_reported(rng, positions, left, right)
@@ -72,22 +76,23 @@ def _draw_reported(rng: np.random.Generator, positions: Ints, left: Ints, right:
     found = []
     inner_start = inner_stop = np.searchsorted(positions, left)
     for near, far in itertools.pairwise(_RINGS):
-        start, stop = (
-            np.searchsorted(positions, left - far),
-            np.searchsorted(positions, right + far, side="right"),
-        )
+        start = np.searchsorted(positions, left - far)
+        stop = np.searchsorted(positions, right + far, side="right")
         # A ring is a stretch of SNPs on each side of each peak; number its pairs, and draw some of the numbers.
-        firsts, sizes = np.append(start, inner_stop), np.append(inner_start - start, stop - inner_stop)
+        firsts = np.append(start, inner_stop)
+        sizes = np.append(inner_start - start, stop - inner_stop)
         ends = np.cumsum(sizes)
         most = float(_reported_shares(np.array(max(near, 0.0)))[1])
         drawn = rng.choice(ends[-1], rng.binomial(ends[-1], most), replace=False) if ends[-1] else ends[:0]
         stretch = np.searchsorted(ends, drawn, side="right")
-        snp, gene = firsts[stretch] + drawn - (ends - sizes)[stretch], stretch % len(left)
+        snp = firsts[stretch] + drawn - (ends - sizes)[stretch]
+        gene = stretch % len(left)
         distance = np.maximum(np.maximum(left[gene] - positions[snp], positions[snp] - right[gene]), 0)
         as_alternative, at_all = _reported_shares(distance)
         chance = rng.random(len(snp)) * most
         found.append((snp[chance < at_all], gene[chance < at_all], (chance < as_alternative)[chance < at_all]))
-        inner_start, inner_stop = start, stop
+        inner_start = start
+        inner_stop = stop
     snps, genes, is_alt = (np.concatenate(column) for column in zip(*found, strict=True))
     return snps, genes, is_alt
 

@@ -7,12 +7,14 @@ from mtcli.simulation.model import Columns, normal_tail
 
 NULLS = ("point", "one-sided", "interval")
 DELTA = 1.0
-SIZES, SDS = (50, 60), (1.0, 2.0)
+SIZES = (50, 60)
+SDS = (1.0, 2.0)
 
 
 def weighted(rng: np.random.Generator, index: Ints, rows: int, c2: float) -> Columns:
     """Section 5.4 of Basu et al.: the ratio of cost to gain is 3 in two thirds of the tests, and `c2` in the rest."""
-    is_alt, is_second = rng.random(len(index)) < 0.2, 3 * index >= 2 * rows
+    is_alt = rng.random(len(index)) < 0.2
+    is_second = 3 * index >= 2 * rows
     z = rng.normal(1.9 * is_alt)
     amounts = {"cost": np.ones(len(index)), "gain": np.where(is_second, 1 / c2, 1 / 3)}
     return {"group": 1 + is_second, "z": z, "pvalue": 2 * normal_tail(np.abs(z)), **amounts, "is_alt": is_alt}
@@ -48,7 +50,8 @@ def logistic(rng: np.random.Generator, index: Ints, rows: int, hypothesis: str) 
     z = rng.normal(theta)
     delta = DELTA if hypothesis == "interval" else 0.0
     if hypothesis == "one-sided":
-        pvalue, is_alt = normal_tail(z), theta > 0
+        pvalue = normal_tail(z)
+        is_alt = theta > 0
     else:
         pvalue = np.minimum(normal_tail(np.abs(z) + delta) + normal_tail(np.abs(z) - delta), 1)
         is_alt = np.abs(theta) > delta

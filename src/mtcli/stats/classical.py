@@ -22,22 +22,26 @@ class StepDown:
 
     def __init__(self, tests: int) -> None:
         self.unit = fixed_point(tests)
-        self._left, self._most = int(tests / self.unit), 0.0
+        self._left = int(tests / self.unit)
+        self._most = 0.0
 
     def __call__(self, negated: Floats, weights: Ints) -> Floats:
         spent = np.cumsum(weights[::-1])
         left = np.maximum(self._left - spent + weights[::-1], weights[::-1])  # rounding must not undercut its own
         adjusted = np.maximum.accumulate(np.maximum(-negated[::-1] * (left * self.unit), self._most))
-        self._left, self._most = self._left - int(spent[-1]), adjusted[-1]
+        self._left = self._left - int(spent[-1])
+        self._most = adjusted[-1]
         return adjusted[::-1]
 
 
 def step_down_bound(counts: Ints, grid: PGrid, tests: int, heaviest: float, alpha: float) -> float:
     """A q that no test with Holm's adjusted p-value ≤ alpha exceeds, from the tally [cell] of q ∧ 1."""
-    cumulative, found = np.cumsum(counts), 0
+    cumulative = np.cumsum(counts)
+    found = 0
     while (left := tests - found * heaviest) > SLACK * alpha:
         bound = SLACK * alpha / left
-        previous, found = found, int(cumulative[grid.cell_of(np.array(bound))])
+        previous = found
+        found = int(cumulative[grid.cell_of(np.array(bound))])
         if found == previous:
             return bound
     return EVERY_FINITE
@@ -47,7 +51,9 @@ class StepUpInGroups:
     """BH within each group. `top_ranks` counts the p-values of each that will be handed over."""
 
     def __init__(self, sizes: Ints, top_ranks: Ints) -> None:
-        self._sizes, self._ranks, self._least = sizes.astype(np.float64), top_ranks.copy(), np.ones(len(sizes))
+        self._sizes = sizes.astype(np.float64)
+        self._ranks = top_ranks.copy()
+        self._least = np.ones(len(sizes))
 
     def __call__(self, p: Floats, groups: Ints) -> Floats:
         adjusted = np.array(p)
@@ -68,7 +74,9 @@ class StepUpWithCosts:
     """Benjamini and Hochberg 1997: min over j ≥ i of p_(j) × all costs / the costs of tests 1 to j."""
 
     def __init__(self, total: float, ranked_costs: int) -> None:
-        self._total, self._below, self._least = total / fixed_point(total), ranked_costs, 1.0
+        self._total = total / fixed_point(total)
+        self._below = ranked_costs
+        self._least = 1.0
 
     def __call__(self, p: Floats, costs: Ints) -> Floats:
         self._below -= int(costs.sum())

@@ -22,13 +22,16 @@ class Loci:
     """Hits may come in any order. Memory grows with the loci, not with the hits."""
 
     def __init__(self, distance: float) -> None:
-        self._distance, self._tables, self._waiting = distance, [_SCHEMA.empty_table()], 0
+        self._distance = distance
+        self._tables = [_SCHEMA.empty_table()]
+        self._waiting = 0
 
     def add(self, chromosomes: pa.Array, positions: Floats, p: Floats) -> None:
         self._tables.append(pa.table([chromosomes, positions, positions, np.ones(len(p), np.int64), p], schema=_SCHEMA))
         self._waiting += len(p) + 100  # even a short table has its overhead
         if self._waiting > max(len(self._tables[0]), _FEWEST_WAITING):
-            self._tables, self._waiting = [self.table()], 0
+            self._tables = [self.table()]
+            self._waiting = 0
 
     def table(self) -> pa.Table:
         """By chromosome and start."""
@@ -36,7 +39,8 @@ class Loci:
         if not len(table):
             return table
         on = pc.rank(table["chrom"], tiebreaker="dense").to_numpy().astype(np.int64)
-        starts, ends = table["start"].to_numpy(), table["end"].to_numpy()
+        starts = table["start"].to_numpy()
+        ends = table["end"].to_numpy()
         opens_chromosome = np.diff(on, prepend=0) > 0
         reached = np.concatenate(
             [np.maximum.accumulate(own) for own in np.split(ends, np.flatnonzero(opens_chromosome))]

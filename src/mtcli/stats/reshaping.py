@@ -33,7 +33,8 @@ _OPTIMISM = 1.5  # likewise: weights do best on the folds that they were learned
 _USUAL_VARIATION = 0.2  # of the rate of discoveries between folds; it counts as one more fold
 # The chances that the forecast fails altogether. The fewer the discoveries elsewhere, the likelier a fold holds most.
 _FAR_FEWER = 0.03
-_FAR_MORE, _FAR_MORE_DECAY = 0.65, -0.31
+_FAR_MORE = 0.65
+_FAR_MORE_DECAY = -0.31
 _MOST_TIMES_MORE = 1e4
 
 
@@ -70,10 +71,12 @@ def ladder(tests: int) -> Floats:
 
 def forecast(found: Floats, sizes: Ints, tests: int, efficiency: float) -> Forecast:
     """From the other folds: their `sizes`, and their discoveries `found` [fold, step] along the `ladder`."""
-    found, shares = found[sizes > 0], sizes[sizes > 0] / max(tests, 1)
+    found = found[sizes > 0]
+    shares = sizes[sizes > 0] / max(tests, 1)
     if not len(shares):
         return Forecast(0.0, 0.0, 1.0)
-    seen, by_fold = shares.sum(), found[:, -1]
+    seen = shares.sum()
+    by_fold = found[:, -1]
     for _ in range(_ROUNDS):
         previous = by_fold.sum()
         discoveries = previous / seen
@@ -94,7 +97,8 @@ def forecast(found: Floats, sizes: Ints, tests: int, efficiency: float) -> Forec
 
 def _interpolated(found: Floats, betas: Floats) -> Floats:
     position = np.minimum(_STEPS_PER_OCTAVE * np.log2(np.maximum(betas / _LEAST_BETA, 1)), found.shape[1] - 1)
-    step, folds = np.minimum(position.astype(np.int64), found.shape[1] - 2), np.arange(len(found))
+    step = np.minimum(position.astype(np.int64), found.shape[1] - 2)
+    folds = np.arange(len(found))
     return found[folds, step] + (position - step) * (found[folds, step + 1] - found[folds, step])
 
 
@@ -116,7 +120,8 @@ def reshape(weighted: Forecast, unweighted: Forecast, own_tests: int) -> Reshapi
         + far_more * np.interp(np.log(counts), np.log([centre, most]), [1, 0]) ** 2
     )
     _, lengths, betas, _ = majorants(np.append(at_least[::-1], at_least[0])[None], 1 / counts[::-1])
-    counts, betas = 1 / np.cumsum(lengths)[::-1], betas[::-1]
+    counts = 1 / np.cumsum(lengths)[::-1]
+    betas = betas[::-1]
     masses = np.diff(betas, prepend=0) / counts
     return Reshaping(_BY_SHARE, counts, masses * ((1 - _BY_SHARE) / masses.sum()))
 
@@ -140,10 +145,12 @@ def on_scale_of_by(q: Floats, folds: Codes, reshapings: Sequence[Reshaping], by:
     """
     scores = q.copy()
     for fold in np.flatnonzero(np.bincount(folds)).tolist():
-        own, members = reshapings[fold], np.flatnonzero(folds == fold)
+        own = reshapings[fold]
+        members = np.flatnonzero(folds == fold)
         if len(own.counts):
             counts, betas = own.corners(by.tests)
-            under_by, under_beta = counts * (by.level / by.tests), betas * (by.alpha / by.tests)
+            under_by = counts * (by.level / by.tests)
+            under_beta = betas * (by.alpha / by.tests)
             with np.errstate(over="ignore"):
                 beyond = np.maximum(q[members] - under_beta[-1], 0) / own.by_share
             scores[members] = np.interp(q[members], under_beta, under_by) + beyond

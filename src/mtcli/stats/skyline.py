@@ -14,7 +14,9 @@ class Skyline:
     """Positions and heights are rounded down, to steps that double whenever the points grow too many."""
 
     def __init__(self) -> None:
-        self._tables, self._waiting, self._bases = [_SCHEMA.empty_table()], 0, 1.0
+        self._tables = [_SCHEMA.empty_table()]
+        self._waiting = 0
+        self._bases = 1.0
 
     def add(self, chromosomes: pa.Array, positions: Floats, p: Floats) -> None:
         heights = np.floor(-np.log10(np.maximum(p, 1e-323)) * _STEPS_A_DECADE) / _STEPS_A_DECADE
@@ -22,7 +24,8 @@ class Skyline:
         self._tables.append(table.drop_null())
         self._waiting += len(table) + 100  # even a short table has its overhead
         if self._waiting > _MOST_POINTS:
-            self._tables, self._waiting = [self.points()], 0
+            self._tables = [self.points()]
+            self._waiting = 0
 
     def points(self) -> pa.Table:
         table = pa.concat_tables(self._tables)

@@ -38,7 +38,9 @@ class StepUp:
     """
 
     def __init__(self, procedure: Procedure, top_rank: int) -> None:
-        self._tests, self._rank, self._least = procedure.tests, top_rank, 1.0
+        self._tests = procedure.tests
+        self._rank = top_rank
+        self._least = 1.0
         self._factor = harmonic(procedure.tests) if procedure.method == "by" else 1.0
 
     def __call__(self, q: Floats) -> Floats:
@@ -48,7 +50,8 @@ class StepUp:
         ratios *= self._factor
         ratios[-1] = min(ratios[-1], self._least)
         np.minimum.accumulate(ratios[::-1], out=ratios[::-1])
-        self._rank, self._least = self._rank - len(q), ratios[0]
+        self._rank = self._rank - len(q)
+        self._least = ratios[0]
         return ratios
 
 
@@ -86,7 +89,8 @@ def upper_bound(
     for _ in range(_BOUND_STEPS):
         reach = SLACK * threshold(procedure, most) * weights
         reach = np.minimum(reach * factors(most) if factors else reach, procedure.tau)
-        previous, most = most, int(cumulative[strata, grid.cell_of(reach)].sum())
+        previous = most
+        most = int(cumulative[strata, grid.cell_of(reach)].sum())
         if most >= previous:
             break
     return SLACK * threshold(procedure, most)
@@ -94,13 +98,16 @@ def upper_bound(
 
 def expected_discoveries(cumulative: Floats, edges: Floats, weights: Floats, procedure: Procedure) -> float:
     """About how many the weighted procedure makes, from running counts [stratum, edge], linear between edges."""
-    strata, lefts = np.arange(len(weights)), np.append(0.0, edges[:-1])
+    strata = np.arange(len(weights))
+    lefts = np.append(0.0, edges[:-1])
     found = float(procedure.tests)
     for _ in range(_BOUND_STEPS):
         reach = np.minimum(weights * threshold(procedure, found), edges[-1])
         cells = np.searchsorted(edges, reach)
-        below, within = cumulative[strata, cells - 1] * (cells > 0), (reach - lefts[cells]) / (edges - lefts)[cells]
-        previous, found = found, float((below + within * (cumulative[strata, cells] - below)).sum())
+        below = cumulative[strata, cells - 1] * (cells > 0)
+        within = (reach - lefts[cells]) / (edges - lefts)[cells]
+        previous = found
+        found = float((below + within * (cumulative[strata, cells] - below)).sum())
         if found > previous - 0.01:
             break
     return found

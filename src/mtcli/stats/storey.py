@@ -23,7 +23,8 @@ def null_shares(counts: Ints, weights: Floats, grid: PGrid, tau: float | Floats)
     """π̂₀ of each fold, with one τ′ or its own. Unreported tests count as above τ′, so it must not exceed the cut."""
     shares = []
     for own_counts, own_weights, own_tau in zip(counts, weights, np.broadcast_to(tau, len(counts)), strict=True):
-        tests, above = own_counts.sum(axis=1), own_counts[:, grid.cells_up_to(own_tau) :].sum(axis=1)
+        tests = own_counts.sum(axis=1)
+        above = own_counts[:, grid.cells_up_to(own_tau) :].sum(axis=1)
         shares.append(null_share(own_weights[tests > 0].max(initial=0), own_weights @ above, int(tests.sum()), own_tau))
     return np.array(shares)
 
@@ -39,12 +40,14 @@ def choose_taus(counts: Ints, weights: Floats, grid: PGrid, candidates: Sequence
     Theorem 2 still holds. Given the other folds, a fold's τ′ is a constant, as its weights are. And with no candidate
     under τ, the choice never sees the size of a p-value under τ (Specification 2).
     """
-    taus, sizes = np.array(candidates), counts.sum(axis=2)
+    taus = np.array(candidates)
+    sizes = counts.sum(axis=2)
     chosen = np.full(len(counts), taus[0])
     if len(taus) == 1:
         return chosen
     above = np.stack([counts[:, :, grid.cells_up_to(tau) :].sum(axis=2) for tau in taus], axis=2)  # [fold, bin, τ′]
-    all_above, all_sizes = above.sum(axis=0), sizes.sum(axis=0)
+    all_above = above.sum(axis=0)
+    all_sizes = sizes.sum(axis=0)
     for fold, (own, tests) in enumerate(zip(weights, sizes, strict=True)):
         others = (all_sizes - tests)[:, None]
         # A bin that the other folds lack is taken to hold nulls.

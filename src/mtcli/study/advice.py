@@ -23,11 +23,14 @@ def give_whole_scan(context: Context) -> str:
 
 def give_total(context: Context, table: Table) -> str:
     """What to do with input that was cut."""
-    what, counts, censor = "the number of tests", "--counts", "mtcli censor"
+    what = "the number of tests"
+    counts = "--counts"
+    censor = "mtcli censor"
     if context.command == "adjust":
         counts = "--tests N, --counts"
     elif context.command == "genes":
-        what, counts = "the number of each gene's tests", "--counts (columns gene and tests)"
+        what = "the number of each gene's tests"
+        counts = "--counts (columns gene and tests)"
         censor = "mtcli censor --gene-col"
     if MATRIX_EQTL not in Roles(table).profiles:
         return f"Give {what} with {counts} or --snps and --genes, or cut the whole scan with {censor}."

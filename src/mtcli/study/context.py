@@ -39,7 +39,9 @@ class Context:
         """The table of tests, which --sep, --columns and --encoding describe."""
         if isinstance(data, Table):  # a part of --each
             return data
-        sep, names, encoding = self.options.get("sep"), self.options.get("columns"), self.options.get("encoding")
+        sep = self.options.get("sep")
+        names = self.options.get("columns")
+        encoding = self.options.get("encoding")
         text = TextOptions(
             None if sep is None else parse_separator(sep),
             None if names is None else validate.comma_list(names),

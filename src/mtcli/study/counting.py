@@ -44,7 +44,8 @@ def digest_request(
 
 
 def tally_study(study: Study, alpha: float, exact: Iterable[float | None] = ()) -> Tally:
-    grid, digest = grid_for(study, alpha, exact), study.first_pass.digest
+    grid = grid_for(study, alpha, exact)
+    digest = study.first_pass.digest
     counts = digest.take_tally(study.layout, grid) if digest else None
     return _with_unreported(study, tally(study.scan, study.layout, grid) if counts is None else counts, grid)
 
@@ -65,7 +66,8 @@ def _with_unreported(study: Study, counts: Ints, grid: PGrid) -> Tally:
 
 def _unreported(study: Study, totals: Totals, reported: Ints) -> Ints:
     """The tests without a row, by [fold, bin]."""
-    folds, is_random = len(reported), isinstance(study.layout.folds, RandomFolds)
+    folds = len(reported)
+    is_random = isinstance(study.layout.folds, RandomFolds)
     if is_random:
         reported = reported.sum(axis=0, keepdims=True)
     overfull = np.argwhere(reported > totals.tests)

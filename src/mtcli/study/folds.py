@@ -56,7 +56,8 @@ def folds_by_label(columns: Columns, name: str, labels: LabelCounts, count: int 
 def _finer_folds(columns: Columns, tried: str) -> str:
     """A column whose first rows vary is sure to give several folds."""
     first = columns.roles.first
-    position, candidates = first(Meaning.POSITION), [first(Meaning.CHROMOSOME), first(Meaning.GENE)]
+    position = first(Meaning.POSITION)
+    candidates = [first(Meaning.CHROMOSOME), first(Meaning.GENE)]
     names = [name for name in [*candidates, position] if name and name != tried]
     sample = {name: values.canonical(own).drop_null().unique() for name, own in columns.table.sample(names).items()}
     for name in candidates:

@@ -49,7 +49,8 @@ def plan_study(context: Context, data: Any, design: Design, tests: int | None = 
     cut = options.get("censored_at")
     if cut is not None:
         cut = validate.proportion(cut, "--censored-at", up_to_one=True)
-    table, planners = context.open_input(data), _BY_GENE if design.by_gene else _BY_ROW
+    table = context.open_input(data)
+    planners = _BY_GENE if design.by_gene else _BY_ROW
 
     if any(map(is_shard, table.files)):
         if source:
@@ -99,7 +100,9 @@ def plan_whole(columns: Columns, reader: KeyReader, design: Design) -> Plan:
 
 def _source_of_totals(options: CutOptions, tests: int | None) -> str | None:
     """The option that gives the number of tests, if one does."""
-    snps, genes, pairs = options.get("snps"), options.get("genes"), options.get("pairs")
+    snps = options.get("snps")
+    genes = options.get("genes")
+    pairs = options.get("pairs")
     is_located = snps is not None or genes is not None
     sources = {
         "--tests": tests is not None,
@@ -131,7 +134,8 @@ def _plan_with_number(context: Context, table: Table, design: Design, cut: float
 
 
 def _plan_with_rows(context: Context, table: Table, design: Design) -> Plan:
-    columns, remedy = choose_columns(context, table, design), give_total(context, table)
+    columns = choose_columns(context, table, design)
+    remedy = give_total(context, table)
     fold = columns.fold(design.fold_col)
     gene = choose_gene(columns, design.gene_col) if design.by_gene else None
     try:

@@ -72,7 +72,9 @@ class Study:
 
 def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
     """Read the rows for the first time, and check them."""
-    context, table, counting = plan.columns.context, plan.table, plan.counting
+    context = plan.columns.context
+    table = plan.table
+    counting = plan.counting
     scan = context.open_scan(table, _reader(plan))
     found = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_genes=not plan.is_cut), digest)
     check_rows(plan.columns, plan.reader, found)
@@ -81,9 +83,11 @@ def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
         if found.genes is not None:
             check_has_groups(plan.columns, plan.reader, found.genes)
         context.notes.record(check_whole(plan.columns, found, counting.remedy, counting.needs_large_p_values))
-        layout, tests = _lay_out(plan, counting, found, digest is not None), found.margins.tests
+        layout = _lay_out(plan, counting, found, digest is not None)
+        tests = found.margins.tests
     else:
-        layout, tests = counting.layout, int(counting.tests.sum())
+        layout = counting.layout
+        tests = int(counting.tests.sum())
         summary |= _check_totals(plan, counting, found)
     context.notes.record(check_zeros(scan, found, tests))
     summary["p_floor"] = scan.reader.floor or None
@@ -91,7 +95,9 @@ def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
 
 
 def _lay_out(plan: Plan, counting: EveryRow, found: FirstPass, wants_digest: bool) -> Layout:
-    design, reader, margins = plan.design, plan.reader, found.margins
+    design = plan.design
+    reader = plan.reader
+    margins = found.margins
     names = [each.name for each in reader.covariates]
     if found.genes is not None:
         by_gene = choose_gene_folds(plan.columns, found.genes, reader.fold.text if reader.fold else None, design.folds)
@@ -105,7 +111,9 @@ def _lay_out(plan: Plan, counting: EveryRow, found: FirstPass, wants_digest: boo
 
 
 def _check_totals(plan: Plan, totals: Totals, found: FirstPass) -> StudySummary:
-    notes, tests, reported = plan.notes, int(totals.tests.sum()), found.total.tests
+    notes = plan.notes
+    tests = int(totals.tests.sum())
+    reported = found.total.tests
     if reported > tests:
         raise DataError(
             f"there are more rows than tests: {plan.table.name} has {reported:,}, and {totals.origin} gives "

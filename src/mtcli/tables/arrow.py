@@ -45,7 +45,8 @@ def _regrouped(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Tabl
             waiting += small[-1].num_rows
             if 4 * waiting >= rows:
                 yield _joined(small)
-                small, waiting = [], 0
+                small = []
+                waiting = 0
     if small:
         yield _joined(small)
 
@@ -59,7 +60,8 @@ class MemoryTable(File):
     name = "the table"
 
     def __init__(self, data: Any, resources: Resources) -> None:
-        self._table, self._batch_rows = to_arrow(data), resources.batch_rows
+        self._table = to_arrow(data)
+        self._batch_rows = resources.batch_rows
         self.schema = self._table.schema
 
     def parts(self) -> Generator[Part]:
@@ -101,10 +103,12 @@ class ArrowFile(File):
 
     def __init__(self, name: str, path: str, resources: Resources) -> None:
         self.name = name
-        self._path, self._batch_rows = path, resources.batch_rows
+        self._path = path
+        self._batch_rows = resources.batch_rows
         with arrow_errors(name, "Arrow"), pa.OSFile(os.fsencode(self._path)) as handle:
             reader = pa.ipc.open_file(handle)
-            self.schema, self._count = reader.schema, reader.num_record_batches
+            self.schema = reader.schema
+            self._count = reader.num_record_batches
             self._step = max(1, self._count * resources.block_bytes // handle.size())
 
     def parts(self) -> Generator[Part]:
@@ -145,7 +149,8 @@ class ArrowStream(File):
 
     def __init__(self, source: ByteSource, resources: Resources) -> None:
         self.name = source.name
-        self._source, self._batch_rows = source, resources.batch_rows
+        self._source = source
+        self._batch_rows = resources.batch_rows
         with arrow_errors(self.name, "Arrow"), source.open() as stream:
             self.schema = pa.ipc.open_stream(_WatchedStream(stream)).schema
 
@@ -184,8 +189,10 @@ class _WatchedStream(io.RawIOBase):
 
     def read(self, size: int = -1) -> Any:
         data = pa.allocate_buffer(size)
-        view, peeked = memoryview(data).cast("B"), len(self._peeked)
-        view[:peeked], self._peeked = self._peeked, b""
+        view = memoryview(data).cast("B")
+        peeked = len(self._peeked)
+        view[:peeked] = self._peeked
+        self._peeked = b""
         filled = peeked + self._stream.readinto(view[peeked:])
         self.last = bytes(view[: min(filled, 8)])
         return data[:filled]

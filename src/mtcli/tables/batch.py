@@ -19,7 +19,9 @@ class RowError(DataError):
 
     def __init__(self, before: str, position: int, after: str) -> None:
         super().__init__(before, position, after)
-        self.before, self.position, self.after = before, position, after
+        self.before = before
+        self.position = position
+        self.after = after
 
     def placed(self, file: "File", passed: int) -> DataError:
         return DataError(f"{self.before} at {file.name} {file.unit} {passed + self.position + 1}{self.after}")

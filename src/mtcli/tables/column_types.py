@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 from mtcli import limits
 from mtcli.tables.batch import File, pick, plain_type, without_views
 
-_LEVELS, _UNTYPED = b"mtcli:levels", b"mtcli:untyped"
+_LEVELS = b"mtcli:levels"
+_UNTYPED = b"mtcli:untyped"
 _TYPE_NOTES = (b"ARROW:extension:", b"_PL_")  # the metadata in which Arrow and polars keep types of their own
 _ENUM_NOTE = b"_PL_ENUM"
 
@@ -43,7 +44,8 @@ def _stored_levels(file: File, name: str) -> Iterator[pa.Array | None]:
 
 def _factor(field: pa.Field, stored: Iterator[pa.Array | None]) -> pa.Field:
     """A factor stays ordered only if all its pieces have the same levels. Its codes must hold those of all files."""
-    kind, notes = field.type, field.metadata or {}
+    kind = field.type
+    notes = field.metadata or {}
     value_type = plain_type(kind)
     found = (None if levels is None else pick(levels, None).cast(value_type) for levels in stored)
     levels = next(found, None)
@@ -95,7 +97,8 @@ def restored(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 
 def _encoded(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArray:
-    kind, stored = field.type, (field.metadata or {}).get(_LEVELS)
+    kind = field.type
+    stored = (field.metadata or {}).get(_LEVELS)
     if stored is None:
         return column.dictionary_encode()
     levels = pa.ipc.read_record_batch(pa.py_buffer(stored), pa.schema([("level", kind.value_type)])).column(0)

@@ -44,7 +44,9 @@ class _JoinedStreams(io.RawIOBase):
     """Python's own xz and bzip2 readers take damage early in a later stream for the end of the file."""
 
     def __init__(self, file: "io.BufferedReader[Any]", new_decoder: Callable[[], Any], may_be_padded: bool) -> None:
-        self._file, self._new_decoder, self._may_be_padded = file, new_decoder, may_be_padded
+        self._file = file
+        self._new_decoder = new_decoder
+        self._may_be_padded = may_be_padded
         self._decoder = new_decoder()
         self._ended = False
 
@@ -111,7 +113,8 @@ class EndMarkerCheck:
             self._header += piece
             self._to_next_block = len(piece)
             if len(self._header) == _HEADER_BYTES:
-                found, self._header = _HEADER.match(self._header), b""
+                found = _HEADER.match(self._header)
+                self._header = b""
                 self._in_blocks = found is not None
                 if found:
                     self._last_size = _size(found)

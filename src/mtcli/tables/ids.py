@@ -23,7 +23,8 @@ def _prefetch(_context: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address, flag = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer()), ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
         fetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(fetch, [address, flag(0), flag(3), flag(1)])  # to read, to keep, and data
@@ -59,7 +60,9 @@ def _probe(
     times, so a strip of ids asks ahead for what it will need, which lets the waits overlap.
     """
     last = numbers = len(slots) - 1
-    places, tags, guesses = np.empty(_STRIP, np.int64), np.empty(_STRIP, np.int64), np.empty(_STRIP, np.int64)
+    places = np.empty(_STRIP, np.int64)
+    tags = np.empty(_STRIP, np.int64)
+    guesses = np.empty(_STRIP, np.int64)
     for first in range(0, len(found), _STRIP):
         count = min(_STRIP, len(found) - first)
         for index in range(count):
@@ -71,13 +74,16 @@ def _probe(
             slot = places[index]
             while slots[slot] >= 0 and slots[slot] & ~numbers != tags[index]:
                 slot = (slot + 1) & last
-            places[index], guesses[index] = slot, max(slots[slot], 0) & numbers
+            places[index] = slot
+            guesses[index] = max(slots[slot], 0) & numbers
             _prefetch(own_offsets, guesses[index])
         for index in range(0 if insert else count):
             _prefetch(own_text, own_offsets[guesses[index]])
         for index in range(count):
-            start, slot = offsets[first + index], places[index]
-            size, number = offsets[first + index + 1] - start, -1
+            start = offsets[first + index]
+            slot = places[index]
+            size = offsets[first + index + 1] - start
+            number = -1
             while number < 0 and slots[slot] >= 0:
                 if slots[slot] & ~numbers == tags[index]:
                     other = slots[slot] & numbers
@@ -109,14 +115,18 @@ def concatenated(pieces: list[pa.Array]) -> pa.Array:
     """Strings without nulls. The list is emptied as they are copied, so that they are never held twice."""
     rows = sum(map(len, pieces))
     size = sum(int(np.diff(string_buffers(piece)[0][[0, len(piece)]])[0]) for piece in pieces if len(piece))
-    offsets, text, row = np.zeros(rows + 1, np.int64), np.empty(size, np.uint8), rows
+    offsets = np.zeros(rows + 1, np.int64)
+    text = np.empty(size, np.uint8)
+    row = rows
     while pieces:
         if count := len(piece := pieces.pop()):
             own_offsets, own_text = string_buffers(piece)
-            first, end = own_offsets[0], own_offsets[count]
+            first = own_offsets[0]
+            end = own_offsets[count]
             offsets[row - count + 1 : row + 1] = own_offsets[1 : count + 1] + (size - end)
             text[size - (end - first) : size] = own_text[first:end]
-            row, size = row - count, size - (end - first)
+            row = row - count
+            size = size - (end - first)
         pa.system_memory_pool().release_unused()
     return pa.LargeStringArray.from_buffers(rows, pa.py_buffer(offsets), pa.py_buffer(text))
 

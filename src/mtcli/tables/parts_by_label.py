@@ -66,7 +66,10 @@ def split(
         yield _DealtBatch(part.file, part.inner.share)
 
     pieces: dict[str, dict[int, list[_LabelPiece]]] = defaultdict(lambda: defaultdict(list))
-    passed, notes, rows, share = [file.skipped for file in table.files], [], 0, 0.0
+    passed = [file.skipped for file in table.files]
+    notes = []
+    rows = 0
+    share = 0.0
     for dealt in ordered_map(deal, table.parts(), resources.threads, 0):
         if dealt.error:
             raise dealt.error.placed(table.files[dealt.file], passed[dealt.file])
@@ -74,7 +77,8 @@ def split(
             pieces[label][dealt.file].append(piece._replace(rows_before=rows, lines_before=passed[dealt.file]))
         notes += [f"{table.files[dealt.file].name} {dealt.note}"] if dealt.note else []
         passed[dealt.file] += dealt.span
-        rows, share = rows + dealt.rows, share + dealt.share / len(table.files)
+        rows = rows + dealt.rows
+        share = share + dealt.share / len(table.files)
         progress("reading", rows, share)
     table.check_unchanged()
 
@@ -99,7 +103,8 @@ def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Sp
     records = records.append_column(ROW, pa.array(rows)).append_column("mtcli_line", pa.array(batch.positions(rows)))
     if (np.diff(codes) < 0).any():
         order = np.argsort(codes, kind="stable")
-        records, codes = records.take(order), codes[order]
+        records = records.take(order)
+        codes = codes[order]
     starts = np.flatnonzero(np.diff(codes, prepend=-1)).tolist()
     pieces = {}
     for start, end in zip(starts, [*starts[1:], len(codes)], strict=True):
@@ -114,10 +119,15 @@ class _LabelFile(File):
     def __init__(
         self, source: File, schema: pa.Schema, pieces: list[_LabelPiece], spool: Spool, resources: Resources
     ) -> None:
-        self.name, self.unit, self.has_header = source.name, source.unit, source.has_header
-        self.decimal_comma, self.slow = source.decimal_comma, source.slow
-        self.schema, self.rows = schema, sum(piece.rows for piece in pieces)
-        self._pieces, self._spool = pieces, spool
+        self.name = source.name
+        self.unit = source.unit
+        self.has_header = source.has_header
+        self.decimal_comma = source.decimal_comma
+        self.slow = source.slow
+        self.schema = schema
+        self.rows = sum(piece.rows for piece in pieces)
+        self._pieces = pieces
+        self._spool = spool
         self._batch_rows = rows_that_fit(resources.batch_rows // 2, sum(piece.size for piece in pieces) // self.rows)
 
     def parts(self) -> Generator[Part]:
@@ -126,7 +136,8 @@ class _LabelFile(File):
             rows += piece.rows
             if rows >= self._batch_rows or end == len(self._pieces):
                 yield _LabelPart(self, self._pieces[first:end], self._spool, rows / self.rows)
-                first, rows = end, 0
+                first = end
+                rows = 0
 
 
 @dataclass(frozen=True)
@@ -146,7 +157,8 @@ class _LabelBatch(Batch):
     span = 0  # its positions count from the start of the file
 
     def __init__(self, part: _LabelPart) -> None:
-        self._part, self.decimal_comma = part, part.file.decimal_comma
+        self._part = part
+        self.decimal_comma = part.file.decimal_comma
         self._sizes = [piece.rows for piece in part.pieces]
         self.rows = sum(self._sizes)
         self._stored: list[pa.Buffer] = []

@@ -19,7 +19,8 @@ _UUID_CHARACTERS = 36
 def check_printable(schema: pa.Schema, holder: str) -> None:
     """Refuse, before the work starts, a column that has no text."""
     for field in schema:
-        kind, extension = plain_type(field.type), extension_name(field)
+        kind = plain_type(field.type)
+        extension = extension_name(field)
         has_parts = pa.types.is_nested(kind) or pa.types.is_interval(kind)
         is_bytes = pa.types.is_fixed_size_binary(kind)
         if has_parts or is_bytes or extension not in _PRINTED_EXTENSIONS:

@@ -111,7 +111,8 @@ class _RawBytes(io.RawIOBase):
 
     def __init__(self, file: IO[bytes], spool: Spool | None, keep: bool) -> None:
         self._file: Any = file
-        self._spool, self._keep = spool, keep
+        self._spool = spool
+        self._keep = keep
         self.offset = 0
         self.end_marker: compression.EndMarkerCheck | None = None
 
@@ -142,14 +143,17 @@ class Stream(io.RawIOBase):
     """One pass over the decompressed bytes. A read is short only at the end, and damage is a `DataError`."""
 
     def __init__(self, source: ByteSource, raw: _RawBytes, decoded: Any) -> None:
-        self._source, self._raw, self._decoded = source, raw, decoded
+        self._source = source
+        self._raw = raw
+        self._decoded = decoded
         self._reported = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        view, done = memoryview(buffer).cast("B"), 0
+        view = memoryview(buffer).cast("B")
+        done = 0
         try:
             while done < len(view) and (size := self._decoded.readinto(view[done:])):
                 done += size
@@ -164,7 +168,8 @@ class Stream(io.RawIOBase):
         return done
 
     def share_since_last_asked(self) -> float:
-        done, self._reported = self._raw.offset - self._reported, self._raw.offset
+        done = self._raw.offset - self._reported
+        self._reported = self._raw.offset
         return done / self._source.size if self._source.size else 0.0
 
 

@@ -52,7 +52,8 @@ def _digits_in(word: np.uint64, count: np.uint64) -> int:
 @kernel
 def _parse_whole(offsets: Codes, data: Bytes, numbers: Floats) -> bool:
     for row in range(len(numbers)):
-        start, end = np.uint64(offsets[row]), np.uint64(offsets[row + 1])
+        start = np.uint64(offsets[row])
+        end = np.uint64(offsets[row + 1])
         if end == start or end - start > _EXACT_DIGITS:
             return False
         negative = (data[start] == _MINUS) & (end - start > 1)
@@ -61,7 +62,8 @@ def _parse_whole(offsets: Codes, data: Bytes, numbers: Floats) -> bool:
             value = _digits_in(_word_at(data, start), end - start)
             odd = value < 0
         else:
-            value, odd = 0, False
+            value = 0
+            odd = False
             for at in range(start, end):
                 digit: int = np.int64(data[at]) - _ZERO  # type: ignore[assignment]
                 odd |= (digit < 0) | (digit > 9)
@@ -74,14 +76,16 @@ def _parse_whole(offsets: Codes, data: Bytes, numbers: Floats) -> bool:
 
 def whole_numbers(text: pa.Array) -> Floats | None:
     """The values, if every one is a plain integer that a float holds exactly."""
-    buffers, numbers = _buffers(text), np.empty(len(text))
+    buffers = _buffers(text)
+    numbers = np.empty(len(text))
     return numbers if buffers and _parse_whole(*buffers, numbers) else None
 
 
 @kernel
 def _mark_present(offsets: Codes, data: Bytes, present: Flags) -> None:
     for row in range(len(present)):
-        start, size = offsets[row], offsets[row + 1] - offsets[row]
+        start = offsets[row]
+        size = offsets[row + 1] - offsets[row]
         present[row] = size > 2 or not (
             size == 0 or (data[start] == _POINT if size == 1 else data[start] == _N and data[start + 1] == _A)
         )
@@ -89,7 +93,8 @@ def _mark_present(offsets: Codes, data: Bytes, present: Flags) -> None:
 
 def usual_missing_as_null(text: pa.Array) -> pa.Array:
     """Empty, `.` and `NA` become null, without copying the text."""
-    buffers, present = _buffers(text), np.empty(len(text), np.bool_)
+    buffers = _buffers(text)
+    present = np.empty(len(text), np.bool_)
     if buffers is None or text.offset:
         return text
     _mark_present(*buffers, present)
@@ -104,7 +109,8 @@ def _find_runs(offsets: Codes, data: Bytes, rows: int, starts: Codes) -> int:
     runs = 1
     starts[0] = 0
     for row in range(1, rows):
-        start, size = np.uint64(offsets[row]), np.uint64(offsets[row + 1] - offsets[row])
+        start = np.uint64(offsets[row])
+        size = np.uint64(offsets[row + 1] - offsets[row])
         differs = size != np.uint64(offsets[row] - offsets[row - 1])
         if not differs:
             for at in range(start, start + size):
@@ -119,7 +125,8 @@ def _find_runs(offsets: Codes, data: Bytes, rows: int, starts: Codes) -> int:
 
 def encode(values: pa.Array) -> pa.Array:
     """`dictionary_encode`, hashing only the first of each run where labels come in long runs."""
-    buffers, starts = _buffers(values), np.empty(len(values) // 16 + 1, np.int32)
+    buffers = _buffers(values)
+    starts = np.empty(len(values) // 16 + 1, np.int32)
     runs = _find_runs(*buffers, len(values), starts) if buffers else 0
     if not runs:
         return values.dictionary_encode()

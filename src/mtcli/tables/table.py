@@ -69,14 +69,13 @@ class _WholeFile:
 
 class TableBatch(Batch):
     def __init__(self, part: TablePart, inner: Batch) -> None:
-        self._part, self._inner = part, inner
+        self._part = part
+        self._inner = inner
         self._computed: dict[str, pa.Array] = {}
-        self.rows, self.span, self.decimal_comma, self.note = (
-            inner.rows,
-            inner.span,
-            inner.decimal_comma,
-            inner.note,
-        )
+        self.rows = inner.rows
+        self.span = inner.span
+        self.decimal_comma = inner.decimal_comma
+        self.note = inner.note
         self.file_name = part.file_name
 
     def column(self, name: str) -> pa.Array:
@@ -105,7 +104,8 @@ class TableBatch(Batch):
 
     def records(self, rows: Ints | None, known: dict[str, pa.Array] | None = None) -> pa.RecordBatch:
         """`known` are columns of these rows that need not be read."""
-        schema, known = self._part.schema, known or {}
+        schema = self._part.schema
+        known = known or {}
         if rows is not None and not len(rows):
             return pa.RecordBatch.from_pylist([], schema)
         known = known | self.take(rows, [name for name in schema.names if name not in known])
@@ -119,7 +119,8 @@ class TableBatch(Batch):
 
 class Table:
     def __init__(self, files: list[File], partitions: list[dict[str, str | None]], sources: list[ByteSource]) -> None:
-        self.files, self.sources = files, sources
+        self.files = files
+        self.sources = sources
         self._partitions = partitions
         self._derived: tuple[DerivedColumns, ...] = ()
         self.memory: dict[str, Any] = {}  # what was loaded for it, which its copies share
@@ -155,7 +156,8 @@ class Table:
 
     def with_derived(self, derived: DerivedColumns) -> "Table":
         table = copy.copy(self)
-        table._derived, table.schema = (*self._derived, derived), pa.schema([*self.schema, *derived.fields])
+        table._derived = (*self._derived, derived)
+        table.schema = pa.schema([*self.schema, *derived.fields])
         return table
 
     def without(self, names: Collection[str]) -> "Table":
@@ -167,14 +169,18 @@ class Table:
     def of_files(self, files: list[File]) -> "Table":
         """Some of its rows, in files that hold every column as it is written, and perhaps more."""
         table = copy.copy(self)
-        table.files, table.schema, table._derived = files, files[0].schema, ()
+        table.files = files
+        table.schema = files[0].schema
+        table._derived = ()
         table._own_names = [{name: name for name in table.schema.names} for _ in files]
-        table._partitions, table._partitioned = [{} for _ in files], []
+        table._partitions = [{} for _ in files]
+        table._partitioned = []
         return table
 
     def around(self, records: pa.RecordBatch) -> TableBatch:
         """Rows as they are written, able to compute the helpers again."""
-        names, batch = {name: name for name in self.schema.names}, ArrowBatch(records)
+        names = {name: name for name in self.schema.names}
+        batch = ArrowBatch(records)
         batch.decimal_comma = self.files[0].decimal_comma
         return TableBatch(
             TablePart(0, self.name, _WholeFile(self.files[0]), names, {}, self.schema, self._derived), batch
@@ -184,7 +190,8 @@ class Table:
         """`portable` parts hold no rows, only where to find them: a compressed file is then a single part."""
         plain = pa.schema([(field.name, plain_type(field.type)) for field in self.schema])
         for index, file in enumerate(self.files):
-            names, partition = self._own_names[index], self._partitions[index]
+            names = self._own_names[index]
+            partition = self._partitions[index]
             partition = {name: partition[name] for name in self._partitioned}
             if portable and file.is_sequential:
                 yield TablePart(index, file.name, _WholeFile(file), names, partition, plain, self._derived)
@@ -248,13 +255,16 @@ def open_table(data: Any, text: TextOptions, resources: Resources, cleanup: cont
         if not given or not all(map(is_path, given)):
             raise UsageError("no input: give one or more paths, or a polars, pandas or Arrow table.")
         found = paths.expand([os.fspath(path) for path in given])
-        files, sources = [], []
+        files = []
+        sources = []
         for each in found:
             sources.append(cleanup.enter_context(contextlib.closing(ByteSource(each.path, resources))))
             files.append(open_file(sources[-1], text, resources, cleanup))
         partitions = [each.partition for each in found]
     else:
-        files, sources, partitions = [MemoryTable(data, resources)], [], [{}]
+        files = [MemoryTable(data, resources)]
+        sources = []
+        partitions = [{}]
     if text.sheet is not None and not any(file.is_workbook for file in files):
         raise UsageError(f"--sheet chooses a sheet of an .xlsx file, which {files[0].name} is not. Leave it out.")
     if text.describe_a_layout and not any(file.unit == "line" or file.is_workbook for file in files):

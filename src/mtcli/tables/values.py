@@ -118,7 +118,8 @@ def _parse_with_bounds(text: pa.Array) -> pa.Array:
 
 
 def _first_unparsable(text: pa.Array) -> int:
-    low, high = 0, len(text)
+    low = 0
+    high = len(text)
     while high - low > 1:
         middle = (low + high) // 2
         try:
@@ -144,14 +145,16 @@ def to_labels(values: pa.Array) -> Labels:
     """Labels as trimmed text, in which the number 1, `1` and `1.0` are one label."""
     if pa.types.is_integer(values.type) and len(values) and not values.null_count:
         numbers = values.to_numpy()
-        low, high = numbers.min(), numbers.max()
+        low = numbers.min()
+        high = numbers.max()
         if int(high) - int(low) < _DIRECT_CODES:
             names = _few_names(tuple(range(int(low), int(high) + 1)), values.type)
             return Labels(np.subtract(numbers, low, dtype=np.int32, casting="unsafe"), names)
     if not pa.types.is_dictionary(values.type):
         values = printing.as_label(pick(values, None))
         values = strings.encode(values.cast(pa.string()) if pa.types.is_null(values.type) else values)
-    found, codes = values.dictionary, values.indices
+    found = values.dictionary
+    codes = values.indices
     is_small = len(found) <= _REMEMBERED_NAMES and (is_text(found.type) or pa.types.is_integer(found.type))
     names = _few_names(tuple(found.to_pylist()), found.type) if is_small else canonical(found)
     codes = codes if codes.type == pa.int32() else codes.cast(pa.int32())

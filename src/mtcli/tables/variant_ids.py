@@ -18,7 +18,8 @@ _LOWER_CASE = 32
 
 def places_in_ids(ids: pa.Array) -> tuple[Labels, Floats]:
     """Both are missing for an id of another form, such as rs123."""
-    codes, positions = np.zeros(len(ids), np.int32), np.full(len(ids), np.nan)
+    codes = np.zeros(len(ids), np.int32)
+    positions = np.full(len(ids), np.nan)
     _parse(*string_buffers(pick(ids, None)), _LETTERS, codes, positions)
     return Labels(codes, _NAMES), positions
 
@@ -26,10 +27,12 @@ def places_in_ids(ids: pa.Array) -> tuple[Labels, Floats]:
 @kernel
 def _parse(offsets: Ints, text: Bytes, letters: Bytes, codes: Codes, positions: Floats) -> None:
     for row in range(len(codes)):
-        at, end = offsets[row], offsets[row + 1]
+        at = offsets[row]
+        end = offsets[row + 1]
         if end - at > 3 and text[at] | _LOWER_CASE == _C and text[at + 1] | _LOWER_CASE == _H:
             at += 3 if text[at + 2] | _LOWER_CASE == _R else 2
-        code, start = 0, at
+        code = 0
+        start = at
         while at < end and code < _NUMBERED and _ZERO <= text[at] <= _ZERO + 9:
             code = 10 * code + text[at] - _ZERO
             at += 1
@@ -47,4 +50,5 @@ def _parse(offsets: Ints, text: Bytes, letters: Bytes, codes: Codes, positions: 
             position = 10 * position + (text[at] - _ZERO)
             at += 1
         if at > start:
-            codes[row], positions[row] = code, position
+            codes[row] = code
+            positions[row] = position

@@ -28,7 +28,8 @@ class SampleFields:
     def compute(self, batch: Batch) -> dict[str, pa.Array]:
         formats = pick(batch.column(_FORMAT), None).fill_null("").dictionary_encode()
         parts = pc.split_pattern(pick(batch.column(self.sample), None).cast(pa.string()).fill_null(""), ":")
-        offsets, columns = parts.offsets.to_numpy(), {}
+        offsets = parts.offsets.to_numpy()
+        columns = {}
         for key in self.keys:
             places = [
                 own.split(":").index(key) if key in own.split(":") else -1 for own in formats.dictionary.to_pylist()

@@ -46,7 +46,10 @@ class RowDecision(Decision):
     def __init__(
         self, weights: RowWeights, counts: Ints, grid: PGrid, procedure: Procedure, holm: bool, shown: bool
     ) -> None:
-        self._weights, self._procedure, self._holm, self._shown = weights, procedure, holm, shown
+        self._weights = weights
+        self._procedure = procedure
+        self._holm = holm
+        self._shown = shown
         self.heaviest = weights.heaviest
         self.fields = [_WEIGHT, _PADJ] if shown else [_PADJ]
         if holm:
@@ -115,7 +118,9 @@ class _RankedByP(Decision):
 
 class StratifiedDecision(_RankedByP):
     def __init__(self, layout: Layout, counts: Ints, grid: PGrid, alpha: float) -> None:
-        self._layout, self._alpha, self._sizes = layout, alpha, counts.sum(axis=1)
+        self._layout = layout
+        self._alpha = alpha
+        self._sizes = counts.sum(axis=1)
         self.strata = len(counts)
         self._bound = max(
             stepup.upper_bound(own[None], np.ones(1), grid, Procedure("bh", alpha, int(own.sum()))) for own in counts
@@ -145,7 +150,9 @@ class CostDecision(_RankedByP):
     strata = 1
 
     def __init__(self, mean: float, costliest: float, counts: Ints, grid: PGrid, procedure: Procedure) -> None:
-        self._alpha, self._mean, self._tests = procedure.alpha, mean, procedure.tests
+        self._alpha = procedure.alpha
+        self._mean = mean
+        self._tests = procedure.tests
         # No set of tests costs more than its size times the largest cost.
         lenient = Procedure("bh", procedure.alpha * costliest / mean, procedure.tests)
         self._bound = min(stepup.upper_bound(counts[None], np.ones(1), grid, lenient), stepup.SLACK * self._alpha)

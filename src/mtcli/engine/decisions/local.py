@@ -111,7 +111,8 @@ class _CellCountJob(Job[tuple[Ints, Ints], None]):
         return self.tally.begin(), np.zeros(self.cells.shape, np.int64)
 
     def step(self, state: tuple[Ints, Ints], batch: KeyedBatch) -> None:
-        strata, tests = self.tally.layout.strata(batch), batch.keys.test_rows
+        strata = self.tally.layout.strata(batch)
+        tests = batch.keys.test_rows
         self.tally.count(state[0], batch.keys.p, strata)
         cells = self.cells.of(batch.keys, tests, strata if tests is None else strata[tests])
         count_codes(frozen(cells), state[1].reshape(-1))
@@ -136,8 +137,12 @@ class LocalDecision(Decision):
     def __init__(
         self, layout: Layout, cells: LfdrCells, lfdr: Floats, counts: Ints, alpha: float, show_bin: bool
     ) -> None:
-        self._layout, self._cells, self._lfdr, self._alpha = layout, cells, lfdr, alpha
-        self._show_bin, self.strata = show_bin, layout.shape[1]
+        self._layout = layout
+        self._cells = cells
+        self._lfdr = lfdr
+        self._alpha = alpha
+        self._show_bin = show_bin
+        self.strata = layout.shape[1]
         self.fields = [pa.field("lfdr", pa.float64())]
         if show_bin:
             self.fields.insert(0, pa.field("bin", pa.int32()))
@@ -174,7 +179,8 @@ class WeightedLocalDecision(LocalDecision):
 
     def prepare(self, scan: Scan, tests: int, mean_cost: float, mean_gain: float) -> None:
         # The ranking does not depend on the scale of either, so both are brought to a mean of 1.
-        self._means, self._unit = {COST: mean_cost, GAIN: mean_gain}, fixed_point(max(tests, 1))
+        self._means = {COST: mean_cost, GAIN: mean_gain}
+        self._unit = fixed_point(max(tests, 1))
         job = _ExcessJob(self)
         excess = job.begin()
         scan.run(job, lambda item: None, lambda state: np.add(excess, state, out=excess))
@@ -182,7 +188,8 @@ class WeightedLocalDecision(LocalDecision):
         self._bound = float(_SCORE_CELLS[positive.argmax()]) if positive.any() else 1.0
 
     def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
-        found, extras = self._look_up(batch, 1.0), batch.keys.extras
+        found = self._look_up(batch, 1.0)
+        extras = batch.keys.extras
         costs, gains = (
             extras[name][found.entries] / mean if name in extras else np.ones(len(found.entries))
             for name, mean in self._means.items()

@@ -21,7 +21,9 @@ from mtcli.stats.weights.problem import Procedure
 
 class WeightedDecision(Decision):
     def __init__(self, layout: Layout, weights: Floats, counts: Ints, grid: PGrid, procedure: Procedure) -> None:
-        self._layout, self._weights, self._procedure = layout, weights.reshape(-1), procedure
+        self._layout = layout
+        self._weights = weights.reshape(-1)
+        self._procedure = procedure
         self._tally = counts.reshape(-1, grid.cells), grid
         self.heaviest = float(self._weights.max(initial=0))
         self.strata = len(self._weights)
@@ -37,7 +39,8 @@ class WeightedDecision(Decision):
 
     def _largest_score(self, alpha: float) -> float:
         """Of any discovery at that level."""
-        (counts, grid), procedure = self._tally, replace(self._procedure, alpha=alpha)
+        (counts, grid) = self._tally
+        procedure = replace(self._procedure, alpha=alpha)
         return stepup.upper_bound(counts, self._weights, grid, procedure)
 
     @functools.cached_property
@@ -77,7 +80,8 @@ class WeightedDecision(Decision):
         weights = self._weights.take(scored.strata) if scored.carried is None else scored.carried
         columns = [pa.array(weights), pa.array(adjusted)]
         if self._layout.folds:
-            names, bins = self._layout.folds.names, self._layout.shape[1]
+            names = self._layout.folds.names
+            bins = self._layout.shape[1]
             folds = scored.strata // bins
             is_one_fold = len(folds) and folds.min() == folds.max()  # as in a sorted file
             labels = pa.repeat(names[int(folds[0])], len(folds)) if is_one_fold else names.take(folds)
@@ -103,11 +107,13 @@ class AveragedDecision(WeightedDecision):
         procedure: Procedure,
     ) -> None:
         super().__init__(layout, np.broadcast_to(stepup.SLACK * ceilings, layout.shape), counts, grid, procedure)
-        self._splits, self._by_split = splits, weights
+        self._splits = splits
+        self._by_split = weights
 
     def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
         candidates = super().score(batch, bound)
-        entries, bins = candidates.entries, candidates.strata % self._layout.shape[1]
+        entries = candidates.entries
+        bins = candidates.strata % self._layout.shape[1]
         weights = np.zeros(len(entries))
         for folds, own in zip(self._splits, self._by_split, strict=True):
             weights += own[folds.of(batch, entries), bins]
@@ -135,7 +141,8 @@ class BlockDecision(WeightedDecision):
             self.fields = [self.fields[0], self.fields[-1]]
 
     def _largest_score(self, alpha: float) -> float:
-        (counts, grid), procedure = self._tally, self._procedure
+        (counts, grid) = self._tally
+        procedure = self._procedure
         if alpha != procedure.alpha:  # the reshaping is made for one level
             return stepup.largest_useful(procedure)
 
@@ -155,7 +162,8 @@ class BlockDecision(WeightedDecision):
         return super().reach(self._largest_q(bound))
 
     def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
-        procedure, scored = self._procedure, super().score(batch, self._largest_q(bound))
+        procedure = self._procedure
+        scored = super().score(batch, self._largest_q(bound))
         folds = scored.strata // self._layout.shape[1]
         scored = replace(scored, scores=reshaping.on_scale_of_by(scored.scores, folds, self._reshapings, procedure))
         return scored if np.isinf(bound) else scored.where(scored.scores <= bound)

@@ -27,14 +27,17 @@ class SlotCoder:
     """A test's code is slot × cells + cell."""
 
     def __init__(self, slots: Slots) -> None:
-        self._slots, self._grid = slots, slots.grid
+        self._slots = slots
+        self._grid = slots.grid
         _, _, self._shift, self._origin = cell_lookup(slots.grid)
         self._added_edges = np.setdiff1d(slots.grid.edges, PGrid.build(slots.grid.octaves).edges)
 
     def __call__(self, keys: Keys) -> tuple[Codes, Ints]:
         """The code of each test, and the entries to keep."""
-        slots, cells = self._slots.of(keys), len(self._grid.edges)
-        codes, kept = np.empty(len(slots), np.int32), np.empty(len(slots), np.int64)
+        slots = self._slots.of(keys)
+        cells = len(self._grid.edges)
+        codes = np.empty(len(slots), np.int32)
+        kept = np.empty(len(slots), np.int64)
         steps = self._shift, self._origin, self._added_edges
         count = _encode(frozen(keys.p), slots, cells, *steps, self._slots.kept_cells, codes, kept)
         return (codes if keys.test_rows is None else codes[keys.test_rows]), kept[:count].copy()
@@ -56,7 +59,9 @@ def _encode(
     own = np.empty(STRIP, np.int32)
     count = 0
     for start in range(0, len(p), STRIP):
-        strip, in_slots, out = p[start : start + STRIP], slots[start : start + STRIP], codes[start : start + STRIP]
+        strip = p[start : start + STRIP]
+        in_slots = slots[start : start + STRIP]
+        out = codes[start : start + STRIP]
         bits = strip.view(np.int64)
         for row in range(len(strip)):
             own[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0)  # NaN's is past every cell
@@ -95,7 +100,8 @@ class SlotCounts:
     def add(self, codes: Codes, planes: Codes) -> None:
         if len(codes) > self._room:
             self._carried = self._counters.astype(np.int64) + (0 if self._carried is None else self._carried)
-            self._counters[:], self._room = 0, _MOST_COUNTED
+            self._counters[:] = 0
+            self._room = _MOST_COUNTED
         self._room -= len(codes)
         _count(codes, planes, self._counters)
 
@@ -110,8 +116,10 @@ class CountsByLabel:
     """A plane for each label of the folds. Once the labels are too many to be folds, they are hashed."""
 
     def __init__(self, hashed: HashedFolds, codes: int) -> None:
-        self._hashed, self._labels = hashed, pa.array([], pa.string())
-        self._by_label, self._by_hash = SlotCounts(limits.FOLDS, codes), SlotCounts(hashed.count, codes)
+        self._hashed = hashed
+        self._labels = pa.array([], pa.string())
+        self._by_label = SlotCounts(limits.FOLDS, codes)
+        self._by_hash = SlotCounts(hashed.count, codes)
 
     def add(self, codes: Codes, labels: Labels, seen: LabelCounts) -> None:
         """`seen` has the labels of these tests and of all that were added before."""

@@ -50,7 +50,10 @@ class BatchDigest(NamedTuple):
 
 class Digester:
     def __init__(self, scan: Scan, request: DigestRequest, slots: Slots) -> None:
-        self._scan, self._request, self._slots, self._coder = scan, request, slots, SlotCoder(slots)
+        self._scan = scan
+        self._request = request
+        self._slots = slots
+        self._coder = SlotCoder(slots)
         self._store = KeptTests(scan)
         self._tests = self._kept = 0
         self._has_given_up = False
@@ -94,7 +97,8 @@ class Digester:
             ordinals = np.arange(self._tests, self._tests + digested.kept.tests)
             self._dealt.add(digested.codes, deal(ordinals, folds.seed, folds.count))
         self._store.add(digested.kept)
-        self._tests, self._kept = self._tests + digested.kept.tests, self._kept + digested.kept_tests
+        self._tests = self._tests + digested.kept.tests
+        self._kept = self._kept + digested.kept_tests
         # As when the input is sorted by the covariate, and its first rows were nothing like the rest.
         self._has_given_up = self._kept > MOST_KEPT * max(
             self._tests, _SAMPLES_TO_JUDGE * self._scan.resources.sample_rows
@@ -120,7 +124,8 @@ def start_digest(scan: Scan, request: DigestRequest) -> Digester | None:
 
 def _sample(scan: Scan) -> list[Keys]:
     """The keys of the first rows, or none for a small input."""
-    rows, sources = scan.resources.sample_rows, scan.table.sources
+    rows = scan.resources.sample_rows
+    sources = scan.table.sources
     is_on_disk = sources and not any(source.is_pipe for source in sources)
     if not scan.is_local or (is_on_disk and sum(source.size for source in sources) < _SAMPLES_ON_DISK * 8 * rows):
         return []
@@ -139,7 +144,8 @@ class Digest:
 
     def has_all_up_to(self, reach: float | Floats, layout: Layout | None = None) -> bool:
         """Whether every test with p ≤ `reach` was kept. With the `layout`, `reach` may be given for each bin."""
-        kept_up_to, reach = self.slots.kept_up_to, np.minimum(reach, 1.0)
+        kept_up_to = self.slots.kept_up_to
+        reach = np.minimum(reach, 1.0)
         if layout is None or self.slots.bins is None or not np.ndim(reach):
             return bool(np.max(reach) <= kept_up_to.min())
         spans = zip(*self.slots.spans(layout.covariates[0]), kept_up_to, strict=True)
@@ -147,7 +153,8 @@ class Digest:
 
     def take_tally(self, layout: Layout, grid: PGrid) -> Ints | None:
         """Counts by [fold, bin, cell], or None if they cannot be told. The digest's own are let go of."""
-        counts, self.counts[:] = list(self.counts), []
+        counts = list(self.counts)
+        self.counts[:] = []
         own_edges = self.slots.grid.edges
         if not counts or not np.isin(grid.edges[grid.edges >= own_edges[0]], own_edges).all():
             return None

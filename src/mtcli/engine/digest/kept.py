@@ -35,7 +35,8 @@ class KeptTests:
     """Of a table that is slow to read, whole rows are kept. Those owe nothing to their batches, and are bundled."""
 
     def __init__(self, scan: Scan) -> None:
-        self._scan, self._has_rows = scan, scan.table.slow
+        self._scan = scan
+        self._has_rows = scan.table.slow
         self._spool = scan.open_spool(scan.resources.buffer_bytes // 4)
         self._stored: list[list[Extent]] = []
         self._bundles: list[PartFacts] = []
@@ -44,10 +45,8 @@ class KeptTests:
 
     def keep(self, batch: KeyedBatch, entries: Ints) -> KeptBatch:
         """On any thread."""
-        keys, counts = (
-            batch.thinned(entries, self._has_rows),
-            (batch.file, batch.filtered().batch.rows, batch.keys.tests),
-        )
+        keys = batch.thinned(entries, self._has_rows)
+        counts = (batch.file, batch.filtered().batch.rows, batch.keys.tests)
         return KeptBatch(*counts, keys, None) if self._has_rows else KeptBatch(*counts, None, self._spool.store(keys))
 
     def add(self, kept: KeptBatch) -> None:
@@ -72,8 +71,11 @@ class KeptTests:
         self._spool.close()
 
     def _bundle(self) -> None:
-        waiting, self._waiting, self._waiting_bytes = self._waiting, [], 0
-        rows, tests = sum(each.rows for each in waiting), sum(each.tests for each in waiting)
+        waiting = self._waiting
+        self._waiting = []
+        self._waiting_bytes = 0
+        rows = sum(each.rows for each in waiting)
+        tests = sum(each.tests for each in waiting)
         stored = self._spool.store(_joined(waiting))
         self._bundles.append(
             PartFacts(waiting[0].file, 0.0, len(self._bundles), self._tests, [(rows, tests)], [stored])
@@ -85,7 +87,8 @@ def _joined(batches: list[KeptBatch]) -> Keys:
     keys = [each.keys for each in batches if each.keys]
     tests_before = itertools.accumulate((each.tests for each in batches), initial=0)
     ranks = [own.ranks + before for own, before in zip(keys, tests_before, strict=False) if own.ranks is not None]
-    p, folds = np.concatenate([own.p for own in keys]), [own.fold for own in keys if own.fold]
+    p = np.concatenate([own.p for own in keys])
+    folds = [own.fold for own in keys if own.fold]
     return Keys(
         p=p,
         tests=len(p),

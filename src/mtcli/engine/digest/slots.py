@@ -71,7 +71,8 @@ def choose_slots(
     bins, is_kept_whole = _foresee(sample, breaks)
     p = np.concatenate([keys.p for keys in sample])
     is_test = ~np.isnan(p)
-    p, slots = p[is_test], np.concatenate([_slots_of(bins, keys) for keys in sample])[is_test]
+    p = p[is_test]
+    slots = np.concatenate([_slots_of(bins, keys) for keys in sample])[is_test]
     if not len(p):
         return None
     octaves = _octaves(alpha * _SHARE_OF_ALPHA)
@@ -107,7 +108,8 @@ def _likely_reach(p: Floats, slots: Codes, count: int, alpha: float) -> Floats:
     sizes = np.bincount(slots, minlength=count)
     _, group_of_slot = np.unique((np.cumsum(sizes) - sizes) * _GROUPS // len(p), return_inverse=True)
     is_small = p <= alpha
-    small, groups = p[is_small], group_of_slot[slots[is_small]]
+    small = p[is_small]
+    groups = group_of_slot[slots[is_small]]
     reach = np.full(group_of_slot[-1] + 3, alpha * _SHARE_OF_ALPHA)
     for group, tests in enumerate(np.bincount(group_of_slot, sizes)):
         own = np.sort(small[groups == group])

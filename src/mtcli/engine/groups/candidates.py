@@ -49,7 +49,8 @@ class GroupCandidateJob(Job[None, _BatchCandidates]):
     def step(self, state: None, batch: KeyedBatch) -> _BatchCandidates:
         tests = self.weights.weigh(batch.keys)
         small = np.flatnonzero(tests.q <= np.maximum(self.bounds, self.best).take(tests.genes))
-        q, genes = tests.q[small], tests.genes[small]
+        q = tests.q[small]
+        genes = tests.genes[small]
         unweighted = None
         if self.unweighted_bounds is not None:
             kept = np.flatnonzero(tests.p <= self.unweighted_bounds.take(tests.genes))
@@ -63,7 +64,8 @@ class GroupCandidateJob(Job[None, _BatchCandidates]):
     def _rows(self, batch: KeyedBatch, tests: WeightedTests, best: Ints) -> BestRows:
         entries = best if batch.keys.test_rows is None else batch.keys.test_rows[best]
         numeric = [each for each in batch.keys.covariates if isinstance(each, np.ndarray)]
-        names, records = pa.nulls(len(best), pa.string()), batch.records(entries)
+        names = pa.nulls(len(best), pa.string())
+        records = batch.records(entries)
         if self.name is not None:
             names = values.canonical(records.column(self.name.text))
         keys = {
@@ -106,7 +108,8 @@ def find_candidates(
             found.append(item.best)
             waiting += len(item.best.keys) + 100  # even a short table has its overhead
         if found and waiting > max(len(found[0].keys), _FEWEST_WAITING):
-            found[:], waiting = [_merged(found)], 0
+            found[:] = [_merged(found)]
+            waiting = 0
 
     scan.run(job, take, lambda state: None)
     return _merged(found) if found else None
@@ -125,12 +128,14 @@ class VariantJob(Job[None, pa.RecordBatch | None]):
         return None
 
     def step(self, state: None, batch: KeyedBatch) -> pa.RecordBatch | None:
-        tests, folds = self.weights.weigh(batch.keys), gene_folds(self.weights.layout)
+        tests = self.weights.weigh(batch.keys)
+        folds = gene_folds(self.weights.layout)
         chosen = np.flatnonzero(tests.q <= self.thresholds.take(tests.genes))
         if not len(chosen):
             return None
         records = batch.records(chosen if batch.keys.test_rows is None else batch.keys.test_rows[chosen])
-        genes, bins = tests.genes[chosen], tests.bins[chosen]
+        genes = tests.genes[chosen]
+        bins = tests.bins[chosen]
         columns = {
             "gene": folds.genes.take(genes),
             "fold": folds.names.take(folds.of_gene[genes]),

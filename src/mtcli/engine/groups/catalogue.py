@@ -55,7 +55,8 @@ class GeneCells:
 
     def count(self, keys: Keys) -> pa.Table:
         assert keys.gene is not None
-        genes, values = subset(keys.gene, keys.test_rows), subset(keys.covariates[0], keys.test_rows)
+        genes = subset(keys.gene, keys.test_rows)
+        values = subset(keys.covariates[0], keys.test_rows)
         cells = values.codes if isinstance(values, Labels) else pa.array(self._uppers(values), from_pandas=True)
         counted = pa.table({"gene": genes.codes, "cell": cells}).group_by(["gene", "cell"], use_threads=False)
         found = counted.aggregate([([], "count_all")])
@@ -79,7 +80,8 @@ class PlaceReader:
     variant: Expression | None = None
 
     def read(self, batch: KeyedBatch) -> tuple[Labels, Floats]:
-        filtered, rows = batch.filtered(), len(batch.keys.p)
+        filtered = batch.filtered()
+        rows = len(batch.keys.p)
         labels = batch.keys.fold or Labels(np.zeros(rows, np.int32), pa.nulls(1, pa.string()))
         positions = np.full(rows, np.nan)
         if self.variant is not None:
@@ -103,8 +105,10 @@ def catalogue(genes: Labels, labels: Labels, positions: Floats) -> pa.Table:
     """Of some tests. A gene may have several rows in it, until a `CatalogueMerger` has been through them."""
     names = labels.names.drop_null().unique().sort()
     ranks = spread(pc.index_in(labels.names, names).fill_null(-1).to_numpy(), labels)
-    tests, least = np.zeros(len(genes.names), np.int64), np.full(len(genes.names), np.inf)
-    first, last = np.full(len(tests), len(names), np.int32), np.full(len(tests), -1, np.int32)
+    tests = np.zeros(len(genes.names), np.int64)
+    least = np.full(len(genes.names), np.inf)
+    first = np.full(len(tests), len(names), np.int32)
+    last = np.full(len(tests), -1, np.int32)
     _gather(frozen(genes.codes), ranks, frozen(positions), tests, first, last, least)
     columns = [
         genes.names,
@@ -124,7 +128,8 @@ def _gather(
         gene = np.uint32(genes[row])
         tests[gene] += 1
         if ranks[row] >= 0:
-            first[gene], last[gene] = min(first[gene], ranks[row]), max(last[gene], ranks[row])
+            first[gene] = min(first[gene], ranks[row])
+            last[gene] = max(last[gene], ranks[row])
         if positions[row] < least[gene]:
             least[gene] = positions[row]
 
@@ -135,8 +140,10 @@ class CatalogueMerger:
     def __init__(
         self, schema: pa.Schema = CATALOGUE, keys: Sequence[str] = ("gene",), most: int = limits.GENES
     ) -> None:
-        self._keys, self._most = list(keys), most
-        self._tables, self._waiting = [schema.empty_table()], 0
+        self._keys = list(keys)
+        self._most = most
+        self._tables = [schema.empty_table()]
+        self._waiting = 0
 
     def add(self, table: pa.Table) -> None:
         self._tables.append(table)
@@ -158,4 +165,5 @@ class CatalogueMerger:
                 f"there are more than {self._most:,} {' × '.join(key + 's' for key in self._keys)}, which is the "
                 "limit. Check that --gene-col names groups of tests, not single tests."
             )
-        self._tables, self._waiting = [merged], 0
+        self._tables = [merged]
+        self._waiting = 0

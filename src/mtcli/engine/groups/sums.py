@@ -67,7 +67,8 @@ def _add(
 ) -> None:
     bits = p.view(np.int64)
     for row in range(len(p)):
-        gene, bin_ = np.uint32(genes[row]), np.uint32(bins[row])
+        gene = np.uint32(genes[row])
+        bin_ = np.uint32(bins[row])
         rows[gene, bin_] += 1
         ratios[gene, bin_] += table[np.uint64((bits[row] & _MAGNITUDE) >> _SHIFT)]
         least[gene, bin_] = min(least[gene, bin_], p[row])
@@ -82,7 +83,8 @@ class _SumJob(Job[GeneSums, None]):
     def begin(self) -> GeneSums:
         layout = self.tally.layout
         shape = (len(gene_folds(layout).genes), layout.shape[1])
-        rows, ratios = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+        rows = np.zeros(shape, np.int64)
+        ratios = np.zeros(shape, np.int64)
         return GeneSums(self.tally.begin(), rows, ratios, np.full(shape, np.inf), np.zeros(shape[0]))
 
     def step(self, state: GeneSums, batch: KeyedBatch) -> None:

@@ -20,7 +20,8 @@ class SmallValues:
     """Each gene's weighted p-values up to some bound, in scratch storage."""
 
     def __init__(self, sizes: Ints, resources: Resources) -> None:
-        self._sizes, self._resources = sizes, resources
+        self._sizes = sizes
+        self._resources = resources
         # A value's load is its gene, and above those bits the number of tests without a row that it stands for.
         self._stored = ExternalSort(resources)
 
@@ -50,7 +51,8 @@ class SmallValues:
         bounds = SLACK * levels
         ranks = self._count(bounds, rows_only)
         for _ in range(_MOST_ROUNDS):
-            bounds, previous = np.where(levels < 0, -1.0, SLACK * levels * ranks / self._sizes), ranks
+            bounds = np.where(levels < 0, -1.0, SLACK * levels * ranks / self._sizes)
+            previous = ranks
             ranks = self._count(bounds, rows_only)
             if 4 * ranks.sum() >= 3 * previous.sum():
                 break

@@ -19,7 +19,10 @@ from mtcli.tables.output.writers import Writer
 from mtcli.tables.values import Labels
 
 # Columns that a shard gains where its rows alone would not give a key back. They are never written out again.
-P_COLUMN, COVARIATE_COLUMN, FOLD_COLUMN, GENE_COLUMN = "mtcli_p", "mtcli_covariate", "mtcli_fold", "mtcli_gene"
+P_COLUMN = "mtcli_p"
+COVARIATE_COLUMN = "mtcli_covariate"
+FOLD_COLUMN = "mtcli_fold"
+GENE_COLUMN = "mtcli_gene"
 
 
 class GroupCounts(NamedTuple):
@@ -49,7 +52,8 @@ class CensorJob(Job[CellCounter, _KeptRows]):
         return self.new_counter()
 
     def step(self, state: CellCounter, batch: KeyedBatch) -> _KeptRows:
-        keys, tests = batch.keys, batch.keys.test_rows
+        keys = batch.keys
+        tests = batch.keys.test_rows
         state.add(None if keys.fold is None else subset(keys.fold, tests), subset(keys.covariates[0], tests))
         entries = np.flatnonzero(keys.p <= self.cut)
         records = batch.records(entries) if len(entries) else None
@@ -86,8 +90,10 @@ class CensoredScan:
 
 
 def censor_rows(scan: Scan, job: CensorJob, writer: Writer) -> CensoredScan:
-    counter, files = job.begin(), [FileFacts() for _ in scan.table.files]
-    catalogue, gene_cells = CatalogueMerger(), job.gene_cells.new_merger()
+    counter = job.begin()
+    files = [FileFacts() for _ in scan.table.files]
+    catalogue = CatalogueMerger()
+    gene_cells = job.gene_cells.new_merger()
     kept = checksum = 0
 
     def take(item: _KeptRows) -> None:

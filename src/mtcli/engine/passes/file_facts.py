@@ -46,7 +46,8 @@ class FileFacts:
     flagged: Counter[str] = field(default_factory=Counter)  # the tests in which each watched flag is true
 
     def merge(self, other: "FileFacts") -> None:
-        self.least, self.largest = min(self.least, other.least), max(self.largest, other.largest)
+        self.least = min(self.least, other.least)
+        self.largest = max(self.largest, other.largest)
         self.rows += other.rows
         self.filtered += other.filtered
         self.tests += other.tests
@@ -68,7 +69,8 @@ def _ends(smallest: Floats, largest: Floats) -> ExtremeRows:
 
 
 def file_facts(batch: KeyedBatch, watched: WatchedColumns) -> FileFacts:
-    keys, filtered = batch.keys, batch.filtered()
+    keys = batch.keys
+    filtered = batch.filtered()
     facts = FileFacts(len(keys.p), filtered.batch.rows - len(keys.p), keys.tests)
     if not keys.tests:
         return facts
@@ -77,7 +79,8 @@ def file_facts(batch: KeyedBatch, watched: WatchedColumns) -> FileFacts:
     facts.histogram = cliffs.histogram(keys.p)
     sides = _end_entries(keys.p, keys.tests, facts.histogram) if watched.adjusted else []
     for column in watched.adjusted:
-        written, comma = filtered.raw(column), filtered.batch.decimal_comma
+        written = filtered.raw(column)
+        comma = filtered.batch.decimal_comma
         with contextlib.suppress(values.NotANumber):
             pairs = (np.column_stack([keys.p[rows], values.to_numbers(pick(written, rows), comma)]) for rows in sides)
             facts.ends[column.text] = _ends(*pairs)
@@ -92,7 +95,8 @@ def file_facts(batch: KeyedBatch, watched: WatchedColumns) -> FileFacts:
 
 def _end_entries(p: Floats, tests: int, histogram: Ints) -> list[Ints]:
     """Of the smallest p-values and of the largest. The histogram spares sorting the rest."""
-    under, count = np.cumsum(histogram), min(_END_ROWS, tests)
+    under = np.cumsum(histogram)
+    count = min(_END_ROWS, tests)
     small = np.flatnonzero(p <= cliffs.EDGES[np.searchsorted(under, count)])
     cell = int(np.searchsorted(under, tests - count, side="right"))
     large = np.flatnonzero(p > (cliffs.EDGES[cell - 1] if cell else -1))

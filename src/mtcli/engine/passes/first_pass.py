@@ -71,9 +71,12 @@ def run_first_pass(scan: Scan, watched: WatchedColumns, request: DigestRequest |
     """With a `request`, it also makes a digest if that pays."""
     digester = start_digest(scan, request) if request else None
     covariates = scan.reader.covariates
-    names, categorical = [each.name for each in covariates], [each.categorical for each in covariates]
+    names = [each.name for each in covariates]
+    categorical = [each.categorical for each in covariates]
     job = _FirstPassJob(names, categorical, [*scan.reader.extra_columns], watched, digester)
-    margins, files, genes = Margins(categorical), [FileFacts() for _ in scan.table.files], CatalogueMerger()
+    margins = Margins(categorical)
+    files = [FileFacts() for _ in scan.table.files]
+    genes = CatalogueMerger()
 
     def take(found: _BatchFindings) -> None:
         files[found.file].merge(found.facts)

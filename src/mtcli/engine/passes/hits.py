@@ -30,7 +30,8 @@ class _HitsJob(Job[None, Hits | None]):
         return None
 
     def step(self, state: None, batch: KeyedBatch) -> Hits | None:
-        scored, p = self.decision.score(batch, self.threshold) if self.decision else None, batch.keys.p
+        scored = self.decision.score(batch, self.threshold) if self.decision else None
+        p = batch.keys.p
         entries = np.flatnonzero(p <= self.threshold)
         entries = np.union1d(scored.entries, entries) if scored else entries
         if not len(entries):

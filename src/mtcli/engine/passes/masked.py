@@ -62,7 +62,9 @@ class _GatherJob(Job[Ints, _Item]):
         return np.zeros(MIRROR_CELLS, np.int64)
 
     def step(self, state: Ints, batch: KeyedBatch) -> _Item:
-        keys, rows, mask = batch.keys, batch.keys.test_rows, self.setting.mask
+        keys = batch.keys
+        rows = batch.keys.test_rows
+        mask = self.setting.mask
         codes = np.zeros((len(self.covariates), keys.tests), np.int32)
         for bins, values, own in zip(self.covariates, keys.covariates, codes, strict=True):
             bins.refine(own, subset(values, rows))
@@ -79,7 +81,8 @@ class _GatherJob(Job[Ints, _Item]):
 
 
 def gather(scan: Scan, covariates: tuple[Bins, ...], setting: MixtureSetting, tests: int, seed: int) -> GatheredTests:
-    job, filled = _GatherJob(covariates, setting), 0
+    job = _GatherJob(covariates, setting)
+    filled = 0
     statistic = scan.reader.statistic
     has_z = isinstance(statistic, ZValues)
     errors = np.empty(tests, np.float32) if isinstance(statistic, ZValues) and statistic.error else None
@@ -87,8 +90,10 @@ def gather(scan: Scan, covariates: tuple[Bins, ...], setting: MixtureSetting, te
     public = MaskedTests(
         np.empty(tests, np.float32), np.empty(tests, np.bool_), np.empty(tests, np.int8), errors, codes
     )
-    is_blue, mirror = np.empty(tests, np.bool_), job.begin()
-    p, z = np.empty(tests, np.float32), np.empty(tests, np.float32) if has_z else None
+    is_blue = np.empty(tests, np.bool_)
+    mirror = job.begin()
+    p = np.empty(tests, np.float32)
+    z = np.empty(tests, np.float32) if has_z else None
 
     def take(item: _Item) -> None:
         nonlocal filled
@@ -130,7 +135,9 @@ def _spread_ties(
         rows = near[chosen]
         signs = None if z is None else z[rows].astype(np.float64)
         new, is_blue[rows] = masking.split(spread, signs, None, public.codes[:, rows], setting.mask, setting.hypothesis)
-        public.masked[rows], public.is_maskable[rows], public.sign[rows] = new.masked, new.is_maskable, new.sign
+        public.masked[rows] = new.masked
+        public.is_maskable[rows] = new.is_maskable
+        public.sign[rows] = new.sign
     return True
 
 
@@ -138,7 +145,9 @@ class ListedDecision(Decision):
     """Rejects the tests whose ordinals are listed."""
 
     def __init__(self, layout: Layout, rejected: NDArray[np.int32], tests: int) -> None:
-        self._layout, self.strata, self.fields = layout, layout.shape[1], []
+        self._layout = layout
+        self.strata = layout.shape[1]
+        self.fields = []
         self._is_rejected = np.zeros(tests, np.bool_)
         self._is_rejected[rejected] = True
 

@@ -155,7 +155,10 @@ class _Shortlist:
 
     def __init__(self, decision: Decision, ranking: ExternalSort, spool: Spool, bundle_bytes: int) -> None:
         self.stored: list[list[Extent]] = []
-        self._decision, self._ranking, self._spool, self._bundle_bytes = decision, ranking, spool, bundle_bytes
+        self._decision = decision
+        self._ranking = ranking
+        self._spool = spool
+        self._bundle_bytes = bundle_bytes
         self._waiting: list[tuple[pa.RecordBatch, ScoredTests]] = []
         self._bytes = 0
 
@@ -171,10 +174,12 @@ class _Shortlist:
         records, scored = self._waiting[0]
         if len(self._waiting) > 1:
             batches, scores = zip(*self._waiting, strict=True)
-            records, scored = pa.concat_batches(batches), ScoredTests.joined(scores)
+            records = pa.concat_batches(batches)
+            scored = ScoredTests.joined(scores)
         extent = self._ranking.add(*self._decision.ranked_by(scored))
         self.stored.append(self._spool.store((records, scored, extent)))
-        self._waiting, self._bytes = [], 0
+        self._waiting = []
+        self._bytes = 0
 
 
 @dataclass(frozen=True)

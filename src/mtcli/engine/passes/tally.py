@@ -68,7 +68,8 @@ def choose_grid(layout: Layout, tests: int, alpha: float, exact: Iterable[float 
 
 def cell_lookup(grid: PGrid) -> tuple[Floats, Codes, int, int]:
     """The edges, a guess of the cell for each step of a p-value's top bits, and the shift and origin of the steps."""
-    regular, shift = PGrid.build(grid.octaves).edges, MANTISSA_BITS - FINE_BITS
+    regular = PGrid.build(grid.octaves).edges
+    shift = MANTISSA_BITS - FINE_BITS
     last = np.searchsorted(grid.edges, regular)
     first = np.append(0, np.searchsorted(grid.edges, regular[:-1], side="right"))
     guesses = np.append(np.where(first == last, first, ~first), -1).astype(np.int32)
@@ -78,10 +79,12 @@ def cell_lookup(grid: PGrid) -> tuple[Floats, Codes, int, int]:
 @kernel
 def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, origin: int, counts: Ints) -> None:
     """A p-value's top bits look up its cell, or ~c if an added edge means that it must be searched from c on."""
-    cells, no_test = len(edges) + 1, len(guesses) - 1
+    cells = len(edges) + 1
+    no_test = len(guesses) - 1
     steps = np.empty(STRIP, np.uint32)
     for start in range(0, len(p), STRIP):
-        strip, own = p[start : start + STRIP], strata[start : start + STRIP]
+        strip = p[start : start + STRIP]
+        own = strata[start : start + STRIP]
         bits = strip.view(np.int64)
         for row in range(len(strip)):
             steps[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
@@ -138,7 +141,8 @@ class _SplitsJob(Job[Ints, None]):
     def step(self, state: Ints, batch: KeyedBatch) -> None:
         if not batch.keys.tests:
             return
-        layout, p = self.one.layout, batch.keys.p
+        layout = self.one.layout
+        p = batch.keys.p
         bins = layout.refined(np.zeros(len(p), np.int32), batch.keys, None)
         for counts, folds in zip(state, self.splits, strict=True):
             self.one.count(counts, p, folds.of(batch, None) * layout.shape[1] + bins)

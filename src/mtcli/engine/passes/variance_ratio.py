@@ -35,7 +35,8 @@ class _MomentsJob(Job[tuple[Ints, Ints], None]):
         return np.zeros(4, np.int64), np.zeros(_SIZE_CLASSES**2, np.int64)
 
     def step(self, state: tuple[Ints, Ints], batch: KeyedBatch) -> None:
-        (sums, by_sizes), extras = state, batch.keys.extras
+        (sums, by_sizes) = state
+        extras = batch.keys.extras
         usable = np.abs(extras["ratio"]) < two_samples.LARGEST_LOG_RATIO
         ratio, noise, size_x, size_y = (extras[name][usable] for name in ("ratio", "noise", "size_x", "size_y"))
         sums += [len(ratio), *(np.rint(each / _UNIT).astype(np.int64).sum() for each in (ratio, ratio**2, noise))]

@@ -23,7 +23,8 @@ class StoredRows(CollectedFile, Writer):
         CollectedFile.__init__(self, path)
         Writer.__init__(self)
         self.schema = pa.schema([])
-        self._spool, self._piece_rows = spool, max(piece_rows, _FEWEST_ROWS)
+        self._spool = spool
+        self._piece_rows = max(piece_rows, _FEWEST_ROWS)
         self._extents: list[Extent] = []
 
     def writer(self, schema: pa.Schema) -> Writer:

@@ -57,7 +57,9 @@ def run_each(
         labels = sorted(found.tables, key=natural_order)
         reports = _open_reports(context, options.get("report"), labels)
 
-        results, done, piece_rows = {}, 0, context.resources.batch_rows // len(labels)
+        results = {}
+        done = 0
+        piece_rows = context.resources.batch_rows // len(labels)
         stored = {key: [StoredRows(_path(own), spool, piece_rows) for _ in labels] for key, own in destinations.items()}
         stored["rows"] = [StoredRows(_path(outputs.rows), spool, piece_rows) for _ in labels]
         for index, label in enumerate(labels):
@@ -94,7 +96,8 @@ def _split(context: Context, outputs: Outputs, data: Any, design: Design, spool:
     # With location files, the parts find their own positions.
     own_options = context.options | {"bed": None} if context.options.get("snps") is not None else context.options
     columns = choose_columns(replace(context, options=own_options), table, design)
-    each, where = columns.fold(design.each, "--each"), columns.where()
+    each = columns.fold(design.each, "--each")
+    where = columns.where()
     assert each is not None
     seen: set[str] = set()
 
@@ -136,7 +139,8 @@ def _open_reports(context: Context, path: Path | None, labels: list[str]) -> dic
         return {}
     if os.fspath(path) == "-":
         raise UsageError("--each writes a report for each part, so --report needs a file's name, such as report.html.")
-    given, names = PurePath(path), [re.sub(r"[^\w-]+", "_", label)[:_LONGEST_IN_A_FILE_NAME] for label in labels]
+    given = PurePath(path)
+    names = [re.sub(r"[^\w-]+", "_", label)[:_LONGEST_IN_A_FILE_NAME] for label in labels]
     if len({name.casefold() for name in names}) < len(names):
         names = [f"{number}-{name}" for number, name in enumerate(names, 1)]
     paths = (given.with_name(f"{given.stem}.{name}{given.suffix}") for name in names)
@@ -146,7 +150,8 @@ def _open_reports(context: Context, path: Path | None, labels: list[str]) -> dic
 def _write_rows(outputs: Outputs, parts: list[StoredRows], written: dict[str, Any]) -> pa.Table | None:
     schema = gathering.common_schema(parts)
     shown = pa.schema([field for field in schema if field.name != ROW])
-    writer, rows = outputs.writer(outputs.rows, shown), 0
+    writer = outputs.writer(outputs.rows, shown)
+    rows = 0
     expected = written["rows" if outputs.every_row else "discoveries"]
     for batch in gathering.in_input_order(parts, schema):
         writer.write(writer.encode(batch.select(shown.names)))

@@ -22,7 +22,8 @@ def check_cut_of_genes(
     study: Study, counted: GeneCounts, weights: GeneWeights, rule: GeneRule, tested: GeneResults
 ) -> float | None:
     """Record whether it has cost genes. If so, returns a cut that would have sufficed."""
-    cut, missed = study.observed_up_to, ~tested.is_rejected
+    cut = study.observed_up_to
+    missed = ~tested.is_rejected
     if cut is None:
         return None
     folds = gene_folds(study.layout)
@@ -32,11 +33,14 @@ def check_cut_of_genes(
     sizes = counted.sizes[missed, None]
     thresholds = weights.table()[missed] * level * np.minimum(together, sizes) / sizes
     budget = float((thresholds * counted.tests[missed]).sum())
-    unreported, which = counted.unreported[missed], describe_cut(study)
+    unreported = counted.unreported[missed]
+    which = describe_cut(study)
     if lost_share(thresholds, unreported, budget, cut) <= MUCH_LOST:
         own_cuts = find_own_cuts(study, cut, min(thresholds.max(initial=0), cut))
         if own := min(own_cuts, key=lambda each: each.largest, default=None):
-            unreported, which, cut = unreported * own.bins, own.description, own.largest
+            unreported = unreported * own.bins
+            which = own.description
+            cut = own.largest
     if lost_share(thresholds, unreported, budget, cut) <= MUCH_LOST:
         study.notes.record(Check.CUT.passed())
         return None

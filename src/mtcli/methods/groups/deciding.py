@@ -54,9 +54,12 @@ class GeneResults:
 
 
 def decide(study: Study, counted: GeneCounts, weights: GeneWeights, rule: GeneRule, every_gene: bool) -> GeneResults:
-    sizes, alpha, table = counted.sizes, rule.procedure.alpha, weights.table()
+    sizes = counted.sizes
+    alpha = rule.procedure.alpha
+    table = weights.table()
     least = (counted.sums.least / table).min(axis=1)
-    p, baseline_p = combining.bonferroni(least, sizes), combining.bonferroni(counted.sums.least.min(axis=1), sizes)
+    p = combining.bonferroni(least, sizes)
+    baseline_p = combining.bonferroni(counted.sums.least.min(axis=1), sizes)
     # Simes's p-value is at most Bonferroni's, and a weighted p-value above it cannot have set it.
     levels = np.minimum(SLACK * p, 1.0 if every_gene else rule.largest_useful)
     baseline_levels = np.minimum(SLACK * baseline_p, rule.largest_useful)

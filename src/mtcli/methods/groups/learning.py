@@ -38,7 +38,8 @@ class GeneCounts:
 
 
 def count_genes(study: Study, alpha: float) -> GeneCounts:
-    grid, totals = grid_for(study, alpha), study.plan.counting
+    grid = grid_for(study, alpha)
+    totals = study.plan.counting
     sums = sum_genes(study.scan, study.layout, grid)
     tests = sums.rows
     if isinstance(totals, Totals):
@@ -67,11 +68,14 @@ def _check_rows_are_counted(study: Study, rows: Ints, tests: Ints, origin: str) 
 
 def learn(study: Study, counted: GeneCounts, power: float) -> tuple[GeneWeights, list[dict[str, object]]]:
     """The weights, and what was fitted for each fold; nothing if all weights are 1 from the start."""
-    layout, tests = study.layout, counted.tests
-    folds, sizes = gene_folds(layout), counted.tally.counts.sum(axis=2)
+    layout = study.layout
+    tests = counted.tests
+    folds = gene_folds(layout)
+    sizes = counted.tally.counts.sum(axis=2)
     if not _is_learnable(study, len(tests), sizes):
         return GeneWeights.of_values(layout, np.ones(layout.shape), tests), []
-    ratios, unreported = counted.sums.ratios(), counted.unreported
+    ratios = counted.sums.ratios()
+    unreported = counted.unreported
 
     def fit(fold: int) -> causal.CausalFit | None:
         others = folds.of_gene != fold

@@ -40,14 +40,17 @@ def gene_rows(
     """The schema to write, and the rows: each gene's best one in input order, then the genes without a row."""
     folds = gene_folds(study.layout)
     plain = pa.schema([(field.name, plain_type(field.type)) for field in study.table.schema])
-    records, genes, bins = plain.empty_table(), np.empty(0, np.int64), np.empty(0, np.int64)
+    records = plain.empty_table()
+    genes = np.empty(0, np.int64)
+    bins = np.empty(0, np.int64)
     if tested.best is not None:
         records, genes, bins = tested.best.records, *(tested.best.keys[name].to_numpy() for name in ("gene", "bin"))
     weight = pa.array(weights.of(genes, bins))
     if outputs.every_row:
         rowless = np.setdiff1d(np.arange(len(sizes)), genes)
         records = pa.concat_tables([records, _only_names(plain, _gene_column(study.plan), folds.genes.take(rowless))])
-        genes, weight = np.append(genes, rowless), pa.concat_arrays([weight, pa.nulls(len(rowless), pa.float64())])
+        genes = np.append(genes, rowless)
+        weight = pa.concat_arrays([weight, pa.nulls(len(rowless), pa.float64())])
     columns = {
         "gene": folds.genes.take(genes),
         "tests": pa.array(sizes[genes]),

@@ -53,7 +53,11 @@ class Analyst:
         classifier: str,
         rng: np.random.Generator,
     ) -> None:
-        self._tests, self._axes, self._setting, self._classifier, self._rng = tests, axes, setting, classifier, rng
+        self._tests = tests
+        self._axes = axes
+        self._setting = setting
+        self._classifier = classifier
+        self._rng = rng
         self._rows, self._weights = _draw_sample(tests.masked, rng)
         self._is_whole = len(self._rows) == len(tests.masked)
         self._sample = tests.take(self._rows)
@@ -78,7 +82,8 @@ class Analyst:
         """Hear the b of tests that were revealed, and fit again."""
         positions = np.minimum(np.searchsorted(self._rows, rows), len(self._rows) - 1)
         sampled = self._rows[positions] == rows
-        self._is_known[positions[sampled]], self._is_blue[positions[sampled]] = True, is_blue[sampled]
+        self._is_known[positions[sampled]] = True
+        self._is_blue[positions[sampled]] = is_blue[sampled]
         self._until_second_choice -= len(rows)
         is_red_pile = [2 * self._is_blue[probes].sum() < len(probes) for probes in self._probes]
         if any(is_red_pile):
@@ -89,13 +94,15 @@ class Analyst:
         self.models = [self._fit(model, _REFIT_ITERATIONS)._replace(converged=model.converged) for model in self.models]
         if self._until_second_choice <= 0:
             # Far more is known by now. Either choice alone is noisy, so both have a say.
-            self._settled, self._until_second_choice = self.models[: _MOST_MODELS // 2], np.inf
+            self._settled = self.models[: _MOST_MODELS // 2]
+            self._until_second_choice = np.inf
             self._choose()
 
     def odds_blue(self, rows: Rows, mapper: Callable[..., Sequence[NDArray[np.float32]]]) -> NDArray[np.float32]:
         def of_block(start: int) -> Floats:
             tests = self._tests.take(rows[start : start + _BLOCK])
-            candidates, odds = self._setting.candidates(tests), np.ones(len(tests.masked))
+            candidates = self._setting.candidates(tests)
+            odds = np.ones(len(tests.masked))
             for _, features, classifier, components, *_ in self.models:
                 log_prior = classifier.log_probabilities(features.times(tests.codes, classifier.first_layer))
                 found = mixture.expect(candidates, log_prior, components, np.ones(len(odds))).odds_blue
@@ -142,9 +149,11 @@ class Analyst:
         for count in _COMPONENTS:
             if count != _FIRST_COMPONENTS and count <= max(len(best.components.means), _FIRST_COMPONENTS) + 1:
                 best = best_with(best.degrees, count)
-        degrees, count = best.degrees or _DEGREES[2], len(best.components.means)
+        degrees = best.degrees or _DEGREES[2]
+        count = len(best.components.means)
         for piles in range(self._most_piles):
-            previous, best = best, best_with(degrees, count, _PILE_PLACES[: piles + 1])
+            previous = best
+            best = best_with(degrees, count, _PILE_PLACES[: piles + 1])
             if best.aic > previous.aic - _CLEARLY_BETTER:
                 best = previous
                 tried.pop()
@@ -164,15 +173,20 @@ class Analyst:
 
     def _fit(self, model: WorkingModel, iterations: int) -> WorkingModel:
         candidates = self._candidates.knowing(self._is_known, self._is_blue)
-        x, classifier, components = model.features.matrix(self._sample.codes), model.classifier, model.components
-        likelihood, converged = -np.inf, False
+        x = model.features.matrix(self._sample.codes)
+        classifier = model.classifier
+        components = model.components
+        likelihood = -np.inf
+        converged = False
         for _ in range(iterations):
             log_prior = classifier.log_probabilities(x @ classifier.first_layer)
             found = mixture.expect(candidates, log_prior, components, self._weights)
-            gain, likelihood = found.log_likelihood - likelihood, found.log_likelihood
+            gain = found.log_likelihood - likelihood
+            likelihood = found.log_likelihood
             if converged := abs(gain) < _CONVERGED * self._weights.mean():
                 break
-            classifier, components = classifier.improved(x, found.classes), found.updated
+            classifier = classifier.improved(x, found.classes)
+            components = found.updated
         aic = 2 * (classifier.parameters + 2 * len(components.means) - likelihood)
         return WorkingModel(model.degrees, model.features, classifier, components, aic, bool(converged))
 

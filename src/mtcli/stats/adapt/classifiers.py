@@ -29,7 +29,8 @@ class FeatureTables:
         """Natural splines of an ordered code's position, and indicators of the others. 0 degrees: no feature."""
         tables = []
         for axis, own in zip(axes, codes, strict=True):
-            index, tests = np.arange(axis.size), np.bincount(own, weights, axis.size)
+            index = np.arange(axis.size)
+            tests = np.bincount(own, weights, axis.size)
             common = axis.ordered + np.argsort(-tests[axis.ordered :], kind="stable")[:MOST_LEVELS]
             table = (index[:, None] == common).astype(np.float64)
             if axis.ordered > 1 and degrees:
@@ -51,7 +52,8 @@ class FeatureTables:
 
     def times(self, codes: NDArray[np.uint16], coefficients: Floats) -> Floats:
         """matrix(codes) @ coefficients, without making the matrix."""
-        product, start = np.tile(coefficients[0], (codes.shape[1], 1)), 1
+        product = np.tile(coefficients[0], (codes.shape[1], 1))
+        start = 1
         for table, own in zip(self.tables, codes, strict=True):
             product += (table @ coefficients[start : start + table.shape[1]]).take(own, axis=0)
             start += table.shape[1]
@@ -97,7 +99,8 @@ class Logit:
 
     def improved(self, x: Floats, classes: Floats) -> Self:
         """A Newton step for one class after another, with a light ridge on all but the intercepts."""
-        coefficients, weights = self.first_layer.copy(), classes @ np.ones(classes.shape[1])
+        coefficients = self.first_layer.copy()
+        weights = classes @ np.ones(classes.shape[1])
         ridge = np.append(1e-6, np.full(x.shape[1] - 1, _RIDGE))
         scores = coefficients.T @ x.T
         odds = np.exp(np.maximum(scores - scores.max(axis=0), -200))
@@ -122,7 +125,8 @@ class Network:
 
     @classmethod
     def start(cls, features: int, shares: Floats, rng: np.random.Generator) -> Self:
-        first, second = rng.normal(0, 0.5, (features, HIDDEN_NODES)), rng.normal(0, 0.5, (HIDDEN_NODES, len(shares)))
+        first = rng.normal(0, 0.5, (features, HIDDEN_NODES))
+        second = rng.normal(0, 0.5, (HIDDEN_NODES, len(shares)))
         return cls(first, np.vstack([np.log(shares), second]))
 
     @property
@@ -135,7 +139,8 @@ class Network:
     def improved(self, x: Floats, classes: Floats) -> Self:
         from scipy.optimize import minimize
 
-        weights, split = classes @ np.ones(classes.shape[1]), self.first_layer.size
+        weights = classes @ np.ones(classes.shape[1])
+        split = self.first_layer.size
         ridge = np.full(split + self.second_layer.size, _RIDGE)
         ridge[split : split + classes.shape[1]] = 0
 
@@ -146,7 +151,8 @@ class Network:
         def loss(values: Floats) -> tuple[float, Floats]:
             network = unpacked(values)
             product = x @ network.first_layer
-            hidden, logs = np.tanh(product), network.log_probabilities(product)
+            hidden = np.tanh(product)
+            logs = network.log_probabilities(product)
             residual = weights[:, None] * np.exp(logs) - classes
             first = x.T @ (residual @ network.second_layer[1:].T * (1 - hidden**2))
             gradient = np.concatenate([first.ravel(), np.ones(len(x)) @ residual, (hidden.T @ residual).ravel()])

@@ -39,7 +39,8 @@ class MixtureSetting:
     def candidates(self, tests: MaskedTests) -> CandidateZValues:
         error = np.ones(len(tests.masked)) if tests.error is None else tests.error.astype(np.float64)
         masked = tests.masked.astype(np.float64)
-        zs, factors = [], []
+        zs = []
+        factors = []
         for is_blue, p in enumerate((masked, self.mask.mirror(np.minimum(masked, self.mask.alpha_m)))):
             size, log_slope = self.invert(np.clip(p, 1e-300, _LARGEST_P), self.delta / error)
             factor = np.where(
@@ -83,7 +84,9 @@ class Expectation(NamedTuple):
 
 def expect(candidates: CandidateZValues, log_prior: Floats, components: Components, weights: Floats) -> Expectation:
     """The E-step, and the M-step for μ and τ²: exact if all σ are equal, else a step of Fisher scoring."""
-    classes, odds, sums = np.empty(log_prior.shape), np.empty(len(weights)), np.zeros((len(components.means), 5))
+    classes = np.empty(log_prior.shape)
+    odds = np.empty(len(weights))
+    sums = np.zeros((len(components.means), 5))
     likelihood = _expect(*candidates, np.ascontiguousarray(log_prior), *components[:2], weights, classes, odds, sums)
     precision, moved, squared, squared_moved, squared_excess = sums.T
     alive = squared > 1e-12 * squared.max()  # a collapsed component stays where it is
@@ -111,7 +114,8 @@ def _expect(
     """v_ikb = π_k(x_i) · φ(z_ib; μ_k, τ_k² + σ_i²) · factor_ib, normalised within each test."""
     tests, columns = z.shape
     v = np.empty((len(means), columns))
-    precisions, half_logs = np.empty(len(means)), np.empty(len(means))
+    precisions = np.empty(len(means))
+    half_logs = np.empty(len(means))
     likelihood = 0.0
     for i in range(tests):
         if i == 0 or variance[i] != variance[i - 1]:

@@ -44,12 +44,15 @@ def reveal(
     mapper: Callable[..., Sequence[Any]] = _in_turn,
     on_batch: Callable[[Rows], object] = lambda rows: None,
 ) -> RevealOutcome:
-    rng, zeta, level = np.random.default_rng(seed), setting.mask.zeta, alpha * SLACK
+    rng = np.random.default_rng(seed)
+    zeta = setting.mask.zeta
+    level = alpha * SLACK
     masked = np.flatnonzero(tests.is_maskable).astype(np.int32)
     # Ties are broken in this order. The input's own might be that of p, which would give b away.
     rng.shuffle(masked)
     blue = int(np.count_nonzero(is_blue))
-    red, analyst = len(masked) - blue, None
+    red = len(masked) - blue
+    analyst = None
     path = [np.array([[red, estimated_fdp(blue, red, zeta)]])]
     while path[-1][-1, 1] > level >= estimated_fdp(0, red, zeta):  # with too few reds, not even A = 0 would do
         analyst = analyst or Analyst(tests, axes, setting, classifier, rng)
@@ -60,11 +63,14 @@ def reveal(
             chosen = _likeliest(analyst.odds_blue(masked, mapper), size)
         size = len(chosen)
         blues_gone = np.cumsum(is_blue[masked[chosen]])
-        blues, reds = blue - blues_gone, red - (np.arange(1, size + 1) - blues_gone)
+        blues = blue - blues_gone
+        reds = red - (np.arange(1, size + 1) - blues_gone)
         estimates = estimated_fdp(blues, reds, zeta)
         steps = int(np.argmax(estimates <= level)) + 1 if (estimates <= level).any() else size
-        revealed, masked = masked[chosen[:steps]], np.delete(masked, chosen[:steps])
-        blue, red = int(blues[steps - 1]), int(reds[steps - 1])
+        revealed = masked[chosen[:steps]]
+        masked = np.delete(masked, chosen[:steps])
+        blue = int(blues[steps - 1])
+        red = int(reds[steps - 1])
         shown = np.linspace(0, steps - 1, _PATH_POINTS).astype(int)
         path.append(np.column_stack([reds[shown], estimates[shown]]))
         on_batch(revealed)

@@ -28,7 +28,8 @@ _SQUARE_VARIANCE = 3 - (3 + _CENTRE**2) * _EDGE - _MEAN_SQUARE**2
 def narrowing(z: Floats, errors: Floats) -> float | None:
     """The width of the z-values with the largest errors, relative to a null's, if less than that and the others'."""
     is_central = np.abs(z) < _CENTRE
-    squares, errors = z[is_central] ** 2, errors[is_central]
+    squares = z[is_central] ** 2
+    errors = errors[is_central]
     if len(squares) < _FEWEST:
         return None
     # Equal errors share a rank, so the order of the rows has no say.

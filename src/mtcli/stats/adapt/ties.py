@@ -21,7 +21,8 @@ _FINE_VALUES = 450  # chance is ruled out against this many, so that rounding to
 _FEWEST_PAIRS = 10
 _ERRORS = 4.0
 
-_MIDDLE, _TOP = (0.4, 0.7), (0.8, 0.9)
+_MIDDLE = (0.4, 0.7)
+_TOP = (0.8, 0.9)
 _THIN = 0.8  # the density in _TOP, relative to that in _MIDDLE
 _THIN_ERRORS = 3.0
 _PILE_AT_ONE = 0.05  # of the tests
@@ -54,7 +55,8 @@ class TiedValues(NamedTuple):
         is_step = np.abs(gaps) > np.maximum(_CHANCE_GAP * values, RESOLUTION)
         if (stops - starts)[is_step].sum() < _FEWEST_TIED * len(p):
             is_step[:] = False
-        values, gaps = values[is_step], gaps[is_step].astype(np.float64)
+        values = values[is_step]
+        gaps = gaps[is_step].astype(np.float64)
         is_visible = np.abs(gaps) > _VISIBLE_GAP * mask.masked(values.astype(np.float64))
         return cls(values[is_visible], gaps[is_visible])
 
@@ -77,7 +79,8 @@ def few_values(p: Singles, codes: NDArray[np.uint16]) -> int | None:
     It is 1 / the chance that a test is tied with another of its code, so more tests do not change it.
     """
     is_judged = (p > _JUDGED[0]) & (p < _JUDGED[1])
-    p, codes = p[is_judged], codes[is_judged]
+    p = p[is_judged]
+    codes = codes[is_judged]
     keys, repeats = np.unique(codes.astype(np.int64) << 32 | p.view(np.int32), return_counts=True)
     sizes = np.bincount(codes)
     tied_pairs = repeats * (repeats - 1) / 2

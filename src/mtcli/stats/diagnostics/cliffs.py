@@ -46,9 +46,11 @@ def find_cliff(counts: Ints, chance: float, among_nulls: bool = True) -> float |
     `among_nulls` asks that the octave under it holds about as many as the one before, or more. The p-values of
     equal effects in small samples end steeply too, but only after they have begun to thin out.
     """
-    best, least = None, math.log(chance)
+    best = None
+    least = math.log(chance)
     for cell in range(9, len(counts) - 3):
-        under, above = counts[cell - 4 : cell], counts[cell + 1 : cell + 5]
+        under = counts[cell - 4 : cell]
+        above = counts[cell + 1 : cell + 5]
         is_level = under[2:].sum() >= _LEVEL * under.sum() and under.min() > 0 and under.max() < _PILE * under.sum()
         if not is_level or above.sum() > _STEEPEST * under.sum() or counts[:cell].sum() < _LEAST_SHARE * counts.sum():
             continue
@@ -59,13 +61,15 @@ def find_cliff(counts: Ints, chance: float, among_nulls: bool = True) -> float |
             continue
         found = _log_chance(int(above.sum()), int(under.sum() + counts[cell]))
         if found < least:
-            best, least = float(EDGES[cell]), found
+            best = float(EDGES[cell])
+            least = found
     return best
 
 
 def _log_chance(above: int, under: int) -> float:
     """Chernoff's bound on so few lying above, where _STEEPEST times as many as under are expected."""
-    total, expected = above + under, _STEEPEST / (1 + _STEEPEST)
+    total = above + under
+    expected = _STEEPEST / (1 + _STEEPEST)
     seen = above / total
     if seen >= expected:
         return 0.0

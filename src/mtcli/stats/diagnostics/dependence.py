@@ -23,7 +23,8 @@ _NEARLY_UNIFORM = 0.15  # a mean score
 _RUN_LENGTHS = (4, 16, 64, 256)
 _PILE_AT_ONE = 0.015
 _CONSERVATIVE = 0.3  # a mean square of the positive scores; uniform p-values give 0.26
-_NOT_SMALL, _NEARLY = 0.05, 0.02
+_NOT_SMALL = 0.05
+_NEARLY = 0.02
 _FAR = 100  # rows
 _FEWEST_REPEATS = 300
 _MORE_REPEATS = 0.15
@@ -43,7 +44,8 @@ def score(p: Floats) -> Floats:
 
 def evidence(totals: Floats, sizes: Ints, overall: OverallShape) -> float:
     """About a z-value, from each group's total score and size."""
-    means, sizes = totals[sizes > 1] / sizes[sizes > 1], sizes[sizes > 1]
+    means = totals[sizes > 1] / sizes[sizes > 1]
+    sizes = sizes[sizes > 1]
     if len(means) < _FEWEST_GROUPS:
         return 0.0
     noise = overall.spread * np.sqrt(1 / sizes + _MEDIAN_VARIANCE * _median_of_neighbours(1 / sizes))
@@ -84,7 +86,8 @@ def in_runs(p: Floats) -> float:
 
 def in_bins(counts: Ints, grid: PGrid) -> float:
     """From a tally [bin, cell] of whole input."""
-    scores, counts = score((np.append(0, grid.edges[:-1]) + grid.edges) / 2), counts[:, :-1]
+    scores = score((np.append(0, grid.edges[:-1]) + grid.edges) / 2)
+    counts = counts[:, :-1]
     return evidence(counts @ scores, counts.sum(axis=1), _overall(scores, counts.sum(axis=0)))
 
 

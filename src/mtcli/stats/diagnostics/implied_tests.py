@@ -80,11 +80,13 @@ def _adjusted_rows(ends: ExtremeRows) -> Floats:
 
 def _error(values: Floats) -> Floats:
     """The rounding error, whether the column was written to some digits or to some decimals."""
-    digits, decimals = 1, 0
+    digits = 1
+    decimals = 0
     for value in values[(values > 0) & (values < 1)].tolist():
         mantissa, exponent = np.format_float_scientific(value, 12, trim="-").split("e")
         own = len(mantissa.replace(".", ""))
-        digits, decimals = max(digits, own), max(decimals, own - 1 - int(exponent))
+        digits = max(digits, own)
+        decimals = max(decimals, own - 1 - int(exponent))
     by_digits = 0.5 * 10.0 ** (np.floor(np.log10(np.maximum(values, 1e-300))) + 1 - digits)
     errors = np.maximum(np.maximum(by_digits, 0.5 * 10.0**-decimals), _FLOAT32_ERROR * values)
     return np.where(values >= 1, np.minimum(errors, 0.05), errors)

@@ -13,7 +13,8 @@ from mtcli.stats.weights.problem import Axis
 
 HISTOGRAM_EDGES = tuple(step / 16 for step in range(1, 16))  # a tally that is checked or drawn has these
 STRATA = 8
-MIDDLE, TOP = 6 / 16, 13 / 16
+MIDDLE = 6 / 16
+TOP = 13 / 16
 # Sizes of effect. Chance only has to be ruled out against these, so more tests do not make the check fire.
 _LACKING = 0.4
 _SURPLUS = 1.1
@@ -71,7 +72,8 @@ def inflation_by_folds(counts: Ints, grid: PGrid, axis: Axis) -> float:
 
 def _middle_and_top(counts: Ints, grid: PGrid, runs: list[range]) -> tuple[Ints, Ints]:
     pooled = np.add.reduceat(counts, [run.start for run in runs], axis=-2)
-    start, split = grid.cells_up_to(MIDDLE), grid.cells_up_to(TOP)
+    start = grid.cells_up_to(MIDDLE)
+    split = grid.cells_up_to(TOP)
     return pooled[..., start:split].sum(axis=-1), pooled[..., split:].sum(axis=-1)
 
 

@@ -34,7 +34,8 @@ def find_step(counts: Ints, grid: PGrid, axis: Axis) -> CovariateStep | None:
     pooled = np.add.reduceat(counts, [run.start for run in runs])
     if found := _hole(pooled, grid):
         return CovariateStep(runs[found[0]], found[1], False)
-    sizes, large = pooled.sum(axis=1), pooled[:, grid.cells_up_to(MIDDLE) :].sum(axis=1)
+    sizes = pooled.sum(axis=1)
+    large = pooled[:, grid.cells_up_to(MIDDLE) :].sum(axis=1)
     suspects = np.flatnonzero(large < _FEW_LARGE * sizes)
     for index in suspects[np.argsort(-sizes[suspects], kind="stable")][:_MOST_SEARCHED]:
         histogram = np.diff(_up_to(pooled[[index]], grid, cliffs.EDGES)[0], prepend=0)
@@ -53,7 +54,8 @@ def _hole(pooled: Ints, grid: PGrid) -> tuple[int, float] | None:
     points = grid.edges[(grid.edges >= 4 * grid.edges[0]) & (grid.edges <= MIDDLE)]
     ends = np.minimum(4 * points, 1)
     lowest, under, highest = (_up_to(pooled, grid, each) for each in (points / 4, points, ends))
-    above, flat = highest - under, points / (ends - points)
+    above = highest - under
+    flat = points / (ends - points)
     lacking = np.where(under <= _HOLE * flat * above, -errors_above(under, above, flat), 0)
     others_under, others_above = (each.sum(axis=0) - each for each in (under - lowest, above))
     ending = np.where(others_under >= _STEP * others_above, errors_above(others_under, others_above, 1.0), 0)

@@ -54,12 +54,15 @@ def fit(tests: Floats, ratios: Floats, axes: Sequence[Axis], power: float) -> Ca
     bins = tests.shape[1]
     equal_share, equal_likelihood = _best_share(ratios.sum(axis=1) / tests.sum(axis=1))
     walks = [_Walk(axis) for axis in axes]
-    values, share, likelihood = np.ones(bins), max(equal_share, 0.01), -np.inf
+    values = np.ones(bins)
+    share = max(equal_share, 0.01)
+    likelihood = -np.inf
     for _ in range(_MOST_ITERATIONS):
         totals = tests @ values
         if_non_null = ratios @ values / totals
         of_gene = 1 - share + share * if_non_null
-        previous, likelihood = likelihood, float(np.log(of_gene).sum())
+        previous = likelihood
+        likelihood = float(np.log(of_gene).sum())
         if abs(likelihood - previous) < _CONVERGED * max(len(tests) / 1000, 1):
             break
         non_null = share * if_non_null / of_gene
@@ -78,7 +81,8 @@ def fit(tests: Floats, ratios: Floats, axes: Sequence[Axis], power: float) -> Ca
 
 def _best_share(if_non_null: Floats) -> tuple[float, float]:
     """The π that maximises the likelihood, which is concave in it, and that maximum."""
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     for _ in range(20):
         share = (low + high) / 2
         if ((if_non_null - 1) / (1 - share + share * if_non_null)).sum() > 0:
@@ -92,7 +96,9 @@ class _Walk:
     """One covariate's term of log v."""
 
     def __init__(self, axis: Axis) -> None:
-        self.logs, self.degrees, self._precision = np.zeros(axis.size), 0.0, 1.0
+        self.logs = np.zeros(axis.size)
+        self.degrees = 0.0
+        self._precision = 1.0
         identity = np.eye(axis.size)
         steps = np.diff(identity[: axis.ordered], axis=0)
         apart = (identity[axis.ordered :] - 1 / axis.size) / _UNORDERED_STEPS

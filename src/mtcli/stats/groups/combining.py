@@ -15,7 +15,9 @@ class WithinGenes:
     """BH within each gene. Call it on slabs in the order of `ExternalSort`; `ranks` counts the tests to come."""
 
     def __init__(self, sizes: Ints, ranks: Ints, levels: Floats) -> None:
-        self._sizes, self._ranks, self._levels = sizes.astype(np.float64), ranks.copy(), levels
+        self._sizes = sizes.astype(np.float64)
+        self._ranks = ranks.copy()
+        self._levels = levels
         self.simes = np.ones(len(sizes))
         self.chosen = np.zeros(len(sizes), np.int64)  # at the gene's level
         self.thresholds = np.full(len(sizes), -1.0)  # the largest q chosen
@@ -42,7 +44,8 @@ def _step_up(
         adjusted = sizes[gene] / ranks[gene] * q[entry]
         simes[gene] = min(simes[gene], adjusted)
         if chosen[gene] == 0 and adjusted <= levels[gene]:
-            chosen[gene], thresholds[gene] = ranks[gene], q[entry]
+            chosen[gene] = ranks[gene]
+            thresholds[gene] = q[entry]
         ranks[gene] -= tests[entry]
 
 
@@ -58,7 +61,8 @@ def adjust(p: Floats, procedure: Procedure, storey_tau: float | None) -> tuple[F
         p = np.where(p > storey_tau, np.inf, p * share)
     if procedure.method == "bonferroni" or not len(p):
         return stepup.bonferroni_adjusted(p, procedure), share
-    order, adjusted = np.argsort(p), np.empty(len(p))
+    order = np.argsort(p)
+    adjusted = np.empty(len(p))
     adjusted[order] = stepup.StepUp(procedure, len(p))(p[order])
     return adjusted, share
 

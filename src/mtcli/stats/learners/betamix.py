@@ -38,19 +38,22 @@ def learn(training: Training, sizes: Ints) -> Fit:
     if evidence.strongest(training).log_factor < _LEAST_EVIDENCE:
         return Fit(np.ones(len(sizes)), {"degrees": 0, "converged": True})
     counts, edges = _intervals(training)
-    best, degrees = None, 0
+    best = None
+    degrees = 0
     for candidate in _DEGREES if any(axis.ordered > 2 for axis in training.axes) else _DEGREES[:1]:
         fitted = _fit(counts, edges, _features(training.axes, candidate, counts.sum(axis=1)))
         if best is not None and fitted.bic >= best.bic:
             break
-        best, degrees = fitted, candidate
+        best = fitted
+        degrees = candidate
     assert best is not None
     return Fit(_thresholds(best, sizes, training.procedure), {"degrees": degrees, "converged": best.converged})
 
 
 def _intervals(training: Training) -> tuple[Floats, Floats]:
     """Counts [bin, interval] and the intervals' upper edges: τ, two an octave, and 1."""
-    edges, counts = training.grid.edges, training.counts.sum(axis=0)
+    edges = training.grid.edges
+    counts = training.counts.sum(axis=0)
     kept = tuning.coarse_edges(edges, 1, training.procedure.tau, training.cut)
     kept = np.union1d(kept, [training.grid.cells_up_to(training.procedure.tau) - 1])
     kept = kept[edges[kept] < 1]
@@ -71,18 +74,22 @@ def _features(axes: tuple[Axis, ...], degrees: int, tests: Floats) -> Floats:
 
 def _fit(counts: Floats, edges: Floats, x: Floats) -> _Mixture:
     """Each M-step is one scoring step of the two GLMs in (51), from the clamped values."""
-    tests, widths, logs = counts.sum(axis=1), np.diff(edges, prepend=0.0), np.log(edges)
+    tests = counts.sum(axis=1)
+    widths = np.diff(edges, prepend=0.0)
+    logs = np.log(edges)
     shape = np.full(len(counts), _START_SHAPE)
     excess = _regress(x, tests, counts[:, 0] - tests * edges[0]) / (edges[0] ** _START_SHAPE - edges[0])
     # Under a strict cut, the paper's bound on π₀ would make nearly all of the rows alternatives.
     limits = (_NULL_SHARES[0], max(_NULL_SHARES[1], 1 - edges[0] / 10))
     null_share = np.clip(1 - excess, *limits)
-    likelihood, converged = -np.inf, False
+    likelihood = -np.inf
+    converged = False
     for _ in range(_MOST_ITERATIONS):
         below = np.exp(shape[:, None] * logs)  # F_β at each edge
         if_alternative = _differences(below)
         chance = null_share[:, None] * widths + (1 - null_share[:, None]) * if_alternative
-        previous, likelihood = likelihood, float((counts * np.log(chance)).sum())
+        previous = likelihood
+        likelihood = float((counts * np.log(chance)).sum())
         if converged := abs(likelihood - previous) < _CONVERGED + _CONVERGED_PER_TEST * tests.sum():
             break
         odds = counts * (1 - null_share[:, None]) / chance
@@ -110,8 +117,10 @@ def _regress(x: Floats, weights: Floats, weighted_response: Floats) -> Floats:
 
 def _thresholds(mixture: _Mixture, sizes: Ints, procedure: Procedure) -> Floats:
     """S4.2.2: the thresholds lie where every bin's density has one value, which bisection finds."""
-    null_share, shape = mixture.null_share, mixture.shape
-    low, high = -_MOST_LOG_EXCESS / 4, _MOST_LOG_EXCESS
+    null_share = mixture.null_share
+    shape = mixture.shape
+    low = -_MOST_LOG_EXCESS / 4
+    high = _MOST_LOG_EXCESS
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         density = 1 + math.exp(middle)

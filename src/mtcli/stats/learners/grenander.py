@@ -119,12 +119,14 @@ def _learn_by_cross_validation(
     threshold = fitter.mean_threshold(best)
     found = [fitter.discoveries(held_out_average**power, threshold) for power in _POWERS]
     power = float((tuning.shares_by_score(found) * _POWERS).sum())
-    weights, held_out = _floored(average**power, sizes), _floored(held_out_average**power, parts.sum(axis=2))
+    weights = _floored(average**power, sizes)
+    held_out = _floored(held_out_average**power, parts.sum(axis=2))
     if ranking[0].is_informative:
         # Slight evidence may be chance, and a weight near 0 then costs far more than a large one gains.
         # So the weights keep 1 − 1/(Bayes factor) of their distance from 1.
         cautious = ties.Flattening(kept=-math.expm1(-ranking[0].log_factor))
-        weights, held_out = cautious.apply(weights, sizes), cautious.apply(held_out, parts.sum(axis=2))
+        weights = cautious.apply(weights, sizes)
+        held_out = cautious.apply(held_out, parts.sum(axis=2))
 
     if ties.has_ties(parts.sum(axis=(0, 1)), training.grid, threshold):
         flattening = ties.best_flattening(parts, held_out, training)
@@ -172,7 +174,8 @@ class _Fitter:
     """A training tally that is split into parts, coarsened and ready to be fitted at any widths."""
 
     def __init__(self, parts: Ints, training: Training) -> None:
-        self._axes, self._procedure = training.axes, training.procedure
+        self._axes = training.axes
+        self._procedure = training.procedure
         tau = self._procedure.tau
         lowest = _FLOOR * _FEWEST_NULLS / max(self._procedure.tests, 1)
         kept = tuning.coarse_edges(training.grid.edges, _FIT_BITS, lowest, tau)

@@ -76,14 +76,17 @@ def _solve(fitted: Majorants, shares: Floats, axis: Axis, procedure: Procedure, 
     owner = np.repeat(np.arange(bins), np.diff(fitted.starts))
     starts = np.concatenate([np.cumsum(own) - own for own in np.split(fitted.lengths, fitted.starts[1:-1])])
     lengths = np.clip(1 + bound - starts / unit, 0, fitted.lengths / unit)  # no weight can exceed 1 + λ
-    owner, slopes, lengths = owner[lengths > 0], fitted.slopes[lengths > 0], lengths[lengths > 0]
+    owner = owner[lengths > 0]
+    slopes = fitted.slopes[lengths > 0]
+    lengths = lengths[lengths > 0]
     gains = shares[owner] * slopes * lengths
 
     unit_rows = sparse.identity(bins + 1, format="csr")  # of the thresholds, and last of their mean
     neighbours = np.arange(1, max(axis.ordered, 1))
     charged = np.append(neighbours, np.arange(axis.ordered, bins))
     differences = unit_rows[charged] - unit_rows[np.where(charged < axis.ordered, charged - 1, bins)]
-    slack, mean = sparse.identity(len(charged)), unit_rows[[bins]]
+    slack = sparse.identity(len(charged))
+    mean = unit_rows[[bins]]
     is_bonferroni = procedure.method == "bonferroni"
     at_most = sparse.bmat(
         [

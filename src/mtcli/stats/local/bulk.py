@@ -13,7 +13,8 @@ _WEAK_Z = 1.28  # p = 0.2
 _FEWEST_WEAK = 10
 _WEAK_SHARE = 0.03
 _REACH = 2.0
-_MEANS, _SDS = np.linspace(-2, 2, 81)[:, None], np.geomspace(0.5, 4, 106)
+_MEANS = np.linspace(-2, 2, 81)[:, None]
+_SDS = np.geomspace(0.5, 4, 106)
 _EVIDENCE = 5.5  # a log likelihood ratio: some 3.3 standard errors
 
 
@@ -42,7 +43,9 @@ class CentreFit(NamedTuple):
 def fit(counts: Floats, z: Floats) -> CentreFit:
     """From the number of tests at each of the rising values `z`."""
     central = np.abs(z) < _REACH
-    counts, widths, z = counts[central], np.gradient(z)[central], z[central]
+    counts = counts[central]
+    widths = np.gradient(z)[central]
+    z = z[central]
     logs = np.log(widths) - 0.5 * ((z - _MEANS[..., None]) / _SDS[:, None]) ** 2
     return CentreFit(logs @ counts - counts.sum() * np.log(np.exp(logs).sum(axis=2)))
 

@@ -19,7 +19,8 @@ from mtcli.stats.normal import two_sided
 _SIZES = np.array([1, 1.5, 2, 2.5, 3, 3.75, 4.5, 5.5, 6.5, 8, 10, 12])
 # A t-statistic of few degrees of freedom, turned into z, spreads less around a large effect than around none.
 _WIDTHS = np.array([1, 1, 0.85, 0.7, 0.7, 0.7, 0.7, 0.7, 0.7, 1, 1, 1])
-_MEANS, _SDS = np.concatenate([[0], _SIZES, -_SIZES]), np.concatenate([[1], _WIDTHS, _WIDTHS])
+_MEANS = np.concatenate([[0], _SIZES, -_SIZES])
+_SDS = np.concatenate([[1], _WIDTHS, _WIDTHS])
 _ROUNDS = 150
 _PRIOR_NULLS = 2.0
 _OWN_PULL = 1.5  # a test draws its neighbours into its bump, so that it weighs more than one test there
@@ -51,7 +52,8 @@ class _MixtureFit(NamedTuple):
 def auxiliary_nodes(values: Floats, counts: Ints) -> Nodes:
     """From a histogram of T₂. They span it but for far outliers, which would leave the rest too few nodes."""
     is_finite = np.abs(values) < 1e100
-    values, counts = values[is_finite], counts[is_finite]
+    values = values[is_finite]
+    counts = counts[is_finite]
     if len(values) < 2:
         return Nodes(-5.0, 5.0, AUXILIARY_NODES)
     lower, upper = values[np.searchsorted(np.cumsum(counts), np.array([0.01, 0.99]) * counts.sum())]
@@ -63,7 +65,8 @@ def statistic(counts: Floats, auxiliary: Nodes, z: Floats, alpha: float, sparse:
     """`z` are the nodes of T₁ on the scale on which nulls are standard normal."""
     edges = (z[1:] + z[:-1]) / 2
     starts = np.append(0, np.arange(_NODES_IN_CELL // 2 + 1, PRIMARY.count, _NODES_IN_CELL))
-    cells, chances = np.add.reduceat(counts, starts), _component_chances(edges[starts[1:] - 1])
+    cells = np.add.reduceat(counts, starts)
+    chances = _component_chances(edges[starts[1:] - 1])
     occupied = cells.any(axis=1)
     fits = [_fit(cells[occupied], chances[occupied], reach) for reach in _REACHES]
     best = max(fits, key=lambda fit: fit.score)
@@ -105,7 +108,8 @@ def _local_fdr(fit: _MixtureFit, chances: Floats) -> Floats:
 def _near_ties(counts: Floats, reach: int) -> Flags:
     """The nodes of T₂ within `reach` of one whose tests crowd on three nodes of T₁, as no continuous statistic does."""
     central = counts[np.abs(PRIMARY.values) < _TIES_UP_TO]
-    crowd, allowed = (central[:-2] + central[1:-1] + central[2:]).max(axis=0), _MOST_TIED * counts.sum(axis=0)
+    crowd = (central[:-2] + central[1:-1] + central[2:]).max(axis=0)
+    allowed = _MOST_TIED * counts.sum(axis=0)
     tied = np.flatnonzero(crowd > allowed + 4 * np.sqrt(allowed) + 3)
     return np.asarray((np.abs(np.arange(counts.shape[1])[:, None] - tied) <= reach).any(axis=1))
 

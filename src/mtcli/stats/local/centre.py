@@ -48,12 +48,14 @@ def without_piles(counts: Floats) -> Floats:
 
 def fit(counts: Floats, nodes: Nodes, reach: float) -> EmpiricalNull | None:
     """Fits the values within `reach` sds of the mean, by Newton's steps. None if they have no peak."""
-    x, tests = nodes.values[counts > 0], counts[counts > 0]
+    x = nodes.values[counts > 0]
+    tests = counts[counts > 0]
     standard = _window(_STANDARD, reach) * density.normal(_STANDARD) * (_STANDARD[1] - _STANDARD[0])
     square = np.average(_STANDARD**2, weights=standard)
     variance_of_square = np.average((_STANDARD**2 - square) ** 2, weights=standard)
 
-    mean, sd = float(x[np.searchsorted(np.cumsum(tests), tests.sum() / 2)]), density.spread(counts, nodes)
+    mean = float(x[np.searchsorted(np.cumsum(tests), tests.sum() / 2)])
+    sd = density.spread(counts, nodes)
     for _ in range(_MOST_STEPS):
         u = (x - mean) / sd
         inside = tests * _window(u, reach)

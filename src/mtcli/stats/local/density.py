@@ -51,7 +51,8 @@ def is_piled(counts: Ints, nodes: Nodes) -> Flags:
 
 def spread(counts: Floats, nodes: Nodes) -> float:
     """The lesser of the standard deviation and the interquartile range's equivalent, but at least a step."""
-    x, total = nodes.values, counts.sum()
+    x = nodes.values
+    total = counts.sum()
     sd = math.sqrt(counts @ (x - counts @ x / total) ** 2 / total)
     lower, upper = x[np.searchsorted(np.cumsum(counts), [total / 4, 3 * total / 4])]
     return max(min(sd, (upper - lower) / _IQR_OF_NORMAL or sd), nodes.step)
@@ -63,7 +64,8 @@ def silverman(counts: Floats, nodes: Nodes) -> float:
 
 def null_share(counts: Floats, nodes: Nodes, mean: float = 0.0, sd: float = 1.0) -> float:
     """1 − ε̂, where ε̂ = max over t ≤ √log n of 1 − ∫ (1 − |ξ|) e^(t²ξ²/2) Re φ_n(tξ) dξ, on standardised values."""
-    z, shares = (nodes.values[counts > 0] - mean) / sd, counts[counts > 0] / counts.sum()
+    z = (nodes.values[counts > 0] - mean) / sd
+    shares = counts[counts > 0] / counts.sum()
     s = np.linspace(0, math.sqrt(math.log(max(counts.sum(), 2))), 101)
     rescaled = np.exp(s**2 / 2) * (np.cos(np.outer(s, z)) @ shares)
     triangles = np.maximum(1 - s / s[10::2, None], 0)

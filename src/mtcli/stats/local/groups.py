@@ -31,11 +31,16 @@ def pool_small(sizes: Ints) -> Ints:
 def join_neighbours(sizes: Ints, fewest: float) -> Ints:
     """Each bin's pool, if runs of neighbours are joined until they have `fewest` tests."""
     pool_of = np.zeros(len(sizes), np.int64)
-    pool, held, left = 0, 0, int(sizes.sum())
+    pool = 0
+    held = 0
+    left = int(sizes.sum())
     for index, size in enumerate(sizes.tolist()):
         if held >= fewest and left >= fewest:
-            pool, held = pool + 1, 0
-        pool_of[index], held, left = pool, held + size, left - size
+            pool = pool + 1
+            held = 0
+        pool_of[index] = pool
+        held = held + size
+        left = left - size
     return pool_of
 
 
@@ -53,7 +58,8 @@ def z_nodes(groups: int) -> Nodes:
 
 def of_p_values(counts: Floats, grid: PGrid, adaptive: bool) -> tuple[Floats, NormalNull]:
     """π̂₀ / f̂ in each cell of a tally, with Grenander's density and, if `adaptive`, Storey's π̂₀."""
-    tests, large = int(counts.sum()), counts[grid.cells_up_to(storey.DEFAULT_TAU) :].sum()
+    tests = int(counts.sum())
+    large = counts[grid.cells_up_to(storey.DEFAULT_TAU) :].sum()
     share = min(storey.null_share(1, large, tests, storey.DEFAULT_TAU), 1.0) if adaptive else 1.0
     cumulative = accumulate(counts, len(grid.edges))
     fitted = majorants(cumulative[None], grid.edges)

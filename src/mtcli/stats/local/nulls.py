@@ -11,7 +11,8 @@ from mtcli.stats.local.density import Nodes
 from mtcli.stats.local.groups import FEWEST_TESTS
 
 # Windows, in sds. A narrow one holds fewer effects, and a wide one gives a steadier fit.
-_NARROW, _WIDE = 1.25, 2.0
+_NARROW = 1.25
+_WIDE = 2.0
 # Effects of ±2 in 30% of the tests widen the narrow fit to just under this.
 _WIDEST_FROM_SIGNAL = 1.25
 _FEWEST_FOR_SHAPE = 2000  # fewer tests do not show a peak or a flat top
@@ -43,13 +44,15 @@ def cautious_sds(fits: list[EmpiricalNull]) -> Floats:
 
     Most discoveries would otherwise come from the groups whose null happened to look narrow.
     """
-    logs, noise = np.log([each.sd for each in fits]), np.square([each.error for each in fits])
+    logs = np.log([each.sd for each in fits])
+    noise = np.square([each.error for each in fits])
     weights = 1 / noise
     between = 0.0
     if len(fits) > 1:  # DerSimonian and Laird's estimate of the true variance between groups
         scatter = weights @ (logs - np.average(logs, weights=weights)) ** 2
         between = max(scatter - (len(fits) - 1), 0) / (weights.sum() - weights @ weights / weights.sum())
-    weights, own = 1 / (noise + between), between / (noise + between)
+    weights = 1 / (noise + between)
+    own = between / (noise + between)
     common = np.average(logs, weights=weights) + 0.5 / math.sqrt(weights.sum())
     return np.exp(own * logs + (1 - own) * common + np.sqrt(own * noise))
 
@@ -70,7 +73,8 @@ def too_wide(counts: Floats, nodes: Nodes) -> float | None:
     if counts.sum() < _FEWEST_FOR_SHAPE:
         return None
     counts = centre.without_piles(counts)
-    inner, outer = centre.fit(counts, nodes, _NARROW), centre.fit(counts, nodes, _WIDE)
+    inner = centre.fit(counts, nodes, _NARROW)
+    outer = centre.fit(counts, nodes, _WIDE)
     if inner is None or outer is None:
         return None
     is_wide = min(inner.least_sd(2.5), outer.least_sd(2.5)) > _WIDEST_FROM_SIGNAL

@@ -37,7 +37,8 @@ class Crossing:
 
 def crossing_of_counts(lfdr: Floats, counts: Ints | Floats, alpha: float) -> float:
     """The same, unweighted, for counts[i] tests that have the local fdr lfdr[i]."""
-    lfdr, counts = lfdr[counts > 0], counts[counts > 0]
+    lfdr = lfdr[counts > 0]
+    counts = counts[counts > 0]
     order = np.argsort(lfdr, kind="stable")
     positive = np.cumsum(counts[order] * (lfdr[order] - alpha)) > 0
     return float(lfdr[order][positive.argmax()]) if positive.any() else np.inf

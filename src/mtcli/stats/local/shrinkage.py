@@ -40,7 +40,8 @@ def local_fdrs(counts: Floats, null: Floats, axis: Nodes, shares: Floats, ordere
     `null` is each group's null distribution and `shares` its estimated share of nulls, not yet capped at 1.
     The first `ordered` groups are neighbouring bins.
     """
-    sizes, is_strong = counts.sum(axis=1), np.abs(axis.values) > _WEAK
+    sizes = counts.sum(axis=1)
+    is_strong = np.abs(axis.values) > _WEAK
     counts = counts * is_strong
     if not counts.any():
         return np.ones(counts.shape)
@@ -63,7 +64,8 @@ def _pooled_ratios(counts: Floats, nulls: Floats, axis: Nodes) -> tuple[Floats, 
     # Not by FFT, whose rounding would swamp the nulls' tails.
     reach = math.ceil(5 * _BANDWIDTH / axis.step)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) * axis.step / _BANDWIDTH) ** 2)
-    found, expected = np.convolve(counts, taps, "same"), np.maximum(np.convolve(nulls, taps, "same"), _TINY)
+    found = np.convolve(counts, taps, "same")
+    expected = np.maximum(np.convolve(nulls, taps, "same"), _TINY)
     return (found + _PRIOR_TESTS) / expected, (np.maximum(found - 1, 0) + _PRIOR_TESTS) / expected
 
 
@@ -75,10 +77,13 @@ def _excesses(counts: Floats, sizes: Floats, axis: Nodes, signal: Floats, ordere
     clipped = np.clip(axis.values, _WINDOWS[0], _WINDOWS[-1])
     windows = density.normal(clipped[:, None] - _WINDOWS, sd=_WINDOW_WIDTH)
     windows /= windows.sum(axis=1, keepdims=True)
-    parts, pooled = sizes / sizes.sum(), counts.sum(axis=0)
-    found, expected = counts @ windows, np.outer(parts, pooled @ windows)
+    parts = sizes / sizes.sum()
+    pooled = counts.sum(axis=0)
+    found = counts @ windows
+    expected = np.outer(parts, pooled @ windows)
     group, node = np.nonzero(counts)
-    tests, exposure = counts[group, node] * signal[node], np.outer(parts, (pooled * signal) @ windows)
+    tests = counts[group, node] * signal[node]
+    exposure = np.outer(parts, (pooled * signal) @ windows)
 
     def fit(smoothing: float, shrinkage: float) -> tuple[Floats, Floats]:
         """The excess in each window, and what one test adds to it."""
@@ -125,7 +130,8 @@ def _slopes(nulls_above: Floats, counts: Floats) -> Floats:
     edges, edge_of = np.unique(nulls_above[counts > 0], return_inverse=True)
     tests_above = np.cumsum(np.bincount(edge_of, counts[counts > 0]))
     hull = majorants(np.append(tests_above, 1.0)[None], edges)  # a total of 1 leaves the slopes in tests
-    middles, rates = np.cumsum(hull.lengths) - hull.lengths / 2, 1 / hull.slopes
+    middles = np.cumsum(hull.lengths) - hull.lengths / 2
+    rates = 1 / hull.slopes
     ends = edges[np.searchsorted(tests_above, np.cumsum(hull.lengths * hull.slopes) - 0.5)]
     steps = np.append(rates, 1.0)[np.searchsorted(ends, nulls_above)]
     # A step ties many tests, and the one in which the error runs out would be lost whole. A ramp parts them, but

@@ -37,7 +37,8 @@ def _upper_tail(size_x: float, size_y: float, prior: RatioPrior, is_pooled: bool
     log_ratios = prior.mean + math.sqrt(prior.variance) * deviations
     true_share = special.expit(log_ratios + math.log(size_y / size_x))[:, None]  # x's, of the difference's variance
     split = special.betaincinv((size_x - 1) / 2, (size_y - 1) / 2, special.ndtr(_SPLITS))
-    of_x, of_y = true_share * split / (size_x - 1), (1 - true_share) * (1 - split) / (size_y - 1)
+    of_x = true_share * split / (size_x - 1)
+    of_y = (1 - true_share) * (1 - split) / (size_y - 1)
 
     degrees = size_x + size_y - 2
     # What stays unknown of a test's ratio correlates its T₁ with T₂, and so widens the null in the tails of T₂.
@@ -47,9 +48,11 @@ def _upper_tail(size_x: float, size_y: float, prior: RatioPrior, is_pooled: bool
     levels = special.ndtr(-_Z / math.sqrt(1 + _WIDENING * squared_correlation))[:, None, None]
     if is_pooled:
         pooled = (size_x * (size_x - 1) * of_x + size_y * (size_y - 1) * of_y) / degrees
-        critical, variance = special.stdtrit(degrees, levels), pooled / size_x + pooled / size_y
+        critical = special.stdtrit(degrees, levels)
+        variance = pooled / size_x + pooled / size_y
     else:
-        critical, variance = special.stdtrit(welch_degrees(of_x, of_y, size_x, size_y), levels), of_x + of_y
+        critical = special.stdtrit(welch_degrees(of_x, of_y, size_x, size_y), levels)
+        variance = of_x + of_y
     tails = special.stdtr(degrees, critical * np.sqrt(degrees * variance))
     weights = np.outer(of_ratios, np.exp(-0.5 * _SPLITS**2))
     return np.asarray((tails * weights).sum(axis=(1, 2)) / weights.sum())

@@ -37,7 +37,8 @@ class RatioPrior(NamedTuple):
 def log_ratio(x: SampleMoments, y: SampleMoments) -> tuple[Floats, Floats]:
     """An unbiased estimate of each test's log variance ratio, and its sampling variance."""
     with np.errstate(all="ignore"):
-        (bias_x, noise_x), (bias_y, noise_y) = _log_variance_moments(x.size), _log_variance_moments(y.size)
+        (bias_x, noise_x) = _log_variance_moments(x.size)
+        (bias_y, noise_y) = _log_variance_moments(y.size)
         return np.log(x.variance / y.variance) - bias_x + bias_y, noise_x + noise_y
 
 
@@ -56,7 +57,8 @@ def statistics(x: SampleMoments, y: SampleMoments, variances: Variances, prior: 
         if variances == "equal":
             degrees = x.size + y.size - 2
             pooled = ((x.size - 1) * x.variance + (y.size - 1) * y.variance) / degrees
-            of_x, of_y = pooled / x.size, pooled / y.size
+            of_x = pooled / x.size
+            of_y = pooled / y.size
         error = np.sqrt(of_x + of_y)
         t1 = np.where(error > 0, (x.mean - y.mean) / error, np.nan)
         if variances == "known":
@@ -99,7 +101,8 @@ def _overall_z(x: SampleMoments, y: SampleMoments, ratio: Floats) -> Floats:
 
     Scaled within the samples, a variance that is small by chance would inflate both statistics.
     """
-    weight_x, degrees = x.size / ratio, x.size + y.size - 1
+    weight_x = x.size / ratio
+    degrees = x.size + y.size - 1
     weight = weight_x + y.size
     between = weight_x * y.size / weight * (x.mean - y.mean) ** 2
     squares = (x.size - 1) * x.variance / ratio + (y.size - 1) * y.variance + between
@@ -110,7 +113,8 @@ def _overall_z(x: SampleMoments, y: SampleMoments, ratio: Floats) -> Floats:
 def t_to_z(t: Floats, degrees: Floats) -> Floats:
     """The z with the same tail: by Hill's (1970) expansion, which is some twenty times faster, where that holds."""
     a = degrees - 0.5
-    b, y = 48 * a * a, a * np.log1p(np.minimum(t * t, 1e100) / degrees)
+    b = 48 * a * a
+    y = a * np.log1p(np.minimum(t * t, 1e100) / degrees)
     z = (((((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b) + y + 3) / b + 1) * np.sqrt(y)
     exact = np.flatnonzero(degrees < _HILL_FROM)
     z[exact] = -special.ndtri(np.maximum(special.stdtr(degrees[exact], -np.abs(t[exact])), 1e-300))

@@ -52,7 +52,8 @@ def _bisect(
     first falls and then rises, so it crosses the budget once. Each round tries one slope still in doubt
     and settles all on one side of it: linear time on average, with no sorting.
     """
-    doubtful, costs = scratch[0], scratch[1]
+    doubtful = scratch[0]
+    costs = scratch[1]
     count = 0
     for g in range(len(sizes)):
         if sizes[g] > 0:
@@ -61,7 +62,8 @@ def _bisect(
                 costs[count] = sizes[g] * lengths[s] * (1 - level * slopes[s])
                 count += 1
 
-    critical, fraction = np.inf, 0.0
+    critical = np.inf
+    fraction = 0.0
     while count > 0:
         pivot = doubtful[count // 2]
         steeper = tied = 0.0
@@ -71,16 +73,19 @@ def _bisect(
         if steeper > budget:
             side = 1.0
         elif steeper + tied > budget:
-            critical, fraction = pivot, (budget - steeper) / tied
+            critical = pivot
+            fraction = (budget - steeper) / tied
             break
         else:
             side = -1.0
-            critical, fraction = pivot, 1.0
+            critical = pivot
+            fraction = 1.0
             budget -= steeper + tied
         kept = 0
         for s in range(count):
             slope = doubtful[s]
-            doubtful[kept], costs[kept] = slope, costs[s]
+            doubtful[kept] = slope
+            costs[kept] = costs[s]
             kept += side * slope > side * pivot
         count = kept
 

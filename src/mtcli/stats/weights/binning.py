@@ -80,12 +80,14 @@ def gene_breaks(uppers: Floats, counts: Ints, genes: int, most: int) -> Floats:
 
     The extremes are both tails and, for a signed covariate, both sides of zero. Its tails then get half the steps.
     """
-    total, zero = int(counts.sum()), int(counts[uppers <= 0].sum())
+    total = int(counts.sum())
+    zero = int(counts[uppers <= 0].sum())
     is_signed = min(int(counts[uppers < 0].sum()), total - zero) > total / _FEWEST_EQUAL_BINS**2
     # A rank, the direction in which bins grow from it, the tests that they span, and their share of the steps.
     extremes = [(0, 1, total / 2, 1.0), (total, -1, total / 2, 1.0)]
     if is_signed:
-        below, above = zero / 2, (total - zero) / 2
+        below = zero / 2
+        above = (total - zero) / 2
         extremes = [(0, 1, below, 0.5), (zero, -1, below, 1.0), (zero, 1, above, 1.0), (total, -1, above, 0.5)]
     room = (most - len(extremes)) / sum(share for *_, share in extremes)
     if room < 2:
@@ -115,7 +117,8 @@ def axis_budgets(levels: Sequence[int | None], tests: int, most: int = MOST_GRID
 
 def _breaks_at(uppers: Floats, counts: Ints, ranks: Floats) -> Floats:
     """The edges nearest to having `ranks` tests at or under them, bar those that would leave a bin empty."""
-    uppers, under = uppers[counts > 0], np.cumsum(counts[counts > 0])
+    uppers = uppers[counts > 0]
+    under = np.cumsum(counts[counts > 0])
     if len(uppers) < 2:
         return np.empty(0)
     inner = under[:-1]

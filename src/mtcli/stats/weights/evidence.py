@@ -49,7 +49,8 @@ def rank_covariates(parts: Ints, training: Training) -> list[RankedCovariate]:
 
     `parts` [part, bin, cell] are independent shares of the training tally.
     """
-    axes, sizes = training.axes, parts.sum(axis=2).astype(np.float64)
+    axes = training.axes
+    sizes = parts.sum(axis=2).astype(np.float64)
     small = np.cumsum(coarsen(parts, _threshold_cells(training, float(sizes.sum()))), axis=2, dtype=np.float64)[
         ..., :-1
     ]
@@ -67,7 +68,8 @@ def rank_covariates(parts: Ints, training: Training) -> list[RankedCovariate]:
     ranking: list[RankedCovariate] = []
     expected = np.outer(sizes.sum(axis=0), np.ones(small.shape[2]))  # [bin, threshold], up to a factor
     for index in order:
-        (found, tests), along = margins[index], margin(expected, axes, index)
+        (found, tests) = margins[index]
+        along = margin(expected, axes, index)
         factor = alone[index]
         if any(each.is_informative for each in ranking):
             factor = _log_bayes_factor(found, tests, along, axes[index])
@@ -84,7 +86,8 @@ def strongest(training: Training) -> RankedCovariate:
 
 def _threshold_cells(training: Training, tests: float) -> Ints:
     """The cells at whose upper edges small p-values are counted."""
-    highest, tau = min(_LARGEST_SMALL, training.cut), training.procedure.tau
+    highest = min(_LARGEST_SMALL, training.cut)
+    tau = training.procedure.tau
     octaves = np.arange(0, max(np.log2(highest * max(tests, 1) / _FEWEST_NULLS), 1), _OCTAVES_APART)
     points = np.append(highest / 2**octaves, [tau] if tau < 1 else [])  # some learners see nothing under τ
     return np.unique(np.maximum(np.searchsorted(training.grid.edges, points, side="right") - 1, 0))
@@ -115,7 +118,8 @@ def _dispersion(small: Floats, sizes: Floats, axis: Axis) -> Floats:
     """
     binomial = np.maximum(1 - small.sum(axis=(0, 1)) / sizes.sum(), 0.5)
     starts = [run.start for run in stratum_runs(sizes.sum(axis=0), axis)]
-    found, tests = np.add.reduceat(small, starts, axis=1), np.add.reduceat(sizes, starts, axis=1)[..., None]
+    found = np.add.reduceat(small, starts, axis=1)
+    tests = np.add.reduceat(sizes, starts, axis=1)[..., None]
     expected = tests * found.sum(axis=0) / np.maximum(tests.sum(axis=0), 1)
     expected *= found.sum(axis=1, keepdims=True) / np.maximum(expected.sum(axis=1, keepdims=True), _TINY)
     pearson = ((found - expected) ** 2 / np.maximum(expected, _TINY)).sum(axis=(0, 1))

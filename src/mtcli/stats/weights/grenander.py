@@ -51,13 +51,16 @@ def _upper_hulls(cumulative: Floats, edges: Floats, starts: Ints, lengths: Float
         start = starts[g] = end
         left = below = 0.0
         for c in range(last):
-            length, rise = edges[c] - left, cumulative[g, c] - below
-            left, below = edges[c], cumulative[g, c]
+            length = edges[c] - left
+            rise = cumulative[g, c] - below
+            left = edges[c]
+            below = cumulative[g, c]
             while end > start and slopes[end - 1] * length <= rise * lengths[end - 1]:
                 end -= 1
                 length += lengths[end]
                 rise += slopes[end]
-            lengths[end], slopes[end] = length, rise
+            lengths[end] = length
+            slopes[end] = rise
             end += 1
         tests = cumulative[g, last]
         for s in range(start, end):
@@ -68,7 +71,8 @@ def _upper_hulls(cumulative: Floats, edges: Floats, starts: Ints, lengths: Float
 def counts_under(cumulative: Floats, edges: Floats, points: Floats) -> Floats:
     """Counts [fold, point] under `points` [bin, point], taking `cumulative` [fold, bin, edge] as linear in a cell."""
     points, bins = np.minimum(points, edges[-1]), np.arange(len(points))[:, None]
-    cells, lefts = np.searchsorted(edges, points), np.append(0.0, edges[:-1])
+    cells = np.searchsorted(edges, points)
+    lefts = np.append(0.0, edges[:-1])
     within = (points - lefts[cells]) / (edges - lefts)[cells]
     below = (1 - within) * (cells > 0)
     return np.array([(own[bins, cells] * within + own[bins, cells - 1] * below).sum(axis=0) for own in cumulative])

@@ -14,7 +14,8 @@ _FEW_VALUES = 1024  # so few distinct values are all foreseen, and need no round
 _MOVE = 0.25  # of the tests in the bin that a break moves into
 _LONGEST_MOVE = 0.004  # of all tests
 # A piece is small enough with this share of the sample, or of what lies between it and the nearest extreme.
-_PIECE, _PIECE_NEAR_EXTREME = 1 / 400, 1 / 12
+_PIECE = 1 / 400
+_PIECE_NEAR_EXTREME = 1 / 12
 _EXTREME = 1 / 512  # of the sample; nearer to an extreme, it is too thin to foresee anything
 
 
@@ -47,7 +48,8 @@ def foresee(sample: Floats) -> tuple[Floats, Flags]:
     `sample` is sorted, and has no NaN.
     """
     extremes = [0, len(sample)]
-    below, above = np.searchsorted(sample, 0.0), np.searchsorted(sample, 0.0, side="right")
+    below = np.searchsorted(sample, 0.0)
+    above = np.searchsorted(sample, 0.0, side="right")
     if below > 0 and above < len(sample):
         extremes.append(int(above))
     values = np.unique(sample)
@@ -59,7 +61,8 @@ def foresee(sample: Floats) -> tuple[Floats, Flags]:
 
 
 def _split(sample: Floats, extremes: list[int]) -> Floats:
-    edges, pieces = [], [(0, len(sample))]
+    edges = []
+    pieces = [(0, len(sample))]
     while pieces:
         start, stop = pieces.pop()
         distance = max(min(max(start - rank, rank - stop) for rank in extremes), _EXTREME * len(sample))

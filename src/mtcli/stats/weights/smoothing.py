@@ -52,10 +52,13 @@ def _add_neighbours(counts: Floats, ordered: int, taps: Floats, pooled: Floats) 
     outer, size, inner = counts.shape
     for block in range(outer):
         # Flat, so that a shift by d bins is one long loop that the compiler vectorises.
-        source, target = counts[block].reshape(size * inner), pooled[block].reshape(size * inner)
+        source = counts[block].reshape(size * inner)
+        target = pooled[block].reshape(size * inner)
         for distance in range(1, len(taps)):
-            tap, overlap = taps[distance], (ordered - distance) * inner
-            later_source, later_target = source[distance * inner :], target[distance * inner :]
+            tap = taps[distance]
+            overlap = (ordered - distance) * inner
+            later_source = source[distance * inner :]
+            later_target = target[distance * inner :]
             for i in range(overlap):
                 target[i] += tap * later_source[i]
             for i in range(overlap):

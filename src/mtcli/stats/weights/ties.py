@@ -54,10 +54,13 @@ def has_ties(counts: Ints, grid: PGrid, threshold: float) -> bool:
     """Whether a cell of `counts` [cell] within reach of `threshold` holds more than a falling density allows."""
     edges = grid.edges[: grid.cells_up_to(_REACH * threshold) + 1]
     running = np.cumsum(counts[: len(edges)])
-    inside, below = counts[1 : len(edges)], running[:-1]
+    inside = counts[1 : len(edges)]
+    below = running[:-1]
     fair = running[1:] * (1 - edges[:-1] / edges[1:])  # of the p-values up to a cell's end, if they were uniform
     is_heavy = inside - fair > _LEAST_BLOCK * running[-1]
-    inside, below, fair = inside[is_heavy], below[is_heavy], fair[is_heavy]
+    inside = inside[is_heavy]
+    below = below[is_heavy]
+    fair = fair[is_heavy]
     log_ratios = inside * np.log(inside / fair) + below * np.log(np.maximum(below, 1) / (inside + below - fair))
     return bool((log_ratios > _LEAST_LOG_RATIO).any())
 
@@ -82,7 +85,9 @@ def best_flattening(parts: Ints, held_out_weights: Floats, training: Training, m
     Each fold chooses alone, and one that gives up a part of a block can sink it for all. So a flattening must not
     lose to equal weights at any likely threshold, however much it gains at the others.
     """
-    grid, procedure, sizes = training.grid, training.procedure, parts.sum(axis=2)
+    grid = training.grid
+    procedure = training.procedure
+    sizes = parts.sum(axis=2)
     part, bin_, cell = np.nonzero(parts[..., : grid.cells_up_to(procedure.tau)])
     counts = parts[part, bin_, cell]
     log_p = np.log2(grid.edges + np.append(0, grid.edges[:-1]))[cell] - 1  # the middle of the cell

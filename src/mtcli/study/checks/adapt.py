@@ -71,7 +71,8 @@ def check_errors(columns: Columns, name: str, sample: CheckSample, is_interval: 
 
 def _t_test_column(columns: Columns, error: str) -> str | None:
     """A column of the table's own p-values that, in its first rows, gives the errors away as estimates."""
-    table, estimate = columns.table, columns.tested.expression
+    table = columns.table
+    estimate = columns.tested.expression
     if estimate.sql is not None:
         return None
     for name in columns.roles.raw_p_columns():

@@ -10,7 +10,8 @@ from mtcli.study.counting import Tally
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
 
-_FEWEST_EXPECTED, _LACKING = 50, 0.1
+_FEWEST_EXPECTED = 50
+_LACKING = 0.1
 
 
 def check_covariates(study: Study, tally: Tally) -> list[Verdict]:
@@ -22,7 +23,8 @@ def _check_covariate(study: Study, tally: Tally, index: int) -> Verdict:
     if study.plan.is_cut:
         return _check_cut_input(study, tally, index)
     by_fold = strata.margin(tally.counts, study.layout.axes, index, at=1)
-    along, inflation = by_fold.sum(axis=0), 1.0
+    along = by_fold.sum(axis=0)
+    inflation = 1.0
     if study.plan.reader.fold is not None:
         # The tests of one fold may be dependent, so only what other folds repeat says anything of the covariate.
         along[np.count_nonzero(by_fold.sum(axis=2), axis=0) < 2] = 0
@@ -40,11 +42,13 @@ def _check_covariate(study: Study, tally: Tally, index: int) -> Verdict:
 
 def _check_cut_input(study: Study, tally: Tally, index: int) -> Verdict:
     """All that can be seen is a joined file that lists only tests with a row: nulls alone give the others some."""
-    bins, covariate = study.layout.covariates[index], study.plan.reader.covariates[index]
+    bins = study.layout.covariates[index]
+    covariate = study.plan.reader.covariates[index]
     if bins.has_missing and any(map(study.plan.columns.source_of, covariate.expression.columns)):
         missing = strata.margin(tally.counts.sum(axis=0), study.layout.axes, index)[-1]
         lowest_cut = min((facts.largest for facts in study.first_pass.files if facts.tests), default=0.0)
-        rows, expected = int(missing[:-1].sum()), missing.sum() * lowest_cut
+        rows = int(missing[:-1].sum())
+        expected = missing.sum() * lowest_cut
         if expected >= _FEWEST_EXPECTED and rows < _LACKING * expected:
             return Check.COVARIATE.failed(
                 f"the covariate {bins.name} seems to be known mainly for tests with small p-values, which breaks the "

@@ -32,7 +32,8 @@ class FirstTests:
 
 def read_first_tests(study: Study, label_columns: Sequence[str]) -> FirstTests:
     """The same tests whatever the batch size. The study must have some."""
-    reader, left = study.scan.reader, _ROWS
+    reader = study.scan.reader
+    left = _ROWS
 
     def take(batch: TableBatch) -> FirstTests:
         nonlocal left

@@ -20,7 +20,8 @@ _BY_HAND = "--fold-col with a column that keeps dependent tests together, and --
 
 def label_columns(columns: Columns) -> list[str]:
     """Those that may name a group of dependent tests."""
-    roles, schema = columns.roles, columns.table.schema
+    roles = columns.roles
+    schema = columns.table.schema
     others = [name for name in schema.names if roles.role(name) in (Role.UNKNOWN, Role.COVARIATE)]
     others = [name for name in others if not roles.reads_like_result(name)]
     others.sort(key=lambda name: pa.types.is_floating(schema.field(name).type))

@@ -10,7 +10,8 @@ from mtcli.stats.local.selection import crossing_of_counts
 from mtcli.verdicts import Check, Verdict
 
 # Sizes of effect. Chance only has to be ruled out against these, so more tests do not make the check fire.
-_LARGEST_MEAN, _LARGEST_SD = 0.3, 1.1
+_LARGEST_MEAN = 0.3
+_LARGEST_SD = 1.1
 _MOST_EXPLAINED = 0.5
 _BULK = 0.75  # of the tests
 _LEVEL = 0.1  # of the discoveries that are examined, so that the verdict does not turn on a strict alpha

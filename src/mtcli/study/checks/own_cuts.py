@@ -43,7 +43,8 @@ class _RowsByZone(Job[None, tuple[int, Flags]]):
         return None
 
     def step(self, state: None, batch: KeyedBatch) -> tuple[int, Flags]:
-        keys, zones = batch.keys, np.zeros(self.layout.shape[1] + 2, np.bool_)
+        keys = batch.keys
+        zones = np.zeros(self.layout.shape[1] + 2, np.bool_)
         is_test = ~np.isnan(keys.p)
         zones[self.layout.refined(np.zeros(len(keys.p), np.int32), keys, None)[is_test]] = True
         if self.distance is not None:
@@ -59,7 +60,8 @@ class _RowsByZone(Job[None, tuple[int, Flags]]):
 
 def find_own_cuts(study: Study, common_cut: float, below: float) -> list[OwnCut]:
     """The files whose p-values stop under `below`, among tests that no file with larger p-values covers."""
-    totals, largest = study.plan.counting, np.array([max(facts.largest, 0.0) for facts in study.first_pass.files])
+    totals = study.plan.counting
+    largest = np.array([max(facts.largest, 0.0) for facts in study.first_pass.files])
     assert isinstance(totals, Totals)
     if totals.is_certain or len(largest) < 2 or largest.min() >= below:
         return []
@@ -68,7 +70,8 @@ def find_own_cuts(study: Study, common_cut: float, below: float) -> list[OwnCut]
         cis_tests = located[0].cis_tests
         job = _RowsByZone(study.layout, located[0].distance, located[0].pairs.cis_distance, not study.layout.covariates)
     elif study.layout.covariates:
-        cis_tests, job = 0, _RowsByZone(study.layout, None, 0.0, False)
+        cis_tests = 0
+        job = _RowsByZone(study.layout, None, 0.0, False)
     else:
         return []
     tests = np.append(totals.tests.sum(axis=0), [cis_tests, study.tests - cis_tests] if located else [0, 0])

@@ -23,7 +23,8 @@ def check_cut(study: Study, procedure: Procedure, thresholds: float | Sequence[f
     """
     if not study.plan.is_cut:
         return None
-    reported, given = study.first_pass.total, study.plan.cut
+    reported = study.first_pass.total
+    given = study.plan.cut
     cut = reported.largest if given is None else given
     reached: dict[str, float] = {}
     if reported.tests < study.tests and not math.isinf(cut):

@@ -40,7 +40,9 @@ def _places(columns: Columns) -> PlaceReader:
 
 
 def check_rows(columns: Columns, reader: KeyReader, found: FirstPass) -> None:
-    notes, total, file = columns.context.notes, found.total, columns.table.name
+    notes = columns.context.notes
+    total = found.total
+    file = columns.table.name
     if model := columns.roles.first(Meaning.MODEL_TERM):
         notes.record(_check_one_model(file, model, sorted(total.labels.get(model, ())), reader.where))
     if status := columns.roles.first(Meaning.STATUS):

@@ -15,14 +15,16 @@ _VOUCH = "pass --complete"
 
 def check_whole(columns: Columns, found: FirstPass, remedy: str, needs_large_p_values: bool = False) -> Verdict:
     """Refuse an input that lacks tests, and fail one that may."""
-    table, is_vouched = columns.table, columns.context.is_vouched_whole
+    table = columns.table
+    is_vouched = columns.context.is_vouched_whole
     if fdr := columns.roles.first(Meaning.BH_OF_ALL):
         matrix_eqtl.refuse_if_cut(table, found, fdr, is_vouched, remedy)
     if is_vouched:
         return Check.WHOLE_INPUT.not_possible("--complete vouches for it")
     if proof := _more_tests(columns, found):
         column, implied = proof
-        number, per = _in_words(implied), columns.roles.first(Meaning.CONTRAST)
+        number = _in_words(implied)
+        per = columns.roles.first(Meaning.CONTRAST)
         if per:
             number += f" for each {per}"
         elif implied.total:
@@ -39,7 +41,10 @@ def check_given_total(
     columns: Columns, found: FirstPass, tests: int, origin: str, may_count_rows: bool
 ) -> tuple[list[Verdict], int | None]:
     """Also returns the number that an adjusted column implies. `may_count_rows`: the total may be the rows' own."""
-    table, total, verdicts, implied_total = columns.table, found.total, [], None
+    table = columns.table
+    total = found.total
+    verdicts = []
+    implied_total = None
     if fdr := columns.roles.first(Meaning.BH_OF_ALL):
         verdict, implied_total = matrix_eqtl.check_total(table, found, fdr, tests, origin)
         verdicts.append(verdict)
@@ -57,8 +62,10 @@ def check_given_total(
 
 def _more_tests(columns: Columns, found: FirstPass) -> tuple[str, ImpliedTests] | None:
     """An adjusted column that proves more tests than there are rows."""
-    total, files = found.total, [facts for facts in found.files if facts.tests]
-    rows, has_ranks = total.rows + total.filtered, not total.filtered
+    total = found.total
+    files = [facts for facts in found.files if facts.tests]
+    rows = total.rows + total.filtered
+    has_ranks = not total.filtered
     for column, ends in total.ends.items():
         if columns.roles.meaning(column) is Meaning.BH_OF_ALL:
             continue

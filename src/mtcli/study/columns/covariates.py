@@ -87,7 +87,9 @@ def _varying(table: Table, names: list[str]) -> list[str]:
 
 def _last_one_left(columns: Columns, taken: Sequence[str]) -> str:
     """The only numeric column that is neither a result of the test nor an id."""
-    table, roles, context = columns.table, columns.roles, columns.context
+    table = columns.table
+    roles = columns.roles
+    context = columns.context
     names = [name for name in _free(columns, taken) if not roles.reads_like_result(name)]
     names = [name for name in names if plain_name(name) and roles.role(name) is not Role.ID]
     sample = table.sample(names)

@@ -10,7 +10,10 @@ from mtcli.tables.table import Table
 _QTLTOOLS = "phe_id phe_chr phe_from phe_to phe_strd n_var_in_cis dist_phe_var var_id var_chr var_from var_to"
 _FIT = "dof1 dof2 bml1 bml2 nom_pval"
 _FASTQTL = "gene_id num_var beta_shape1 beta_shape2"
-_STRAND, _TEXT, _COUNT, _P = "strand", "text", "count", "p"
+_STRAND = "strand"
+_TEXT = "text"
+_COUNT = "count"
+_P = "p"
 _HOLDS = {
     "phe_strd": _STRAND,
     **dict.fromkeys(("var_id", "variant_id", "gene_id"), _TEXT),

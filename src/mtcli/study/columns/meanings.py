@@ -57,7 +57,8 @@ class Meaning(Enum):
     BOOKKEEPING = ("bookkeeping", Role.ID)  # numbers that say nothing about a test's chances
 
     def __init__(self, field: str, role: Role) -> None:
-        self.field, self.role = field, role
+        self.field = field
+        self.role = role
 
     def names_in(self, profile: Profile) -> list[str]:
         return [plain_name(name) for name in getattr(profile, self.field).split()]

@@ -38,7 +38,8 @@ def words(name: str) -> set[str]:
 
 
 def guess(name: str) -> Meaning | None:
-    own, plain = words(name), plain_name(name)
+    own = words(name)
+    plain = plain_name(name)
     is_p = _has_p_value(own, plain) or "p" in own
     if _LOCAL.search(plain):
         return Meaning.OTHER_ADJUSTED

@@ -133,7 +133,8 @@ class Columns:
 
     def reader(self, covariates: tuple[Covariate, ...] = (), fold: Expression | FileAsFold | None = None) -> KeyReader:
         """Reads the tested column and these keys, from the rows that pass --where."""
-        tested, scale = self.tested.expression, self.tested.scale
+        tested = self.tested.expression
+        scale = self.tested.scale
         return KeyReader(
             tested, scale or "p", covariates, fold, self.where(), statistic=None if scale else TwoSidedPValues(tested)
         )

@@ -82,7 +82,8 @@ def _size(table: Table, given: Any, least: int) -> Expression | float:
 
 def _observations(table: Table, given: Any, flag: str, least: int) -> tuple[Expression, ...]:
     """Names, positions, or patterns such as treated_*."""
-    names, found = table.schema.names, []
+    names = table.schema.names
+    found = []
     for wanted in map(str, validate.comma_list(given)):
         matches = [] if wanted in names else fnmatch.filter(names, wanted)
         found += [named_column(table, name, flag) for name in matches or [wanted]]

@@ -30,7 +30,8 @@ _TAKING_Z = ("ihw", "adjust", "lfdr", "adapt")
 def choose_tested(context: Context, table: Table, z_col: str | None = None) -> Columns:
     if z_col is not None:
         return choose_statistic(context, table, z_col, "--z-col")
-    roles, wanted = Roles(table), context.options.get("p_col")
+    roles = Roles(table)
+    wanted = context.options.get("p_col")
     p = _recognise_p(context, table, roles) if wanted is None else _given_p(table, roles, str(wanted))
     scale = validate.one_of(context.options.get("p_scale") or _usual_scale(table, roles, p), "--p-scale", _SCALES)
     verdict = Check.RAW_P.passed()
@@ -93,7 +94,8 @@ def _agree(table: Table, roles: Roles, names: list[str]) -> bool:
     with contextlib.suppress(values.NotANumber), np.errstate(all="ignore"):
         logs = []
         for name, written in table.sample(names).items():
-            numbers, scale = values.to_numbers(written, table.files[0].decimal_comma), roles.p_scale(name)
+            numbers = values.to_numbers(written, table.files[0].decimal_comma)
+            scale = roles.p_scale(name)
             logs.append(np.maximum(np.log10(numbers) if scale == "p" else _TO_LOG10[scale] * numbers, -30))
         return all(np.allclose(logs[0], other, rtol=0.01, atol=_ROUNDING, equal_nan=True) for other in logs[1:])
     return False

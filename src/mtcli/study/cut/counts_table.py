@@ -159,7 +159,8 @@ class _ListedCellGuard:
     fold: Expression | FileAsFold | None
 
     def __call__(self, filtered: FilteredBatch, keys: Keys) -> None:
-        is_test, occupied = ~np.isnan(keys.p), self.cells.tests > 0
+        is_test = ~np.isnan(keys.p)
+        occupied = self.cells.tests > 0
         after = f", but {self.origin} has no tests there: there are more rows than tests. Add the missing count."
 
         def unlisted(labels: Labels, counted: Any) -> Any:
@@ -174,7 +175,8 @@ class _ListedCellGuard:
                 raise DataError(f"{filtered.batch.file_name} is a fold{after}")
         if self.covariate is None:
             return
-        found, counted = keys.covariates[0], self.cells.values
+        found = keys.covariates[0]
+        counted = self.cells.values
         if isinstance(found, Labels) or isinstance(counted, Labels):
             filtered.refuse(self.covariate, unlisted(found, counted), after)  # type: ignore[arg-type]
             return

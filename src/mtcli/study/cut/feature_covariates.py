@@ -31,7 +31,8 @@ class FeatureCovariate:
 
 def evaluate(columns: Columns, annotation: Annotation, counter: PairCounter, covariate: Covariate) -> FeatureCovariate:
     """From the same joins and intervals that give the rows their values."""
-    genome, used = annotation.genome, set(covariate.expression.columns)
+    genome = annotation.genome
+    used = set(covariate.expression.columns)
     sources = [each for each in columns.outside if used & set(each.names)]
     keys = {name for each in sources for key in each.keys for name in key.columns}
     if used <= {name for each in sources for name in each.names}:
@@ -69,9 +70,11 @@ def add_to_margins(margins: Margins, place: int, found: FeatureCovariate, tests_
     """The margins only place the breaks, so every SNP may be taken to have equally many tests."""
     if found.is_of_snps:
         snps = len(found.values.codes if isinstance(found.values, Labels) else found.values)
-        column, repeats = found.values, np.full(snps, max(margins.tests // snps, 1))
+        column = found.values
+        repeats = np.full(snps, max(margins.tests // snps, 1))
     else:
-        column, repeats = subset(found.values, np.flatnonzero(tests_of_genes)), tests_of_genes[tests_of_genes > 0]
+        column = subset(found.values, np.flatnonzero(tests_of_genes))
+        repeats = tests_of_genes[tests_of_genes > 0]
     margins.covariates[place].add(column, repeats)  # type: ignore[arg-type]
 
 

@@ -76,7 +76,9 @@ class LocatedInput:
 
 def plan_with_locations(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
     found = locate(context, table, design)
-    summary, layout, totals = found.summary, Layout(None, ()), np.array([[found.tests.sum()]])
+    summary = found.summary
+    layout = Layout(None, ())
+    totals = np.array([[found.tests.sum()]])
     if design.has_folds:
         summary = summary | {"fold_col": found.gene_folds.name}
         tie = ACROSS if found.counter.across().any() else found.gene_folds.tie
@@ -87,7 +89,8 @@ def plan_with_locations(context: Context, table: Table, design: Design, cut: flo
 
 
 def locate(context: Context, table: Table, design: Design) -> LocatedInput:
-    options, roles = context.options, Roles(table)
+    options = context.options
+    roles = Roles(table)
     pairs = _pairs(options)
     snp = _id_column(table, roles, Meaning.VARIANT, "SNP")
     if design.gene_col is None:
@@ -118,7 +121,8 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     fold_of_row[counter.genes] = gene_folds.labels.codes
     lengths = (genome.snps.left, genome.genes.left, genome.genes.right, np.array(pairs.cis_distance))
     is_whole = not any((each > np.floor(each)).any() for each in lengths)
-    fold_names, cis_tests = gene_folds.labels.names, int(counter.up_to(pairs.cis_distance).sum())
+    fold_names = gene_folds.labels.names
+    cis_tests = int(counter.up_to(pairs.cis_distance).sum())
     needs_places = bool(options.get("bed") or options.get("report") or not table.sources) or design.counts_loci
     annotation = Annotation(
         genome, pairs, snp, gene, fold_of_row, fold_names, is_whole, chrom, distance, cis_tests, needs_places
@@ -155,7 +159,8 @@ def _covariates(columns: Columns, design: Design, distance: str) -> tuple[Covari
 
 
 def _pairs(options: CutOptions) -> Pairs:
-    kind, cis_dist = validate.one_of(options["pairs"], "--pairs", KINDS), options.get("cis_dist")
+    kind = validate.one_of(options["pairs"], "--pairs", KINDS)
+    cis_dist = options.get("cis_dist")
     assert kind is not None
     if kind == "chromosome":
         validate.refuse_given("does not apply to --pairs chromosome", cis_dist=cis_dist)
@@ -205,7 +210,8 @@ def _check_options(options: CutOptions, design: Design, gene: Expression, chrom:
 def _label_genes(
     notes: Notes, design: Design, genome: Genome, counter: PairCounter, tests: Ints, gene: Expression, chrom: str
 ) -> _FoldsOfGenes:
-    genes, is_tested = counter.genes, tests > 0
+    genes = counter.genes
+    is_tested = tests > 0
     if has_genes_as_folds(design):
         names = canonical(genome.gene_ids.take(genes).cast(pa.string())).fill_null("(unnamed)")
         labels = Labels(np.arange(len(genes), dtype=np.int32), names)
@@ -221,7 +227,8 @@ def _label_genes(
 
 
 def _count(found: LocatedInput, design: Design) -> tuple[Layout, Ints]:
-    gene_folds, labels = found.gene_folds, LabelCounts(limits.FOLDS)
+    gene_folds = found.gene_folds
+    labels = LabelCounts(limits.FOLDS)
     labels.add(gene_folds.labels, found.tests)
     count = None if gene_folds.name == NEIGHBOURS else design.folds  # --folds has made the blocks already
     folds = folds_by_label(found.columns, gene_folds.name, labels, count)
@@ -245,7 +252,8 @@ def margins_of(found: LocatedInput) -> Margins:
     for axis, features in enumerate(found.features):
         if features is None:
             edges, tests = found.counter.histogram()
-            edges, tests = np.append(edges, np.nan), np.append(tests, found.counter.across().sum())
+            edges = np.append(edges, np.nan)
+            tests = np.append(tests, found.counter.across().sum())
             margins.covariates[axis].add(edges[tests > 0], tests[tests > 0])  # type: ignore[arg-type]
         else:
             feature_covariates.add_to_margins(margins, axis, features, found.tests)
@@ -255,7 +263,8 @@ def margins_of(found: LocatedInput) -> Margins:
 
 def apart_from_trans(found: LocatedInput, covariates: tuple[Bins, ...]) -> tuple[Bins, ...]:
     """Cis and trans files may be cut at different thresholds, so no automatic bin should mix them."""
-    pairs, apart = found.annotation.pairs, list(covariates)
+    pairs = found.annotation.pairs
+    apart = list(covariates)
     for axis, bins in enumerate(covariates):
         is_automatic = found.features[axis] is None and found.requests[axis] == BinRequest()
         if is_automatic and pairs.kind == "all" and isinstance(bins, NumericBins) and len(bins.breaks):

@@ -19,7 +19,8 @@ from mtcli.tables.parquet.file import ParquetFile
 from mtcli.tables.values import Labels
 
 KEY = "mtcli.censor"
-GENES_KEY, GENE_CELLS_KEY = "mtcli.genes", "mtcli.gene_cells"
+GENES_KEY = "mtcli.genes"
+GENE_CELLS_KEY = "mtcli.gene_cells"
 FORMATS = (1, 2)
 _NEW_IN_FORMAT_2 = ("gene", "gene_column")
 
@@ -194,6 +195,8 @@ def _from_record(record: dict[str, Any]) -> Shard:
         if settings.categorical
         else np.array(cells, np.float64)
     )
-    kept, missing, filtered = record["kept"], record["missing"], record["filtered"]
+    kept = record["kept"]
+    missing = record["missing"]
+    filtered = record["filtered"]
     counted = CellCounts(fold, values, tests)
     return Shard(settings, counted, kept, missing, filtered, record["fingerprint"], record.get("doubt"))

@@ -44,7 +44,8 @@ class OpenedShards(NamedTuple):
 
 def plan_with_shards(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
     columns, reader, merged, origin, summary = open_shards(context, table, design, cut)
-    settings, margins = merged.settings, merged.cells.margins()
+    settings = merged.settings
+    margins = merged.cells.margins()
     if margins.folds.overflowed:
         design = replace(design, folds=settings.hash_into)
     edges = None if settings.breaks is None else np.append(settings.breaks, np.inf)
@@ -107,7 +108,9 @@ def _merge(files: list[File], notes: Notes) -> Shard:
         if shard.doubt:
             notes.record(Check.WHOLE_INPUT.failed(f"when {file.name} was made, {shard.doubt}"))
         counter.merge(shard.cells)
-        kept, missing, filtered = kept + shard.kept, missing + shard.missing, filtered + shard.filtered
+        kept = kept + shard.kept
+        missing = missing + shard.missing
+        filtered = filtered + shard.filtered
     return Shard(settings, counter.cells(), kept, missing, filtered, "")
 
 

@@ -20,7 +20,8 @@ _LONGEST_AXIS = 300  # the fit inverts a matrix of this size
 def choose_gene_bins(
     margins: Margins, names: Sequence[str], requests: list[BinRequest], genes: int
 ) -> tuple[Bins, ...]:
-    room, automatic = float(min(_USUAL_GENE_BINS // max(genes, 1), _MOST_GRID_BINS)), {}
+    room = float(min(_USUAL_GENE_BINS // max(genes, 1), _MOST_GRID_BINS))
+    automatic = {}
     for index, (counts, request) in enumerate(zip(margins.covariates, requests, strict=True)):
         if isinstance(counts, LabelCounts):
             room /= max(len(counts.counts), 1)

@@ -15,7 +15,8 @@ from mtcli.tables.ids import IdIndex
 from mtcli.tables.table import Table
 from mtcli.tables.values import to_labels
 
-CHROMOSOMES, HASH = "chromosomes", "made by a hash of the genes' names"
+CHROMOSOMES = "chromosomes"
+HASH = "made by a hash of the genes' names"
 
 
 def choose_gene_folds(columns: Columns, catalogue: pa.Table, given: str | None, count: int | None) -> GeneFolds:
@@ -30,15 +31,21 @@ def choose_gene_folds(columns: Columns, catalogue: pa.Table, given: str | None, 
                 f"every gene in {columns.table.name} has {given} = {labels[0]}, which makes a single fold; weights "
                 "are learned from the other folds. Leave out --fold-col, and the genes are split for you."
             )
-        counts, as_labels = LabelCounts(limits.FOLDS), to_labels(labels)
+        counts = LabelCounts(limits.FOLDS)
+        as_labels = to_labels(labels)
         counts.add(as_labels)
         folds = folds_by_label(columns, given or "the chromosome", counts, count)
-        of_gene, names = folds.of_labels(as_labels), folds.names
+        of_gene = folds.of_labels(as_labels)
+        names = folds.names
         made_of = CHROMOSOMES if given is None else f"the values of {given}"
     elif chromosomes == 1 and catalogue["position"].null_count == 0:
-        of_gene, names, made_of = _neighbours(catalogue, numbered.count), numbered.names, NEIGHBOURS
+        of_gene = _neighbours(catalogue, numbered.count)
+        names = numbered.names
+        made_of = NEIGHBOURS
     else:
-        of_gene, names, made_of = hash_names(genes, numbered.count), numbered.names, HASH
+        of_gene = hash_names(genes, numbered.count)
+        names = numbered.names
+        made_of = HASH
     columns.context.notes.tell(f"folds: {made_of}")
     return GeneFolds(genes, IdIndex(genes), np.array(of_gene, np.int32), names, made_of)
 

@@ -36,7 +36,9 @@ from mtcli.verdicts import Check
 
 def plan_with_locations(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
     found = locations.locate(context, table, replace(design, has_folds=False))
-    genome, counter, gene = found.annotation.genome, found.counter, found.annotation.gene
+    genome = found.annotation.genome
+    counter = found.counter
+    gene = found.annotation.gene
     names = canonical(genome.gene_ids.take(counter.genes)).fill_null("(unnamed)")
     by_name = locations.has_genes_as_folds(design)
     labels = names if by_name else genome.chromosomes.take(genome.genes.chromosome[counter.genes])
@@ -49,7 +51,8 @@ def plan_with_locations(context: Context, table: Table, design: Design, cut: flo
     covariates: tuple[Bins, ...] = ()
     tests = catalogue["tests"].to_numpy()[:, None]
     if design.has_covariates:
-        margins, covariate_names = locations.margins_of(found), [each.name for each in found.reader.covariates]
+        margins = locations.margins_of(found)
+        covariate_names = [each.name for each in found.reader.covariates]
         covariates = choose_gene_bins(margins, covariate_names, found.requests, len(catalogue))
         covariates = locations.apart_from_trans(found, covariates)
         numbers = np.maximum(folds.index.find(names), 0)  # a gene that is not listed has no tests to add
@@ -61,7 +64,8 @@ def plan_with_locations(context: Context, table: Table, design: Design, cut: flo
 def plan_with_counts(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
     file = context.open_table(context.options["counts"])
     columns = choose_columns(context, table, design)
-    fold, gene = columns.fold(design.fold_col), choose_gene(columns, design.gene_col)
+    fold = columns.fold(design.fold_col)
+    gene = choose_gene(columns, design.gene_col)
     is_binned = any(lookup(file, name, "--counts") for name in ("upper", "level"))
     is_asked = any(each is not None for each in (design.covariate_col, design.categorical, design.bins, design.breaks))
     if design.has_covariates and not is_binned and not is_asked:
@@ -96,12 +100,14 @@ def plan_with_shards(context: Context, table: Table, design: Design, cut: float 
             f"{table.name} does not count the tests of each gene. Make the shards again from the whole scan, "
             "with mtcli censor --gene-col and the gene's column."
         )
-    genes, gene_cells = CatalogueMerger(), settings.gene_cells.new_merger()
+    genes = CatalogueMerger()
+    gene_cells = settings.gene_cells.new_merger()
     for file in table.files:
         own = read_genes(file, read_shard(file))
         genes.add(own.catalogue)
         gene_cells.add(own.cells)
-    catalogue, counts = genes.table(), gene_cells.table()
+    catalogue = genes.table()
+    counts = gene_cells.table()
     is_hashed = isinstance(merged.cells.fold, np.ndarray)
     folds = choose_gene_folds(columns, catalogue, settings.fold, settings.hash_into if is_hashed else design.folds)
     edges = counts_table.edges_of(counts_table.as_cells(counts, False))

@@ -20,7 +20,8 @@ def choose_columns(context: Context, table: Table, design: Design) -> Columns:
 def with_outside(columns: Columns, design: Design, positions: Positions | None = None) -> Columns:
     """`positions` are those of location files."""
     options = columns.context.options
-    uses, bed_files = uses_of(design, options), beds.names_and_files(options)
+    uses = uses_of(design, options)
+    bed_files = beds.names_and_files(options)
     if positions:
         reason = "does not go with location files, which give the positions"
         validate.refuse_given(reason, chrom_col=options.get("chrom_col"), pos_col=options.get("pos_col"))

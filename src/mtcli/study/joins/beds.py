@@ -50,7 +50,8 @@ def recognise_positions(columns: Columns) -> Positions | None:
 
 def find_positions(columns: Columns) -> Positions | None:
     options = columns.context.options
-    chromosome, position = options.get("chrom_col"), options.get("pos_col")
+    chromosome = options.get("chrom_col")
+    position = options.get("pos_col")
     if chromosome is None and position is None:
         found = recognise_positions(columns)
         for source in found.sources if found else ():
@@ -66,7 +67,9 @@ def find_positions(columns: Columns) -> Positions | None:
 
 
 def measure(columns: Columns, name: str, path: str) -> OutsideColumns:
-    context, table, positions = columns.context, columns.table, columns.positions
+    context = columns.context
+    table = columns.table
+    positions = columns.positions
     if positions is None:
         raise UsageError(
             f"--bed needs each test's chromosome and position, which are not recognised in {table.name}. Its columns "
@@ -88,7 +91,8 @@ def measure(columns: Columns, name: str, path: str) -> OutsideColumns:
 
 
 def _check_spelling(columns: Columns, path: str, distance: IntervalDistance) -> None:
-    chromosome, theirs = distance.positions.chromosome, distance.intervals.chromosomes.to_pylist()
+    chromosome = distance.positions.chromosome
+    theirs = distance.intervals.chromosomes.to_pylist()
     if distance.positions.position is None:
         return
     first_rows = columns.table.read(lambda batch: values.canonical(chromosome.values(batch)[:1000]).drop_null(), 1)

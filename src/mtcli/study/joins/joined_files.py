@@ -24,7 +24,8 @@ _LOADING = 1.3  # times what is then held
 
 
 def files_and_keys(context: Context) -> list[tuple[Any, str]]:
-    given, on = context.options.get("join"), context.options.get("on")
+    given = context.options.get("join")
+    on = context.options.get("on")
     files = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
     keys = [str(each) for each in validate.as_list(on)]
     if not files:
@@ -43,7 +44,8 @@ def files_and_keys(context: Context) -> list[tuple[Any, str]]:
 
 def join(columns: Columns, data: Any, on: str, uses: Sequence[ColumnUse], number: int) -> OutsideColumns:
     """`number` counts the joined files from 1."""
-    context, table = columns.context, columns.table
+    context = columns.context
+    table = columns.table
     pairs = [_sides(pair, on) for pair in _split(on, ",")]
     keys = tuple(columns.key(own, "--on") for own, _ in pairs)
     if (remembered := f"join {number}") not in table.memory:  # the parts of --each share it
@@ -79,7 +81,8 @@ def _wanted(
     """A column whose name the input has too goes by that name with `prefix`."""
     taken = {name.lstrip("#").casefold(): name for name in table.schema.names}
     matched = {name for key in keys for name in key.columns}
-    offered, used = {}, dict[str, list[ColumnUse]]()
+    offered = {}
+    used = dict[str, list[ColumnUse]]()
     for own in file.schema.names:
         rival = taken.get(own.lstrip("#").casefold())
         offered[own if rival is None else prefix + own] = own
@@ -123,7 +126,9 @@ def _in_both(table: Table, file: Table, use: ColumnUse, name: str, joined_name: 
 
 class _Room:
     def __init__(self, context: Context, file: str, held: int) -> None:
-        self._file, self._held, self._given = file, held, context.options.get("memory")
+        self._file = file
+        self._held = held
+        self._given = context.options.get("memory")
         self._memory = context.resources.memory or resources.available_memory()
         self.needed = 0
 

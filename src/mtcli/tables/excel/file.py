@@ -34,7 +34,8 @@ class ExcelFile(File):
     def __init__(self, name: str, path: str, resources: Resources, options: TextOptions) -> None:
         if options.separator or options.encoding:
             raise UsageError(f"--sep and --encoding describe text, which {name} is not. Leave them out.")
-        self.name, self._batch_rows = name, resources.batch_rows
+        self.name = name
+        self._batch_rows = resources.batch_rows
         with workbook_errors(name), contextlib.ExitStack() as cleanup:
             book = Workbook(name, path, cleanup)
             _check_memory(name, book.unpacked_bytes, resources)
@@ -45,7 +46,8 @@ class ExcelFile(File):
             # As in text, comments and a repeated header are no rows.
             body = (row for row in itertools.chain(head[len(above) :], rows) if not _is_aside(row[1], above))
             self._numbers, columns = _read_columns(body, len(dialect.names), name)
-        self.has_header, self.decimal_comma = dialect.has_header or bool(options.columns), dialect.decimal_comma
+        self.has_header = dialect.has_header or bool(options.columns)
+        self.decimal_comma = dialect.decimal_comma
         unnamed = [f"column_{index + 1}" for index in range(len(dialect.names), len(columns))]
         self._table = pa.table(columns, names=[*dialect.names, *unnamed])
         self.schema = self._table.schema
@@ -60,7 +62,8 @@ class ExcelFile(File):
             if data.num_rows:
                 positions = self._numbers[start : start + data.num_rows] - passed
                 yield _SheetRows(data, positions, self.decimal_comma, data.num_rows / self._table.num_rows)
-                start, passed = start + data.num_rows, passed + int(positions[-1]) + 1
+                start = start + data.num_rows
+                passed = passed + int(positions[-1]) + 1
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,8 @@ class _SheetRows:
 class _SheetBatch(ArrowBatch):
     def __init__(self, rows: _SheetRows) -> None:
         super().__init__(rows.data)
-        self._positions, self.decimal_comma = rows.positions, rows.decimal_comma
+        self._positions = rows.positions
+        self.decimal_comma = rows.decimal_comma
         self.span = int(rows.positions[-1]) + 1
 
     def positions(self, rows: Ints) -> Ints:

@@ -49,7 +49,9 @@ def workbook_errors(name: str) -> Iterator[None]:
 
 class Workbook:
     def __init__(self, name: str, path: str, cleanup: contextlib.ExitStack) -> None:
-        self._name, self._path, self._cleanup = name, path, cleanup
+        self._name = name
+        self._path = path
+        self._cleanup = cleanup
         self._archive = cleanup.enter_context(zipfile.ZipFile(path))
         if _BOOK not in self._archive.namelist():
             raise DataError(

@@ -93,7 +93,8 @@ class KeyIndex:
             columns.append(numbers)
         self._rows: IdIndex | None = None
         if len(kinds) == 1 and kinds[0] is not KeyKind.NUMBER:
-            self._numbers, self.firsts = None, columns[0]
+            self._numbers = None
+            self.firsts = columns[0]
         else:
             self._numbers = np.column_stack(columns).astype(np.int64, copy=False)
             del columns, numbers

@@ -38,7 +38,9 @@ class ExcelWriter(Writer):
     def __init__(self, destination: Destination, schema: pa.Schema, resources: Resources) -> None:
         super().__init__()
         printing.check_printable(schema, "a spreadsheet")
-        self._name, self._gate, self._tmpdir = destination.name, Gate(destination), resources.tmpdir
+        self._name = destination.name
+        self._gate = Gate(destination)
+        self._tmpdir = resources.tmpdir
         self._schema = schema
         self._spool = Spool(resources.tmpdir, resources.buffer_bytes)
         self._stored: list[list[Extent]] = []

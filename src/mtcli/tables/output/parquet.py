@@ -38,7 +38,9 @@ class ParquetWriter(Writer):
 
     def __init__(self, destination: Destination, schema: pa.Schema, resources: Resources) -> None:
         super().__init__()
-        self._destination, self._schema, self._resources = destination, schema, resources
+        self._destination = destination
+        self._schema = schema
+        self._resources = resources
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = self._waiting_bytes = 0
         self._pool = ThreadPoolExecutor(resources.threads)
@@ -67,10 +69,13 @@ class ParquetWriter(Writer):
     def _start_group(self) -> None:
         if not self._waiting:
             return
-        table, self._rows = pa.Table.from_batches(self._waiting), self._rows + self._waiting_rows
+        table = pa.Table.from_batches(self._waiting)
+        self._rows = self._rows + self._waiting_rows
         if self._coded is None:
             self._coded = _columns_to_code(pa.Table.from_batches(self._waiting[:1])[:_JUDGED_ROWS], self._schema)
-        self._waiting, self._waiting_rows, self._waiting_bytes = [], 0, 0
+        self._waiting = []
+        self._waiting_rows = 0
+        self._waiting_bytes = 0
         self._encoding.append(self._pool.submit(self._as_file, table))
         self._collect(self._resources.threads - 1)
 
@@ -89,7 +94,8 @@ class ParquetWriter(Writer):
     def _as_file(self, table: pa.Table | None) -> list[bytes]:
         """One row group, or else the notes."""
         ranged = [field.name for field in self._schema if pa.types.is_primitive(field.type)]  # text is slow to range
-        schema, sink = column_types.written_schema(self._schema), _Pieces()
+        schema = column_types.written_schema(self._schema)
+        sink = _Pieces()
         options = {"use_dictionary": self._coded or [], "write_statistics": ranged, "write_page_index": False}
         with pq.ParquetWriter(sink, schema, write_batch_size=_ENCODED_AT_ONCE, **options) as writer:
             if table is not None:

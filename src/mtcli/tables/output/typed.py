@@ -26,7 +26,9 @@ class TypedWriter(Writer):
         self, schema: pa.Schema, open_writer: Callable[[pa.Schema], Writer], decimal_comma: bool, resources: Resources
     ) -> None:
         super().__init__()
-        self._schema, self._open_writer, self._resources = schema, open_writer, resources
+        self._schema = schema
+        self._open_writer = open_writer
+        self._resources = resources
         self._decimal_comma = decimal_comma
         self._kinds = {field.name: _EMPTY for field in schema if column_types.is_untyped(field)}
         self._spool = Spool(resources.tmpdir, resources.buffer_bytes)

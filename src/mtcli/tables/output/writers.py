@@ -171,7 +171,9 @@ class TextWriter(_FileWriter):
 
     def __init__(self, destination: Destination, schema: pa.Schema, separator: str, codec: str | None) -> None:
         super().__init__(destination)
-        self._names, self._separator, self._codec = schema.names, separator, codec
+        self._names = schema.names
+        self._separator = separator
+        self._codec = codec
         self._needs_quotes = r'[,"\r\n]' if separator == "," else r'^ *"|[\t\r\n]'
         printing.check_printable(schema, "text")
 

@@ -25,7 +25,8 @@ def encrypted(name: str) -> DataError:
 class ParquetFile(File):
     def __init__(self, name: str, path: str, resources: Resources) -> None:
         self.name = name
-        self._path, self._resources = path, resources
+        self._path = path
+        self._resources = resources
         with self._opened() as handle:
             file = pq.ParquetFile(handle)
             footer = file.metadata
@@ -55,7 +56,8 @@ class ParquetFile(File):
 
     def levels(self, name: str) -> Iterator[pa.Array | None]:
         with self._opened() as handle:
-            footer, leaves = pq.read_metadata(handle), self._leaves[name]
+            footer = pq.read_metadata(handle)
+            leaves = self._leaves[name]
             reader = open_reader(handle, footer)
             for index in _filled_groups(footer):
                 first = next(reader.iter_batches(1, [index], leaves, False), None)
@@ -71,13 +73,17 @@ class ParquetFile(File):
             for index in filled:
                 group = footer.row_group(index)
                 groups.append(index)
-                rows, size = rows + group.num_rows, size + self._decoded_bytes(handle, group)
+                rows = rows + group.num_rows
+                size = size + self._decoded_bytes(handle, group)
                 if 4 * rows >= self._resources.batch_rows or index == filled[-1]:
                     yield self._part(footer, groups, rows, max(size // rows, self._first_rows_bytes))
-                    groups, rows, size = [], 0, 0
+                    groups = []
+                    rows = 0
+                    size = 0
 
     def _part(self, footer: Any, groups: list[int], rows: int, row_bytes: int) -> Part:
-        batch_rows, share = rows_that_fit(self._resources.batch_rows, row_bytes), rows / self.rows
+        batch_rows = rows_that_fit(self._resources.batch_rows, row_bytes)
+        share = rows / self.rows
         return RowGroups(
             self.name, self._path, footer, self.schema, self._leaves, groups, batch_rows, share, self._resources
         )
@@ -95,7 +101,8 @@ class ParquetFile(File):
         size = self._fixed_bytes
         with self._opened() as handle:
             footer = pq.read_metadata(handle)
-            reader, first = open_reader(handle, footer), _filled_groups(footer)[:1]
+            reader = open_reader(handle, footer)
+            first = _filled_groups(footer)[:1]
             for name in self._varying:
                 batch = next(reader.iter_batches(_SAMPLE_ROWS, first, self._leaves.get(name, []), False), None)
                 if batch is not None and batch.num_columns:

@@ -4,7 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 MAGIC = b"PAR1"
-_TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _STRUCT = 1, 2, 3, 4, 5, 6, 7, 8, 9, 12
+_TRUE = 1
+_FALSE = 2
+_BYTE = 3
+_I16 = 4
+_I32 = 5
+_I64 = 6
+_DOUBLE = 7
+_BINARY = 8
+_LIST = 9
+_STRUCT = 12
 _LONG_LIST = 15
 # The numbers of some fields in parquet.thrift.
 _ROWS, _ROW_GROUPS = 3, 4  # of FileMetaData
@@ -17,13 +26,15 @@ Struct = dict[int, tuple[int, Any]]  # each field's type and value; a list's val
 
 class _ThriftReader:
     def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+        self._data = data
+        self._at = 0
 
     def struct(self) -> Struct:
         fields: Struct = {}
         number = 0
         while tag := self._bytes(1)[0]:
-            number, kind = number + (tag >> 4) if tag >> 4 else self._value(_I16), tag & 0x0F
+            number = number + (tag >> 4) if tag >> 4 else self._value(_I16)
+            kind = tag & 0x0F
             fields[number] = kind, None if kind in (_TRUE, _FALSE) else self._value(kind)
         return fields
 
@@ -46,7 +57,8 @@ class _ThriftReader:
     def _varint(self) -> int:
         number = shift = 0
         while (byte := self._bytes(1)[0]) & 0x80:
-            number, shift = number | (byte & 0x7F) << shift, shift + 7
+            number = number | (byte & 0x7F) << shift
+            shift = shift + 7
         return number | byte << shift
 
 
@@ -86,7 +98,8 @@ def _write_varint(out: bytearray, number: int) -> None:
 
 def _split(file: list[bytes]) -> tuple[list[bytes], Struct]:
     """A file, given in pieces, as its pages and its footer."""
-    pages, tail = list(file), b""
+    pages = list(file)
+    tail = b""
     while len(tail) < 8 or len(tail) < 8 + int.from_bytes(tail[-8:-4], "little"):
         tail = pages.pop() + tail
     start = len(tail) - 8 - int.from_bytes(tail[-8:-4], "little")
@@ -118,6 +131,7 @@ def moved(file: list[bytes], offset: int) -> tuple[list[bytes], list[bytes]]:
 def ending(empty_file: list[bytes], groups: Sequence[bytes], rows: int) -> bytes:
     """What follows the pages of `groups`. Schema and notes are those of a file without rows."""
     _, footer = _split(empty_file)
-    footer[_ROWS], footer[_ROW_GROUPS] = (_I64, rows), (_LIST, (_STRUCT, groups))
+    footer[_ROWS] = (_I64, rows)
+    footer[_ROW_GROUPS] = (_LIST, (_STRUCT, groups))
     _write(out := bytearray(), _STRUCT, footer)
     return bytes(out) + len(out).to_bytes(4, "little") + MAGIC

@@ -27,7 +27,8 @@ CODECS = ("UNCOMPRESSED", "SNAPPY", "ZSTD")
 _UNCOMPRESSED, _SNAPPY, _ZSTD = range(3)
 # A chosen page is a row of its place among the headers, its rows, its bytes once decompressed, and a flag.
 HEADER, FIRST_ROW, END_ROW, FIRST_BYTE, END_BYTE, IS_CODED = range(6)
-_SNAPPY_SIZE_BYTES, _LEVELS_LENGTH_BYTES = 5, 4
+_SNAPPY_SIZE_BYTES = 5
+_LEVELS_LENGTH_BYTES = 4
 _SNAPPY_LITERAL = 63 << 2  # its length, less one, follows in four bytes
 _ZSTD_FRAME, _ZSTD_FRAME_BYTES = 0x38_00_FD2FB528, 6  # the magic number, no options, and a window of one block
 _LITERAL_BYTES = 1 << 17  # Zstandard's largest block
@@ -75,8 +76,11 @@ def _put_literals(joined: Bytes, at: int, source: Bytes, codec: int) -> int:
 @inlined
 def _put_page(joined: Bytes, at: int, data: Bytes, header: Ints, codec: int, has_levels: bool) -> tuple[int, int]:
     """Returns where it ends, or -1, and its size once decompressed."""
-    start, end, size = header[START], header[START] + header[STORED_SIZE], header[SIZE]
-    values_size, is_compressed = size, codec != _UNCOMPRESSED
+    start = header[START]
+    end = header[START] + header[STORED_SIZE]
+    size = header[SIZE]
+    values_size = size
+    is_compressed = codec != _UNCOMPRESSED
     if header[LEVEL_BYTES] != ABSENT:
         levels = data[start : start + header[LEVEL_BYTES]]
         if has_levels:
@@ -85,7 +89,8 @@ def _put_page(joined: Bytes, at: int, data: Bytes, header: Ints, codec: int, has
             size += _LEVELS_LENGTH_BYTES
         elif len(levels):
             return -1, 0
-        start, values_size = start + len(levels), values_size - len(levels)
+        start = start + len(levels)
+        values_size = values_size - len(levels)
         is_compressed = is_compressed and header[IS_COMPRESSED] != 0 and start < end
     stated_size = values_size if is_compressed else end - start
     if is_compressed and codec == _SNAPPY:
@@ -112,9 +117,14 @@ def join_pages(
             if filled < 0:
                 return -1, 0
             page = chosen[count]
-            page[HEADER], page[FIRST_ROW], page[END_ROW] = index, first_row, end_row
-            page[FIRST_BYTE], page[END_BYTE], page[IS_CODED] = size, size + own_size, header[ENCODING] != PLAIN
-            count, size = count + 1, size + own_size
+            page[HEADER] = index
+            page[FIRST_ROW] = first_row
+            page[END_ROW] = end_row
+            page[FIRST_BYTE] = size
+            page[END_BYTE] = size + own_size
+            page[IS_CODED] = header[ENCODING] != PLAIN
+            count = count + 1
+            size = size + own_size
         first_row = end_row
     for place in range(_SNAPPY_SIZE_BYTES if codec == _SNAPPY else 0):
         joined[place] = (size >> (7 * place)) & 0x7F | (0x80 if place < _SNAPPY_SIZE_BYTES - 1 else 0)

@@ -10,7 +10,9 @@ from mtcli.runtime.jit import inlined, kernel
 from mtcli.tables.parquet.joining import END_BYTE, END_ROW, FIRST_BYTE, FIRST_ROW, IS_CODED
 from mtcli.tables.parquet.pages import varint
 
-DONE, ODD, NO_ROOM = 0, 1, 2
+DONE = 0
+ODD = 1
+NO_ROOM = 2
 _LENGTH_BYTES = 4  # before each string
 _WIDEST_CODE = 32
 
@@ -65,7 +67,11 @@ def _skip_nulls(levels: Bytes, places: Ints) -> bool:
 def _read_codes(data: Bytes, places: Ints) -> bool:
     """Turn each place among the page's codes into that code, a place in the dictionary."""
     width = np.int64(data[0]) if len(data) else np.int64(0)
-    first, count, is_packed, start, at = 0, 0, False, 1, 1
+    first = 0
+    count = 0
+    is_packed = False
+    start = 1
+    at = 1
     for wanted in range(len(places)):
         if places[wanted] < 0:
             continue
@@ -119,7 +125,8 @@ def copy_values(
             stop += 1
         if stop == start:
             continue
-        places, values = rows[start:stop] - page[FIRST_ROW], data[page[FIRST_BYTE] : page[END_BYTE]]
+        places = rows[start:stop] - page[FIRST_ROW]
+        values = data[page[FIRST_BYTE] : page[END_BYTE]]
         if places[0] < 0 or (has_levels and len(values) < _LENGTH_BYTES):
             return ODD
         if has_levels:
@@ -150,13 +157,16 @@ def _copy(
 ) -> int:
     passed = walked = 0  # plain strings, and their bytes
     for wanted in range(len(places)):
-        place, start, size = places[wanted], places[wanted] * width, width
+        place = places[wanted]
+        start = places[wanted] * width
+        size = width
         is_valid[wanted] = place >= 0
         if place >= 0 and not width:
             if is_coded and place + 1 >= len(dictionary_starts):
                 return ODD
             while not is_coded and passed < place and walked + _LENGTH_BYTES <= len(source):
-                passed, walked = passed + 1, walked + _LENGTH_BYTES + _length_at(source, walked)
+                passed = passed + 1
+                walked = walked + _LENGTH_BYTES + _length_at(source, walked)
             start = (dictionary_starts[place] if is_coded else walked) + _LENGTH_BYTES
             if start > len(source):
                 return ODD

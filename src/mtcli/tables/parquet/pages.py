@@ -18,7 +18,8 @@ ABSENT = -(1 << 40)
 WINDOW_BYTES = 2 << 20
 _LARGEST_PAGE_BYTES = 8 << 20  # a page may be decompressed for several batches
 _HEADERS_AT_ONCE = 512
-_OUTER_FIELDS, _INNER_FIELDS = 4, 7
+_OUTER_FIELDS = 4
+_INNER_FIELDS = 7
 _TRUE, _FALSE, _I16, _I64, _BINARY, _STRUCT = 1, 2, 4, 6, 8, 12  # Thrift's types
 
 
@@ -48,9 +49,13 @@ def varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
 def _read_header(data: Bytes, at: int, fields: Ints) -> int:
     """Keeps the numbers of the outer struct and the next, and returns where the header ends, or -1."""
     fields[:] = ABSENT
-    depth, outer, inner, end = 0, 0, 0, len(data)
+    depth = 0
+    outer = 0
+    inner = 0
+    end = len(data)
     while at < end:
-        step, kind = data[at] >> 4, data[at] & 0x0F
+        step = data[at] >> 4
+        kind = data[at] & 0x0F
         at += 1
         if kind == 0:
             if depth == 0:
@@ -60,7 +65,8 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
         if step == 0:  # a field's number written in full, which no usual header needs
             return -1
         if depth == 0:
-            outer, inner = outer + step, 0
+            outer = outer + step
+            inner = 0
         elif depth == 1:
             inner += step
         value = int(kind == _TRUE)
@@ -102,7 +108,8 @@ def _read_headers(data: Bytes, headers: Ints) -> int:
 
 def windows(handle: pa.NativeFile, chunk: Any) -> Iterator[Window]:
     start = min(chunk.dictionary_page_offset or chunk.data_page_offset, chunk.data_page_offset)
-    end, size = start + chunk.total_compressed_size, WINDOW_BYTES
+    end = start + chunk.total_compressed_size
+    size = WINDOW_BYTES
     if not 0 < start <= end <= handle.size():
         raise OddPage
     while start < end:
@@ -115,7 +122,8 @@ def windows(handle: pa.NativeFile, chunk: Any) -> Iterator[Window]:
         whole = len(headers) - int(ends[-1] > len(data))
         if whole:
             yield Window(frozen(data), headers[:whole])
-            start, size = start + int(ends[whole - 1]), WINDOW_BYTES
+            start = start + int(ends[whole - 1])
+            size = WINDOW_BYTES
         elif size < ends[0]:
             size = int(ends[0])
         else:

@@ -21,7 +21,8 @@ from mtcli.tables.parquet.pages import OddPage, Window
 
 _STORED_AS = {"INT32": pa.int32(), "INT64": pa.int64(), "FLOAT": pa.float32(), "DOUBLE": pa.float64()}
 _STRING_BYTES = 32  # a first guess
-_NO_BYTES, _NO_STARTS = frozen(np.empty(0, np.uint8)), np.empty(0, np.int64)
+_NO_BYTES = frozen(np.empty(0, np.uint8))
+_NO_STARTS = np.empty(0, np.int64)
 
 
 def can_pick(kind: pa.DataType, described: Any, chunks: list[Any]) -> bool:
@@ -41,12 +42,15 @@ class _Chunk:
 
     def __init__(self, handle: pa.NativeFile, chunk: Any, first_row: int, width: int, has_levels: bool) -> None:
         self.end_row = first_row + chunk.num_values
-        self._windows, self._codec = pages.windows(handle, chunk), chunk.compression
-        self._width, self._has_levels = width, has_levels
+        self._windows = pages.windows(handle, chunk)
+        self._codec = chunk.compression
+        self._width = width
+        self._has_levels = has_levels
         self._window_rows = range(first_row, first_row)
         self._stored_dictionary: Window | None = None
         self._dictionary: tuple[Bytes, Ints] | None = None
-        self._data, self._chosen = _NO_BYTES, np.zeros((1, joining.IS_CODED + 1), np.int64)
+        self._data = _NO_BYTES
+        self._chosen = np.zeros((1, joining.IS_CODED + 1), np.int64)
 
     def go_to(self, row: int) -> int:
         """Returns the end of the rows that `copy` can then be given."""
@@ -54,7 +58,9 @@ class _Chunk:
             self._window = next(self._windows, None) or _odd()
             data, headers = self._window
             if headers[0, pages.KIND] == pages.DICTIONARY:
-                self._stored_dictionary, self._dictionary, headers = Window(data, headers[:1]), None, headers[1:]
+                self._stored_dictionary = Window(data, headers[:1])
+                self._dictionary = None
+                headers = headers[1:]
             usual = {(pages.DATA, encoding) for encoding in (pages.PLAIN, pages.PLAIN_DICTIONARY, pages.RLE_DICTIONARY)}
             first = last = self._window_rows.stop
             for header in headers.tolist():
@@ -79,21 +85,21 @@ class _Chunk:
     def _decompress_pages_with(self, rows: Ints) -> None:
         data, headers = self._window
         chosen = np.empty((len(headers), joining.IS_CODED + 1), np.int64)
-        joined, codec, first_row = (
-            joining.room_for(data, headers),
-            joining.CODECS.index(self._codec),
-            self._window_rows.start,
-        )
+        joined = joining.room_for(data, headers)
+        codec = joining.CODECS.index(self._codec)
+        first_row = self._window_rows.start
         count, size = joining.join_pages(data, headers, first_row, rows, codec, self._has_levels, chosen, joined)
         self._chosen = chosen[:count] if count > 0 else _odd()
         _verify(data, headers[self._chosen[:, joining.HEADER]])
         self._data = _decompressed(joined[:size], int(self._chosen[-1, joining.END_BYTE]), self._codec)
 
     def _open_dictionary(self) -> tuple[Bytes, Ints]:
-        (data, headers), self._stored_dictionary = self._stored_dictionary or _odd(), None
+        (data, headers) = self._stored_dictionary or _odd()
+        self._stored_dictionary = None
         _verify(data, headers)
         header = headers[0].tolist()
-        count, size = header[pages.VALUES], header[pages.SIZE]
+        count = header[pages.VALUES]
+        size = header[pages.SIZE]
         if header[pages.ENCODING] not in (pages.PLAIN, pages.PLAIN_DICTIONARY) or count > size:
             raise OddPage
         data = _decompressed(_body(data, header), size, self._codec)
@@ -142,14 +148,16 @@ class Picker:
     """Goes forward through some row groups' chunks of one column, for which `can_pick` holds."""
 
     def __init__(self, handle: pa.NativeFile, kind: pa.DataType, described: Any, chunks: list[Any]) -> None:
-        self._kind, self._stored = kind, _STORED_AS.get(described.physical_type)
+        self._kind = kind
+        self._stored = _STORED_AS.get(described.physical_type)
         self._width = self._stored.byte_width if self._stored else 0
         self._chunks = _each_chunk(handle, chunks, self._width, described.max_definition_level == 1)
         self._chunk = next(self._chunks)
 
     def take(self, rows: Ints) -> pa.Array:
         """`rows` ascend, and lie after those of the last call."""
-        is_valid, ends = np.empty(len(rows), np.bool_), np.zeros(len(rows) + 1, np.int64)
+        is_valid = np.empty(len(rows), np.bool_)
+        ends = np.zeros(len(rows) + 1, np.int64)
         out = np.empty(len(rows) * (self._width or _STRING_BYTES), np.uint8)
         done = 0
         while done < len(rows):

@@ -92,7 +92,9 @@ class _Cursors:
     """A forward-only cursor for each column, opened when the column is first wanted."""
 
     def __init__(self, part: RowGroups, handle: pa.NativeFile, cleanup: contextlib.ExitStack) -> None:
-        self._part, self._handle, self._cleanup = part, handle, cleanup
+        self._part = part
+        self._handle = handle
+        self._cleanup = cleanup
         self._open: dict[str, tuple[Iterator[pa.Array], int, pa.Array]] = {}
         self._readers: dict[tuple[int, bool], Any] = {}
         self._pickers: dict[str, Picker | None] = {}
@@ -111,7 +113,8 @@ class _Cursors:
                     yield max(0, at - start), held[max(0, start - at) : start + rows - at]
                 if at + len(held) >= start + rows:
                     return
-                at, held = at + len(held), next(arrays, None)
+                at = at + len(held)
+                held = next(arrays, None)
                 if held is None:
                     raise damaged(self._part.name, f"column {name} has fewer rows than its footer says")
                 self._open[name] = (arrays, at, held)
@@ -129,8 +132,10 @@ class _Cursors:
 
     def _picker(self, name: str) -> Picker | None:
         part = self._part
-        kind, leaf = plain_type(part.schema.field(name).type), part.leaves[name][0]
-        chunks, described = part.chunks(leaf), part.footer.schema.column(leaf)
+        kind = plain_type(part.schema.field(name).type)
+        leaf = part.leaves[name][0]
+        chunks = part.chunks(leaf)
+        described = part.footer.schema.column(leaf)
         if not can_pick(kind, described, chunks) or _only_value(chunks) is not None:
             return None
         if [chunk.num_values for chunk in chunks] != [part.footer.row_group(group).num_rows for group in part.groups]:
@@ -168,7 +173,8 @@ class _Cursors:
 
     def _set_aside(self, arrays: Iterator[pa.Array]) -> Iterator[pa.Array]:
         """Decode a whole column into scratch space, so that its pages need not stay in memory."""
-        schema, extents = None, []
+        schema = None
+        extents = []
         for array in arrays:
             batch = pa.record_batch([pick(array, None)], names=["column"])
             schema = batch.schema
@@ -207,7 +213,9 @@ def _only_value(chunks: list[Any]) -> int | str | None:
 
 class _ParquetBatch(Batch):
     def __init__(self, cursors: _Cursors, start: int, rows: int, piece_rows: int) -> None:
-        self._cursors, self._start, self._piece_rows = cursors, start, piece_rows
+        self._cursors = cursors
+        self._start = start
+        self._piece_rows = piece_rows
         self.rows = self.span = rows
         self._read: dict[str, pa.Array] = {}
 

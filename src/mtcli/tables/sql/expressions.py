@@ -48,7 +48,8 @@ class Expression:
             row = bad.row
             wanted = f"a number. To match it as text, write \"{name}\"::text = '1'; try_cast makes such values NULL."
         except NotAFlag as bad:
-            row, wanted = bad.row, "true or false."
+            row = bad.row
+            wanted = "true or false."
         raise batch.error(f"{name} is {values.shown(column, row)}", row, f", but {self.text} takes it as {wanted}")
 
 
@@ -112,7 +113,8 @@ def _evaluate(sql: str, steps: tuple[str, ...], inputs: list[pa.Array]) -> pa.Ar
 
 
 def _first_failing(sql: str, steps: tuple[str, ...], inputs: list[pa.Array]) -> int:
-    low, high = 0, len(inputs[0])
+    low = 0
+    high = len(inputs[0])
     while high - low > 1:
         middle = (low + high) // 2
         try:

@@ -14,7 +14,8 @@ from mtcli.tables.batch import pick
 from mtcli.tables.missing import MISSING_NUMBERS
 
 FLAG_WORDS = ("true", "false")
-_TRUE, _FALSE = ("true", "t", "1"), ("false", "f", "0")
+_TRUE = ("true", "t", "1")
+_FALSE = ("false", "f", "0")
 _NUMBER = r"^\s*[+-]?(inf|infinity|(\d+{0}?\d*|{0}\d+)(e[+-]?\d+)?)\s*$"
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that a double holds exactly
 _LOG10_OF_2 = math.log10(2)

@@ -86,11 +86,14 @@ def _mark_names(text: str) -> str:
 
     Functions get a prefix, or sqlglot would rewrite them and reorder their arguments.
     """
-    before, after_value, depth = "", False, 0
+    before = ""
+    after_value = False
+    depth = 0
 
     def mark(piece: re.Match[str]) -> str:
         nonlocal before, after_value, depth
-        marked, word = piece[0], piece[0].lower()
+        marked = piece[0]
+        word = piece[0].lower()
         if piece["comment"] or word in ("'", '"', "`", ";", "{", "$", "#"):
             raise RefusedExpression("it has an open quote, a comment, or a character that SQL does not use")
         depth += (word == "(") - (word == ")")
@@ -103,7 +106,8 @@ def _mark_names(text: str) -> str:
             marked = f' "{marked}" '
         elif piece["word"] and not is_sql and word not in _CALLS_WITH_KEYWORDS:
             marked = _CALL_PREFIX + marked
-        before, after_value = word, word == ")" or (piece.lastgroup is not None and word not in _KEYWORDS)
+        before = word
+        after_value = word == ")" or (piece.lastgroup is not None and word not in _KEYWORDS)
         return marked
 
     return _PIECE.sub(mark, text)

@@ -37,7 +37,9 @@ class _Signature:
     optional: int = 0
 
 
-_NUMBER, _WHOLE, _TEXT = TermKind.NUMBER, TermKind.WHOLE, TermKind.TEXT
+_NUMBER = TermKind.NUMBER
+_WHOLE = TermKind.WHOLE
+_TEXT = TermKind.TEXT
 _SIGNATURES = {
     **dict.fromkeys("abs sign sqrt cbrt exp ln log2 log10 log1p".split(), _Signature(_NUMBER, (_NUMBER,))),
     **dict.fromkeys(("floor", "ceil", "ceiling"), _Signature(_NUMBER, (_NUMBER,))),
@@ -152,7 +154,8 @@ class Translation:
 
     def _case(self, node: exp.Case) -> Term:
         subject = self._parts(node, "this")
-        conditions, results = [], []
+        conditions = []
+        results = []
         for branch in node.args["ifs"]:
             test = self.term(branch.this)
             conditions.append(_between("=", self.write.matched([*subject, test])) if subject else self.write.flag(test))
@@ -165,7 +168,8 @@ class Translation:
         return Term(kind, f"(CASE {branches} ELSE {default} END)")
 
     def _cast(self, node: exp.Cast) -> Term:
-        term, kind = self.term(node.this), _CASTS.get(getattr(node.to.this, "name", ""))
+        term = self.term(node.this)
+        kind = _CASTS.get(getattr(node.to.this, "name", ""))
         if kind is None:
             raise RefusedExpression("a value can be cast to int, bigint, double or text")
         if kind is _TEXT:
@@ -191,7 +195,8 @@ class Translation:
         if name in _CHOOSING and terms:
             kind, arguments = write.alike(terms)
         elif name in _JOINING and terms:
-            kind, arguments = _TEXT, [write.text(term) for term in terms]
+            kind = _TEXT
+            arguments = [write.text(term) for term in terms]
         elif signature and 0 <= len(signature.arguments) - len(terms) <= signature.optional:
             writers = {_NUMBER: write.number, _WHOLE: write.whole, _TEXT: write.text}
             kind = signature.result

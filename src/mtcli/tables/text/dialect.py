@@ -76,7 +76,8 @@ def parse_separator(text: str) -> str:
 
 def detect_dialect(lines: Sequence[str], file: str, options: TextOptions) -> Dialect:
     """The dialect of a file that starts with `lines`."""
-    separator, columns = options.separator, options.columns
+    separator = options.separator
+    columns = options.columns
     if not any(map(is_filled, lines)):
         if columns:
             return Dialect(separator or "\t", tuple(columns), len(columns), False, 0, (), False)
@@ -179,7 +180,8 @@ def _read(sample: list[SampledLine], separator: str, options: TextOptions) -> _S
         width = len(names)  # the rows are what is wrong, and the reader will say where
     agreeing = sum(len(fields) == width for fields in body) / max(len(body), 1)
     is_sound = fits and bool(header) and agreeing > 0.5
-    is_table, names_p = width > 1 and agreeing > 0.5, width > 1 and options.names_p(names)
+    is_table = width > 1 and agreeing > 0.5
+    names_p = width > 1 and options.names_p(names)
     score = (
         is_table and names_p,
         is_table and is_sound,

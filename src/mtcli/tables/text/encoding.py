@@ -28,7 +28,8 @@ def detect_encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return name
     start = head[:256]
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 3 and min(even, odd) == 0:
         return "utf-16-le" if odd else "utf-16-be"
     return None

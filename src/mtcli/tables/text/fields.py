@@ -81,7 +81,8 @@ def split_line(
 
     Returns the new length of `ends`, if all fields are blank, and where a quote that stays open is, or -1.
     """
-    used, blank = ends[count - 1] + 1, True
+    used = ends[count - 1] + 1
+    blank = True
     while True:
         text = at
         while text < end and is_blank(data[text], separator):
@@ -100,7 +101,8 @@ def split_line(
                 stop = other
             if stop >= 0:
                 blank &= filled == used
-                at, used = stop, filled
+                at = stop
+                used = filled
         if stop < 0:  # no quotes, or quotes that are part of the text
             while at < end and not _ends_field(data[at], separator):
                 out[used] = data[at]

@@ -33,13 +33,15 @@ class TextFile(File):
 
     def __init__(self, source: ByteSource, resources: Resources, options: TextOptions) -> None:
         self.name = source.name
-        self._source, self._block_bytes = source, resources.block_bytes
+        self._source = source
+        self._block_bytes = resources.block_bytes
         start = source.head(_HEAD_BYTES)
         self._encoding = detect_encoding(start) or options.encoding
         self._old_mac = False
         lines = self._first_lines()
         self.dialect = detect_dialect([_as_text(line) for line in lines], self.name, options)
-        self.skipped, self.has_header = self.dialect.skipped, self.dialect.has_header or bool(options.columns)
+        self.skipped = self.dialect.skipped
+        self.has_header = self.dialect.has_header or bool(options.columns)
         self.decimal_comma = self.dialect.decimal_comma
         self.is_sequential = bool(not source.seekable or self._encoding or self._old_mac)
         self._start = sum(len(line) + 1 for line in lines[: self.skipped])
@@ -51,13 +53,15 @@ class TextFile(File):
 
     def parts(self) -> Generator[Part]:
         if not self.is_sequential:
-            size, path = self._source.size, self._source.path
+            size = self._source.size
+            path = self._source.path
             for start in range(self._start, size, self._block_bytes):
                 end = min(start + self._block_bytes, size)
                 yield _ByteRange(self.dialect, path, self._start, size, start, end)
             return
         with self._source.open() as stream:
-            skip, carried = self._start, b""
+            skip = self._start
+            carried = b""
             for block in self._utf8_blocks(stream, self._block_bytes, lambda: carried):  # noqa: B023
                 if skip:
                     block, skip = block[skip:], max(0, skip - len(block))
@@ -146,7 +150,8 @@ class _ByteRange:
         return (self.end - self.start) / self.file_size
 
     def batches(self) -> Iterator[Batch]:
-        start, end = self._row_start(self.start), self._row_start(self.end)
+        start = self._row_start(self.start)
+        end = self._row_start(self.end)
         if end < start:  # only a refused row can make two places disagree
             raise RowError(OPEN_QUOTE, 0, OPEN_QUOTE_REMEDY)
         yield TextBatch(self._read(start, end), self.dialect)
@@ -212,7 +217,8 @@ class TextBatch(Batch):
         return data
 
     def _split(self) -> None:
-        data, dialect = self._data, self._dialect
+        data = self._data
+        dialect = self._dialect
         repeats, repeat_ends = _repeats(dialect.repeats)
         separator = fields.PADDED if dialect.separator == PADDED else ord(dialect.separator)
         if separator != fields.PADDED and dialect.fields > 1 and len(dialect.repeats) <= 1:

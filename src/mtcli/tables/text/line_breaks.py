@@ -24,7 +24,8 @@ from mtcli.tables.text.fields import (
     split_line,
 )
 
-REFUSED, UNFINISHED = -1, -2
+REFUSED = -1
+UNFINISHED = -2
 _MISSING: Bytes = np.frombuffer("".join(MISSING_NUMBERS).encode(), np.uint8)
 _MISSING_ENDS: Ints = np.cumsum([0, *map(len, MISSING_NUMBERS)])
 _ZERO, _NINE, _POINT, _PLUS, _MINUS, _COMMA, _LESS = b"09.+-,<"
@@ -41,7 +42,8 @@ def _is_value(data: Bytes, start: int, end: int) -> bool:
     for word in range(len(_MISSING_ENDS) - 1):
         if same(data, start, end, _MISSING, _MISSING_ENDS[word], _MISSING_ENDS[word + 1]):
             return True
-    first, last = data[start], data[end - 1]
+    first = data[start]
+    last = data[end - 1]
     is_mark = (first == _POINT) | (first == _COMMA) | (first == _PLUS) | (first == _MINUS) | (first == _LESS)
     return (is_mark or _ZERO <= first <= _NINE) and _ZERO <= last <= _NINE
 
@@ -49,7 +51,9 @@ def _is_value(data: Bytes, start: int, end: int) -> bool:
 @kernel
 def _survey(data: Bytes, start: int, end: int, separator: int) -> tuple[int, bool, bool]:
     """Split quoted text as if it were not: its separators, if a piece is a value, and if one is empty."""
-    separators, has_value, has_empty = -1, False, False
+    separators = -1
+    has_value = False
+    has_empty = False
     for at in range(start, end + 1):
         if at == end or data[at] == separator:
             stop = at
@@ -76,7 +80,8 @@ def finish_row(
         return REFUSED, 0
     used = ends[count - 1] + 1
     on_line = count - before + 1  # the line's fields, if the quotes were stray
-    whole_lines, encloses_value = 0, False
+    whole_lines = 0
+    encloses_value = False
     while at < len(data):
         end, following = find_line_end(data, at)
         if following - start > LINE_BYTES:
@@ -103,14 +108,16 @@ def finish_row(
             return REFUSED, 0
         ends[count] = used
         count += 1
-        closed, opened = count, -1
+        closed = count
+        opened = -1
         if at < end:
             count, _, opened = split_line(data, at + 1, end, separator, out, ends, count)
         on_line += count - closed
         if opened < 0:
             whole_lines += on_line == columns
             return (REFUSED if whole_lines > 1 and encloses_value else following), count - before
-        at, used = opened + 1, ends[count - 1] + 1
+        at = opened + 1
+        used = ends[count - 1] + 1
         on_line += 1
     return UNFINISHED, 0
 

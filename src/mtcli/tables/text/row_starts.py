@@ -46,7 +46,8 @@ def _last_in(window: Bytes, starts_a_row: bool, dialect: Dialect) -> int:
     if dialect.separator == PADDED or _is_plain_row(last_line, dialect):
         return end
     lines = np.frombuffer(bytearray(text[start:end]), np.uint8)
-    separator, (out, ends) = ord(dialect.separator), line_breaks.scratch(lines)
+    separator = ord(dialect.separator)
+    (out, ends) = line_breaks.scratch(lines)
     if_inside = 0
     if not starts_a_row:
         if_inside, _ = line_breaks.finish_row(lines, 0, 0, separator, dialect.fields, out, ends, 1, 1)

@@ -47,7 +47,9 @@ def read_head(blocks: Iterable[bytes], file: str) -> tuple[bytes, bool]:
         for (text,) in (found.groups() for found in _LINE.finditer(bytes(head[passed:complete]))):
             if text and (quotes % 2 or not text.startswith(b"#")):
                 quotes += text.count(b'"')
-                lines, rows, size = lines + 1, rows + (quotes % 2 == 0), size + len(text)
+                lines = lines + 1
+                rows = rows + (quotes % 2 == 0)
+                size = size + len(text)
         passed = complete
         if len(head) - complete > limits.LINE_BYTES:
             line = head.count(b"\n") + 1

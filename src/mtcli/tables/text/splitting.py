@@ -28,7 +28,8 @@ from mtcli.tables.text.fields import (
 )
 from mtcli.tables.text.line_breaks import finish_row
 
-WRONG_COUNT, OPEN_QUOTE = 1, 2
+WRONG_COUNT = 1
+OPEN_QUOTE = 2
 _LANES = 64
 
 
@@ -52,7 +53,9 @@ def _where(_context: Any, data: Any, offset: Any, byte: Any) -> Any:
 def split_clean(data: Bytes, separator: int, columns: int, header: Bytes, ends: Codes) -> int:
     """The number of rows, or -1 if the block holds anything that needs `split_any`."""
     ends[0] = -1
-    count, lines, odd = 1, 0, np.uint64(0)
+    count = 1
+    lines = 0
+    odd = np.uint64(0)
     whole = len(data) - len(data) % _LANES
     for offset in range(0, whole, _LANES):
         newlines = _where(data, offset, NEWLINE)
@@ -75,7 +78,8 @@ def split_clean(data: Bytes, separator: int, columns: int, header: Bytes, ends: 
     if odd or count - 1 != lines * columns:
         return -1
     for row in range(lines):
-        start, end = ends[row * columns] + 1, ends[(row + 1) * columns]
+        start = ends[row * columns] + 1
+        end = ends[(row + 1) * columns]
         first = data[start]
         if data[end] != NEWLINE or end - start < columns or first == HASH or first == 0xEF:
             return -1
@@ -143,7 +147,8 @@ def split_any(
             line += _count_newlines(data, following, after_repeat)
             following = after_repeat
             continue
-        before, first_line = rows * columns + 1, line - 1
+        before = rows * columns + 1
+        first_line = line - 1
         count, blank, opened = split_line(data, start, end, separator, out, ends, before)
         if opened >= 0:
             after_row, found = finish_row(data, opened + 1, start, separator, columns, out, ends, before, count)
