@@ -10,15 +10,47 @@ from mtcli.cli.main import main
 from tests.manual.pages import PAGES, blocks, run_shell
 from tests.support import ROOT
 
+OVERVIEW = ROOT / "docs" / "README.md"
+GROUPS = ["start", "tasks", "reference", "evidence"]
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+def prose(page):
+    """Without fenced code, whose comments look like headings."""
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def links(text):
+    """The file and the anchor of each link inside the project. Either may be empty."""
+    return re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+
+
+def section(page, title):
+    return prose(page).partition(f"\n## {title}\n")[2].partition("\n## ")[0]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in links(prose(page)):
         path = page.parent / target if target else page
-        assert path.exists()
+        assert path.exists(), f"{target} does not exist"
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+            assert anchor in anchors(path), f"{path.name} has no heading for #{anchor}"
+
+
+def test_the_overview_puts_every_page_in_one_group():
+    listed = [target for group in GROUPS for target, _ in links(section(OVERVIEW, group.title()))]
+    pages = [page.name for page in OVERVIEW.parent.glob("*.md") if page != OVERVIEW]
+    assert sorted(listed) == sorted(pages)
+
+
+def test_the_readme_leads_to_the_overview_and_its_groups():
+    expected = [("docs/README.md", anchor) for anchor in ["", *GROUPS]]
+    assert links(section(ROOT / "README.md", "Documentation")) == expected
 
 
 @pytest.mark.parametrize("command", main.commands)
