@@ -7,8 +7,7 @@ import polars as pl
 import pytest
 
 import mtcli
-from tests.manual.pages import blocks, run_shell
-from tests.support import FIXTURES
+from tests.manual.pages import blocks, run_shell, unpack_tutorial
 
 PAGES = ["../README.md", "block.md", "cars.md", "commands.md", "genes.md", "joining.md", "matrix-eqtl.md"]
 BLOCKS = {f"{page} {number}": block for page in PAGES for number, block in enumerate(blocks(page, "sh"))}
@@ -18,8 +17,7 @@ del BLOCKS["../README.md 0"]  # it installs; test_tutorial.py runs its one comma
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("manual"), np.random.default_rng(0)
-    for path in (FIXTURES / "tutorial").iterdir():
-        (folder / path.stem).write_bytes(gzip.decompress(path.read_bytes()))
+    unpack_tutorial(folder)
     snps = pl.read_csv(folder / "snpsloc.txt", separator="\t")
     scan = mtcli.simulate("eqtl", rows=len(snps)).drop("is_alt")
     gwas = pl.DataFrame({"CHROM": scan["chrom"], "ID": snps["snp"], "LOG10P": -np.log10(scan["pvalue"].to_numpy())})

@@ -12,6 +12,13 @@ from tests.support import ROOT
 
 OVERVIEW = ROOT / "docs" / "README.md"
 GROUPS = ["start", "tasks", "reference", "evidence"]
+RECIPE = "mtcli genes cis.txt --snps snpsloc.txt --genes geneloc.txt --pairs cis -o egenes.tsv"
+# The other two pages compare the methods.
+INSTRUCTIONS = [page for page in PAGES if page.name not in ("calibration.md", "power.md")]
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
 def prose(page):
@@ -33,7 +40,7 @@ def section(page, title):
     return prose(page).partition(f"\n## {title}\n")[2].partition("\n## ")[0]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target, anchor in links(prose(page)):
         path = page.parent / target if target else page
@@ -51,6 +58,15 @@ def test_the_overview_puts_every_page_in_one_group():
 def test_the_readme_leads_to_the_overview_and_its_groups():
     expected = [("docs/README.md", anchor) for anchor in ["", *GROUPS]]
     assert links(section(ROOT / "README.md", "Documentation")) == expected
+
+
+@pytest.mark.parametrize("page", INSTRUCTIONS, ids=name_of)
+def test_egenes_have_one_recipe(page):
+    text = page.read_text().replace("\\\n", "")
+    for command in re.findall(r"mtcli genes [^`\n]+", text):
+        assert not re.search("--method|--storey|--combine", command)
+        if "cis.txt" in command:
+            assert command.startswith(RECIPE)
 
 
 @pytest.mark.parametrize("command", main.commands)

@@ -9,7 +9,7 @@ import pytest
 
 import mtcli
 from scripts import stub
-from tests.manual.pages import blocks
+from tests.manual.pages import blocks, egenes_of_the_tutorial
 from tests.support import FIXTURES, ROOT, cli
 
 FUNCTIONS = [getattr(mtcli, name) for name in mtcli.__all__ if name.islower()]
@@ -24,6 +24,7 @@ def test_the_page_gives_the_numbers_of_the_command_line(monkeypatch):
     assert names["df"]["padj"].tolist() == expected["mt_padj"].to_list()
     assert names["weighted"].tolist() == expected["mt_rejected"].to_list()
     assert names["hits"].index.tolist() == expected["mt_rejected"].arg_true().to_list()
+    assert len(names["egenes"].table) == egenes_of_the_tutorial()
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

@@ -5,7 +5,7 @@ import shutil
 import polars as pl
 import pytest
 
-from tests.manual.pages import blocks, run_shell
+from tests.manual.pages import blocks, egenes_of_the_tutorial, run_shell, unpack_tutorial
 from tests.support import cli, scan
 
 pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
@@ -23,9 +23,11 @@ def folder(tmp_path):
 
 
 def test_the_page_gives_the_numbers_of_the_command_line(tmp_path):
+    unpack_tutorial(tmp_path)
     run_shell("".join(blocks("r.md", "sh")), tmp_path)
     checks = """stopifnot(nrow(hits) > 100, identical(result$mt_rejected, written$mt_rejected),
                           identical(result$mt_padj, written$mt_padj), identical(result[names(scan)], scan))"""
+    checks += f"\nstopifnot(nrow(egenes) == {egenes_of_the_tutorial()})"
     assert "finite-sample FDR" in run_r("".join(blocks("r.md", "r")) + checks, tmp_path)
 
 
