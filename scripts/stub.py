@@ -1,4 +1,4 @@
-"""Writes the stub from which editors show the public functions. They cannot see what `documented` adds at import."""
+"""Writes the stub from which editors show the public functions. They cannot see functions that are made at import."""
 
 import inspect
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 import mtcli
 
 PATH = Path(__file__).parent.parent / "src" / "mtcli" / "__init__.pyi"
-_HEAD = """# Written by `make stub`. Edit the signatures in api/, or api/parameters.py.
+_HEAD = """# Written by `make stub`. Edit the tables in interface/.
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -17,7 +17,8 @@ import polars as pl
 
 from mtcli.api.result import Result
 from mtcli.errors import DataError, FailedCheck, MtcliError, UsageError
-from mtcli.options import Path
+from mtcli.interface.options import Path
+from mtcli.interface.simulating import StreamFormat
 
 __version__: str
 """
@@ -59,8 +60,8 @@ def _function(name: str) -> str:
 
 
 def stub() -> str:
-    functions = [_function(name) for name in mtcli.__all__ if inspect.isfunction(getattr(mtcli, name))]
-    return "\n".join([f"{_HEAD}__all__ = {mtcli.__all__!r}\n", *functions])
+    functions = [_function(name) for name in sorted(mtcli.__all__) if inspect.isfunction(getattr(mtcli, name))]
+    return "\n".join([f"{_HEAD}__all__ = {sorted(mtcli.__all__)!r}\n", *functions])
 
 
 if __name__ == "__main__":

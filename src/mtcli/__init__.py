@@ -1,44 +1,24 @@
 """Multiple testing for huge p-value files. Each function is one command of the `mtcli` tool."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mtcli.errors import DataError, FailedCheck, MtcliError, UsageError
-
-if TYPE_CHECKING:
-    from mtcli.api.adapt import adapt
-    from mtcli.api.adjust import adjust
-    from mtcli.api.cars import cars
-    from mtcli.api.censor import censor
-    from mtcli.api.genes import genes
-    from mtcli.api.ihw import ihw
-    from mtcli.api.lfdr import lfdr
-    from mtcli.api.result import Result
-    from mtcli.api.simulate import simulate
+from mtcli.interface.commands import COMMANDS as _COMMANDS
 
 __version__ = "0.2.0"
-__all__ = [
-    "DataError",
-    "FailedCheck",
-    "MtcliError",
-    "Result",
-    "UsageError",
-    "adapt",
-    "adjust",
-    "cars",
-    "censor",
-    "genes",
-    "ihw",
-    "lfdr",
-    "simulate",
-]
+_WRITTEN_OUT = {"Result": "mtcli.api.result", "simulate": "mtcli.api.simulate"}
+__all__ = ["DataError", "FailedCheck", "MtcliError", "UsageError"]
+__all__ += [*_WRITTEN_OUT, *_COMMANDS]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use: `--help` stays quick, and the command line can set thread limits first.
-    if name not in __all__:
-        raise AttributeError(f"module 'mtcli' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mtcli.api.{name.lower()}"), name)
+    if name in _WRITTEN_OUT:
+        return getattr(importlib.import_module(_WRITTEN_OUT[name]), name)
+    if name in _COMMANDS:
+        return importlib.import_module("mtcli.api.public").public_function(name)
+    raise AttributeError(f"module 'mtcli' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -3,18 +3,18 @@
 import math
 import numbers
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, TypeVar
 
 from mtcli.errors import UsageError
 
 Value = TypeVar("Value")
+AUTO = "auto"  # in place of a number that mtcli can choose itself
 
 
-def keywords(function: str, given: Mapping[str, Any], allowed: Collection[str]) -> None:
-    for name in given:
-        if name not in allowed:
-            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+def flag_of(keyword: str) -> str:
+    """`lambda_` is --lambda, and `fold_col` is --fold-col."""
+    return "--" + keyword.rstrip("_").replace("_", "-")
 
 
 def proportion(value: Any, flag: str, *, up_to_one: bool = False) -> float:
@@ -53,7 +53,7 @@ def refuse_given(reason: str, **given: object) -> None:
     """An option that does not apply is refused, not ignored."""
     for name, value in given.items():
         if value is not None and value is not False and not (isinstance(value, tuple | list) and not value):
-            raise UsageError(f"--{name.rstrip('_').replace('_', '-')} {reason}. Leave it out.")
+            raise UsageError(f"{flag_of(name)} {reason}. Leave it out.")
 
 
 def as_list(value: Any) -> list[Any]:

@@ -1,62 +1,74 @@
-"""What the public functions share: every keyword spelled out for `help()`, and input that is in memory."""
+"""Makes the public function of each command from the tables in `interface/`."""
 
 import functools
 import inspect
+import re
 import textwrap
-import typing
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from mtcli.api.parameters import PARAMETERS
 from mtcli.api.result import Result
+from mtcli.interface.commands import COMMANDS
+from mtcli.interface.declaring import Option
+from mtcli.methods import running
 from mtcli.methods.in_memory import InMemoryInput
-from mtcli.methods.procedures import OTHER_NAMES
-from mtcli.options import DEFAULT_PREFIX
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-_CHOICES = ("method", "learner", "combine", "null", "variances", "shape", "classifier", "pairs", "p_scale")
+_DATA = 'A path, a list of paths, a polars, pandas or Arrow table, or an array of p-values. Example: "scan.parquet"'
 _WIDTH = 100
 
 
-def public(function: Function) -> Function:
-    """For a function that takes `data` and returns a `Result`."""
+@functools.cache
+def public_function(name: str) -> Callable[..., Result]:
+    command = COMMANDS[name]
+    running.module_of(command)  # its libraries load now, while the command line still limits their threads
 
-    @functools.wraps(function)
-    def called(data: Any, **keywords: Any) -> Result:
-        for name in _CHOICES:
-            if isinstance(keywords.get(name), str):
-                keywords[name] = OTHER_NAMES.get(keywords[name].lower(), keywords[name].lower())
+    def function(data: Any, **keywords: Any) -> Result:
         held = InMemoryInput.of(data, keywords)
         if held is None:
-            return function(data, **keywords)
-        result: Result = function(held.table, **held.keywords)
-        result._input = held, function
+            return _run(name, data, **keywords)
+        result = _run(name, held.table, **held.keywords)
+        result._input = (held, functools.partial(_run, name))
         return result
 
-    return documented(cast(Function, called))
-
-
-def documented(function: Function) -> Function:
-    """Give it a signature without **options, and add each parameter to its docstring."""
-    signature = inspect.signature(function)
-    parameters = []
-    for parameter in signature.parameters.values():
-        if typing.get_origin(parameter.annotation) is not typing.Unpack:
-            parameters.append(parameter)
-            continue
-        for name, kind in typing.get_type_hints(typing.get_args(parameter.annotation)[0]).items():
-            default = DEFAULT_PREFIX if name == "prefix" else False if kind is bool else None
-            parameters.append(inspect.Parameter(name, parameter.KEYWORD_ONLY, default=default, annotation=kind))
-    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    described = [_described(function.__name__, parameter) for parameter in parameters]
-    function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", "Parameters", "----------", *described])
+    parameters = [inspect.Parameter("data", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=Any)]
+    parameters += [_keyword(option) for option in command.options.values()]
+    function.__signature__ = inspect.Signature(parameters, return_annotation=Result)  # type: ignore[attr-defined]
+    function.__doc__ = docstring(command.description, {"data": _DATA}, command.options.values())
+    function.__name__ = function.__qualname__ = name
+    function.__module__ = "mtcli"  # where pickle finds it
     return function
 
 
-def _described(command: str, parameter: inspect.Parameter) -> str:
-    name = parameter.name
-    meaning, example = PARAMETERS.get(f"{command}.{name}") or PARAMETERS[name]
-    example = f"{name}={example}" if parameter.kind is parameter.KEYWORD_ONLY else example
-    return f"{name}\n" + textwrap.fill(
-        f"{meaning} Example: {example}", _WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 4
-    )
+def _run(name: str, data: Any, /, **keywords: Any) -> Result:
+    command = COMMANDS[name]
+    return Result(*running.run(command, data, command.options_from(keywords)))
+
+
+def _keyword(option: Option) -> inspect.Parameter:
+    default = inspect.Parameter.empty if option.is_required else option.default
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=option.type)
+
+
+def docstring(description: str, arguments: dict[str, str], options: Iterable[Option]) -> str:
+    """What `help()` shows. `arguments` describes the parameters that are no options."""
+    paragraphs = [_filled(paragraph, "") for paragraph in inspect.cleandoc(description).split("\n\n")]
+    meanings = arguments | {option.name: _meaning(option) for option in options}
+    parameters = [f"{name}\n{_filled(meaning, '    ')}" for name, meaning in meanings.items()]
+    return "\n".join(["\n\n".join(paragraphs), "", "Parameters", "----------", *parameters])
+
+
+def _meaning(option: Option) -> str:
+    sentences = [option.help]
+    if option.choices:
+        sentences.append("One of " + ", ".join(f'"{choice}"' for choice in option.choices) + ".")
+    if option.array_column:
+        sentences.append("For input in memory, it may be an array.")
+    if option.repeats:
+        sentences.append("Give several as a list.")
+    return " ".join([*sentences, f"Example: {option.name}={option.example}"])
+
+
+def _filled(text: str, indent: str) -> str:
+    """Wrapped, with keywords in place of the flags that it names."""
+    text = re.sub(r"--([a-z][a-z-]*)", lambda flag: f"`{flag[1].replace('-', '_')}`", text)
+    return textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=indent)

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.errors import DataError
-from mtcli.options import INPUT_ROW
+from mtcli.interface.commands import COMMANDS
+from mtcli.interface.options import INPUT_ROW
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -79,8 +80,13 @@ class Result:
             )
         return self._figures()
 
+    @property
+    def _decides_each_row(self) -> bool:
+        command = COMMANDS[self.summary["command"]]
+        return command.decides and not command.decides_groups
+
     def _for_every_row(self, column: str, otherwise: Any) -> Any:
-        if self._input is None or self.summary["command"] in ("genes", "censor"):
+        if self._input is None or not self._decides_each_row:
             raise AttributeError(f"`{column}` has an entry for each test of an input in memory. Use `table` instead.")
         places, table = self._every_row
         if self.summary["prefix"] + column not in table.column_names:
@@ -97,7 +103,7 @@ class Result:
         """Rows of the result, and their places in the input. Unless those are plain, the run is repeated to tell."""
         assert self._input is not None
         held, function = self._input
-        is_whole = self.summary["all"] and not self.summary["filtered"] and self.summary["command"] != "genes"
+        is_whole = self.summary["all"] and not self.summary["filtered"] and self._decides_each_row
         if is_whole and self._table is not None:
             return np.arange(len(self._table)), self._table
         again = held.run_numbered(function, every_row)

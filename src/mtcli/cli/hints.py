@@ -4,7 +4,7 @@ import difflib
 import os
 from collections.abc import Collection
 
-from mtcli.methods.procedures import METHODS, OTHER_NAMES
+from mtcli.interface.procedures import METHODS, OTHER_NAMES
 
 _COMMANDS = {
     "egenes": "genes",

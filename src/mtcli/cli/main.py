@@ -10,17 +10,12 @@ import click
 
 import mtcli
 from mtcli.cli import hints
-from mtcli.cli.adapt import adapt
-from mtcli.cli.adjust import adjust
-from mtcli.cli.cars import cars
-from mtcli.cli.censor import censor
-from mtcli.cli.genes import genes
-from mtcli.cli.ihw import ihw
-from mtcli.cli.lfdr import lfdr
+from mtcli.cli.commands import click_command
 from mtcli.cli.r_script import r_script
 from mtcli.cli.simulate import simulate
 from mtcli.cli.terminal import say
 from mtcli.errors import MtcliError
+from mtcli.interface.commands import COMMANDS
 from mtcli.runtime import temporary_files
 
 _SIGNALLED = 128
@@ -41,7 +36,7 @@ class _CommandGroup(click.Group):
 
 @click.group(
     cls=_CommandGroup,
-    commands=[ihw, genes, adjust, adapt, lfdr, cars, censor, simulate, r_script],
+    commands=[*map(click_command, COMMANDS.values()), simulate, r_script],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(mtcli.__version__, "--version", prog_name="mtcli", message="%(prog)s %(version)s")

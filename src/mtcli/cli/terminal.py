@@ -7,7 +7,8 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from mtcli.methods.procedures import baseline_label
+from mtcli.interface.commands import COMMANDS
+from mtcli.interface.procedures import baseline_label
 from mtcli.notes import LOG, PROGRESS, STAGES, counted, level_of
 
 _UNEXPECTED_COST = 0.5  # of a stage that was not announced, in first passes
@@ -53,8 +54,11 @@ def time_left(done: float, seconds: float) -> str:
     if seconds < _SECONDS_TO_JUDGE or done < _SHARE_TO_JUDGE:
         return ""
     left = max(seconds * (1 - done) / done, 1)
-    unit, size = ("s", 1) if left < 100 else ("min", 60) if left < 6000 else ("h", 3600)
-    return f"about {left / size:.0f} {unit} left"
+    if left < 100:
+        return f"about {left:.0f} s left"
+    if left < 6000:
+        return f"about {left / 60:.0f} min left"
+    return f"about {left / 3600:.0f} h left"
 
 
 def _on_terminal() -> bool:
@@ -101,7 +105,11 @@ class _Handler(logging.Handler):
         self._shown = now
         since, already = self._origin or (now, 0.0)
         left = time_left((done - already) / max(1 - already, 1e-9), now - since)
-        text = f"{rows:,} rows" + (f" ({done:.0%}{', ' + left if left else ''})" if done else "")
+        text = f"{rows:,} rows"
+        if done and left:
+            text += f" ({done:.0%}, {left})"
+        elif done:
+            text += f" ({done:.0%})"
         if not _on_terminal():
             say(f"{stage}: {text}")
         elif not (stage in ("writing", "simulating") and sys.stdout.isatty()):
@@ -115,43 +123,29 @@ def listen(quiet: bool) -> None:
     LOG.setLevel(logging.WARNING if quiet else logging.DEBUG)
 
 
-def close(summary: dict[str, Any] | None) -> None:
+def clear_progress() -> None:
     if _on_terminal():
         _write(_CLEAR_LINE)
-    if summary is None:
+
+
+def tell_result(summary: dict[str, Any]) -> None:
+    """The closing lines of a run."""
+    command = COMMANDS[summary["command"]]
+    if not command.decides:
+        LOG.info("%s", f"{_tests(summary)} counted; {summary['kept']:,} rows with p <= {summary['at']:g} kept")
         return
-    asides = [
-        f"{summary[key]:,} rows {what}"
-        for key, what in (("missing", "without a p-value"), ("filtered", "left out by --where"))
-        if summary[key]
-    ]
-    tests = f"{summary['tests']:,} tests" + (f" ({'; '.join(asides)})" if asides else "")
-    if summary["command"] == "censor":
-        LOG.info("%s counted; %s rows with p <= %g kept", tests, f"{summary['kept']:,}", summary["at"])
-        return
-    if summary["command"] == "genes":
-        tests += f" of {counted(summary['genes'], 'gene')}"
-    if "each" in summary:
-        for part in summary["each"]:
-            LOG.info(
-                "%s = %s: %s tests, %s",
-                summary["each_col"],
-                part["value"],
-                f"{part['tests']:,}",
-                _found(summary | part),
-            )
-        tests += f" in {counted(len(summary['each']), 'part')}"
-    elif "folds" in summary:
-        tests += f" in {counted(summary['folds'], 'fold')}"
-        tests += f" and {counted(summary['bins'], 'bin')}" if "bins" in summary else ""
-    LOG.info("%s", tests)
+    for part in summary.get("each", ()):
+        LOG.info("%s", f"{summary['each_col']} = {part['value']}: {part['tests']:,} tests, {_found(summary | part)}")
+    LOG.info("%s", _tests(summary) + _how_sorted(summary))
     LOG.info("%s", _found(summary))
     if summary.get("loci") is not None:
         loci = f"{counted(summary['loci'], 'locus', 'loci')}, against {summary['baseline_loci']:,} without weights"
         LOG.info("%s", f"{loci}: {summary['new_loci']:,} new, {summary['lost_loci']:,} lost")
-    if own := summary["input_adjusted"]:
-        gain = f", so the gain is {summary['discoveries'] / own['discoveries'] - 1:+.1%}" if own["discoveries"] else ""
-        LOG.info("%s", f"the input's own {own['column']}, with its filter, finds {own['discoveries']:,}{gain}")
+    if theirs := summary["input_adjusted"]:
+        line = f"the input's own {theirs['column']}, with its filter, finds {theirs['discoveries']:,}"
+        if theirs["discoveries"]:
+            line += f", so the gain is {summary['discoveries'] / theirs['discoveries'] - 1:+.1%}"
+        LOG.info("%s", line)
     LOG.info("guarantee: %s", summary["guarantee"])
 
 
@@ -160,12 +154,39 @@ def name_files(names: list[str]) -> None:
         LOG.info("wrote %s", ", ".join(names))
 
 
+def _tests(summary: dict[str, Any]) -> str:
+    asides = []
+    if summary["missing"]:
+        asides.append(f"{summary['missing']:,} rows without a p-value")
+    if summary["filtered"]:
+        asides.append(f"{summary['filtered']:,} rows left out by --where")
+    tests = f"{summary['tests']:,} tests"
+    return f"{tests} ({'; '.join(asides)})" if asides else tests
+
+
+def _how_sorted(summary: dict[str, Any]) -> str:
+    """As in " of 600 genes in 5 folds and 30 bins"."""
+    command = COMMANDS[summary["command"]]
+    text = ""
+    if command.decides_groups:
+        text += f" of {counted(summary[command.unit + 's'], command.unit)}"
+    if "each" in summary:
+        return f"{text} in {counted(len(summary['each']), 'part')}"
+    if "folds" in summary:
+        text += f" in {counted(summary['folds'], 'fold')}"
+        if "bins" in summary:
+            text += f" and {counted(summary['bins'], 'bin')}"
+    return text
+
+
 def _found(summary: dict[str, Any]) -> str:
+    command = COMMANDS[summary["command"]]
     found = summary["discoveries"]
     baseline = summary["baseline_discoveries"]
-    gain = f" ({found / baseline - 1:+.0%})" if baseline and abs(found / baseline - 1) > 0.005 else ""
-    what = counted(found, "discovery", "discoveries")
-    if summary["command"] == "genes":
-        what = f"{counted(found, 'gene')} discovered"
-    name = baseline_label(summary["baseline_method"])
-    return f"{what} at {level_of(summary)}{gain}; unweighted {name} finds {baseline:,}"
+    text = counted(found, "discovery", "discoveries")
+    if command.decides_groups:
+        text = f"{counted(found, command.unit)} discovered"
+    text += f" at {level_of(summary)}"
+    if baseline and abs(found / baseline - 1) > 0.005:
+        text += f" ({found / baseline - 1:+.0%})"
+    return f"{text}; unweighted {baseline_label(summary['baseline_method'])} finds {baseline:,}"

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Floats, Ints
-from mtcli.options import PScale
+from mtcli.interface.options import PScale
 from mtcli.stats.normal import two_sided
 from mtcli.tables import values
 from mtcli.tables.batch import constant

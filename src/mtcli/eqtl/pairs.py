@@ -14,7 +14,6 @@ from mtcli.eqtl.sorted_positions import Reach, SortedPositions
 from mtcli.runtime.threads import parallel_map
 
 Kind = Literal["cis", "trans", "chromosome", "all"]
-KINDS = ("cis", "trans", "chromosome", "all")
 DEFAULT_CIS_DISTANCE = 1e6
 _COUNTED_PER_OCTAVE = 4
 _INTERPOLATED_PER_OCTAVE = 256

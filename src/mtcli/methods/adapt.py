@@ -1,8 +1,8 @@
 """AdaPT-GMM."""
 
 import functools
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,18 +12,19 @@ from mtcli.engine.key_columns import Covariate, KeyReader
 from mtcli.engine.passes import masked
 from mtcli.engine.z_values import ZValues
 from mtcli.errors import DataError, UsageError
+from mtcli.interface.options import Hypothesis, Options, Shape
 from mtcli.methods import guarantees, steps
+from mtcli.methods.describing import Conclusion, Description, describe
+from mtcli.methods.outputs import Outputs
 from mtcli.methods.summary import AdaptSummary, MixtureSummary
 from mtcli.notes import progress
-from mtcli.options import CovariateOptions
 from mtcli.report import fitted
 from mtcli.report.evidence import Plot
 from mtcli.runtime import resources
 from mtcli.runtime.threads import parallel_map
 from mtcli.stats.adapt import revealing
 from mtcli.stats.adapt.analyst import WorkingModel
-from mtcli.stats.adapt.classifiers import CLASSIFIERS
-from mtcli.stats.adapt.masking import Hypothesis, Mask, Shape
+from mtcli.stats.adapt.masking import Mask
 from mtcli.stats.adapt.mixture import MixtureSetting
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.bins import BinRequest, choose_bins
@@ -44,77 +45,75 @@ _POSITIONS = 64  # of a numeric covariate, on which its spline is evaluated; a l
 _FEWEST_FOR_THREADS = 200_000
 
 
-@dataclass(frozen=True)
-class ModelOptions:
-    z_col: str | None
-    se_col: str | None
-    null: Hypothesis | None
-    delta: float | None
-    mask: Any
-    shape: Shape | None
-    symmetric: bool | None
-    classifier: str
+def checked(options: Options) -> Options:
+    if options.z_col is None:
+        validate.refuse_given("needs --z-col", se_col=options.se_col)
+        if options.null == "interval":
+            raise UsageError("--null interval needs the estimates themselves. Name them with --z-col.")
+    if options.null != "interval":
+        validate.refuse_given("belongs to --null interval", delta=options.delta)
+    elif options.delta is None:
+        raise UsageError("--null interval needs --delta, the largest effect that counts as null.")
+    return options
 
 
-def run_adapt(
-    data: Any, design: Design, alpha: float, asked: ModelOptions, options: CovariateOptions
-) -> steps.FinishedRun:
-    alpha = validate.proportion(alpha, "--alpha")
-    design = design.checked()
-    validate.one_of(asked.classifier, "--classifier", CLASSIFIERS)
-    null, delta, symmetric = _hypothesis(asked)
-    shape = validate.one_of(asked.shape or ("comb" if null == "interval" else "tent"), "--shape", ("tent", "comb"))
-    given_mask = None if asked.mask is None else _mask(asked.mask, shape)
+def analyse(outputs: Outputs, data: Any) -> Description:
+    context = outputs.context
+    options = context.options
+    alpha = options.alpha
+    design = Design.of(options)
+    null, delta, symmetric = _hypothesis(options)
+    shape = options.shape or ("comb" if null == "interval" else "tent")
+    given_mask = None if options.mask is None else _mask(options.mask, shape)
 
-    with steps.start("adapt", options) as (context, outputs):
-        columns = choose_columns(context, open_whole(context, data), replace(design, z_col=asked.z_col))
-        error = None if asked.se_col is None else named_column(columns.table, asked.se_col, "--se-col")
-        reader = _reader(columns, design, error, null, delta)
-        per_test = masked.bytes_per_test(len(reader.covariates), error is not None)
-        if reader.where is None:  # Parquet knows its rows before any is read
-            _check_memory(context, sum(getattr(file, "rows", 0) for file in columns.table.files), per_test)
-        study = steps.load_study(outputs, plan_whole(columns, reader, design), [])
-        _check_memory(context, study.tests, per_test)
-        context = _leaving_room(context, study.tests * per_test)
-        study = replace(study, scan=study.scan.with_resources(context.resources))
-        outputs = replace(outputs, context=context)
+    columns = choose_columns(context, open_whole(context, data), design)
+    error = None if options.se_col is None else named_column(columns.table, options.se_col, "--se-col")
+    reader = _reader(columns, design, error, null, delta)
+    per_test = masked.bytes_per_test(len(reader.covariates), error is not None)
+    if reader.where is None:  # Parquet knows its rows before any is read
+        _check_memory(context, sum(getattr(file, "rows", 0) for file in columns.table.files), per_test)
+    study = steps.load_study(outputs, plan_whole(columns, reader, design), [])
+    _check_memory(context, study.tests, per_test)
+    context = _leaving_room(context, study.tests * per_test)
+    study = replace(study, scan=study.scan.with_resources(context.resources))
+    outputs = replace(outputs, context=context)
 
-        tally = steps.tally_and_check(study, alpha)
-        context.notes.record(check_independence(study, tally, "AdaPT"))
-        setting = MixtureSetting(given_mask or Mask.default(study.tests, alpha, shape), null, delta, symmetric)
-        positions = _positions(study)
-        gathered = masked.gather(study.scan, positions, setting, study.tests, design.seed)
-        _check(study, gathered, setting)
-        if error:
-            context.notes.record(check_errors(columns, error.text, gathered.sample, null == "interval"))
-        outcome = _reveal(study, gathered, positions, setting, asked.classifier, alpha)
-        codes = gathered.public.codes[:, outcome.rejected]
-        masked_p = gathered.public.masked[outcome.rejected]
-        thresholds = fitted.thresholds_by_covariate(_by_name(positions), codes, masked_p.astype(np.float64))
-        del gathered  # the last pass needs the room
-        decision = masked.ListedDecision(study.layout, outcome.rejected, study.tests)
-        applied = steps.apply(outputs, study, tally, steps.Rule("adapt", Procedure("bh", alpha, study.tests), decision))
-        if outcome.model and not outcome.model.converged:
-            reason = "the EM fit did not converge. That can cost power, never validity."
-            context.notes.record(Check.CONVERGED.failed(reason))
+    tally = steps.tally_and_check(study, alpha)
+    context.notes.record(check_independence(study, tally, "AdaPT"))
+    setting = MixtureSetting(given_mask or Mask.default(study.tests, alpha, shape), null, delta, symmetric)
+    positions = _positions(study)
+    gathered = masked.gather(study.scan, positions, setting, study.tests, design.seed)
+    _check(study, gathered, setting)
+    if error:
+        context.notes.record(check_errors(columns, error.text, gathered.sample, null == "interval"))
+    outcome = _reveal(study, gathered, positions, setting, options.classifier, alpha)
+    codes = gathered.public.codes[:, outcome.rejected]
+    masked_p = gathered.public.masked[outcome.rejected]
+    thresholds = fitted.thresholds_by_covariate(_by_name(positions), codes, masked_p.astype(np.float64))
+    del gathered  # the last pass needs the room
+    decision = masked.ListedDecision(study.layout, outcome.rejected, study.tests)
+    findings = steps.apply(outputs, study, tally, steps.Rule("adapt", Procedure("bh", alpha, study.tests), decision))
+    if outcome.model and not outcome.model.converged:
+        reason = "the EM fit did not converge. That can cost power, never validity."
+        context.notes.record(Check.CONVERGED.failed(reason))
 
-        details: AdaptSummary = {
-            "z_col": None if asked.z_col is None else reader.p.text,
-            "se_col": error.text if error else None,
-            "null": null,
-            "delta": delta,
-            "shape": shape,
-            "symmetric": symmetric,
-            "classifier": asked.classifier,
-            "seed": design.seed,
-            "mask": [setting.mask.alpha_m, setting.mask.lambda_, setting.mask.nu],
-            "zeta": setting.mask.zeta,
-            "estimated_fdp": outcome.estimated_fdp,
-            "model": _describe(outcome.model) if outcome.model else None,
-        }
-        plots: list[Plot] = [*fitted.revealing_path(outcome.path, alpha), *thresholds]
-        conclusion = steps.Conclusion(_guarantee(alpha, error is not None), details, plots=plots)
-        return steps.finish(outputs, study, applied, conclusion)
+    details: AdaptSummary = {
+        "z_col": None if options.z_col is None else reader.p.text,
+        "se_col": error.text if error else None,
+        "null": null,
+        "delta": delta,
+        "shape": shape,
+        "symmetric": symmetric,
+        "classifier": options.classifier,
+        "seed": design.seed,
+        "mask": [setting.mask.alpha_m, setting.mask.lambda_, setting.mask.nu],
+        "zeta": setting.mask.zeta,
+        "estimated_fdp": outcome.estimated_fdp,
+        "model": _model_summary(outcome.model) if outcome.model else None,
+    }
+    plots: list[Plot] = [*fitted.revealing_path(outcome.path, alpha), *thresholds]
+    conclusion = Conclusion(_guarantee(alpha, error is not None), details, plots=plots)
+    return describe(study, findings, conclusion)
 
 
 def _guarantee(alpha: float, has_errors: bool) -> str:
@@ -124,20 +123,13 @@ def _guarantee(alpha: float, has_errors: bool) -> str:
     return f"finite-sample FDR <= {alpha:g}, {guarantees.if_all(needs)} (discrete p-values can break that)"
 
 
-def _hypothesis(asked: ModelOptions) -> tuple[Hypothesis, float, bool]:
-    default: Hypothesis = "point" if asked.z_col else "one-sided"
-    null = validate.one_of(asked.null or default, "--null", ("one-sided", "point", "interval"))
-    if asked.z_col is None:
-        validate.refuse_given("needs --z-col", se_col=asked.se_col)
-        if null == "interval":
-            raise UsageError("--null interval needs the estimates themselves. Name them with --z-col.")
-    if null != "interval":
-        validate.refuse_given("belongs to --null interval", delta=asked.delta)
-    elif asked.delta is None:
-        raise UsageError("--null interval needs --delta, the largest effect that counts as null.")
-    delta = 0.0 if asked.delta is None else validate.non_negative(asked.delta, "--delta")
-    symmetric = null != "one-sided" if asked.symmetric is None else bool(asked.symmetric)
-    return null, delta, symmetric
+def _hypothesis(options: Options) -> tuple[Hypothesis, float, bool]:
+    """The null, the largest effect that it counts as none, and whether effects of both signs are alike."""
+    null: Hypothesis = "point" if options.z_col else "one-sided"
+    if options.null is not None:
+        null = cast(Hypothesis, options.null)
+    symmetric = null != "one-sided" if options.symmetric is None else bool(options.symmetric)
+    return null, options.delta or 0.0, symmetric
 
 
 def _mask(given: Any, shape: Shape) -> Mask:
@@ -167,7 +159,7 @@ def _reader(columns: Columns, design: Design, error: Expression | None, null: Hy
 
 
 def _check_memory(context: Context, tests: int, per_test: int) -> None:
-    given = context.options.get("memory")
+    given = context.options.memory
     needed = resources.SMALLEST_MEMORY + tests * per_test
     if tests > _MOST_TESTS:
         raise DataError(f"{tests:,} tests are more than mtcli adapt's limit of {_MOST_TESTS:,}. Use mtcli ihw.")
@@ -182,7 +174,7 @@ def _check_memory(context: Context, tests: int, per_test: int) -> None:
 
 def _leaving_room(context: Context, held: int) -> Context:
     """With buffers that fit into --memory beside `held` bytes."""
-    memory = context.options.get("memory")
+    memory = context.options.memory
     now = context.resources
     if memory is None:
         return context
@@ -239,7 +231,7 @@ def _by_name(positions: tuple[Bins, ...]) -> list[Bins]:
     return sorted(positions, key=lambda bins: bins.name)
 
 
-def _describe(model: WorkingModel) -> MixtureSummary:
+def _model_summary(model: WorkingModel) -> MixtureSummary:
     means, spreads, _ = model.components
     return {
         "components": len(means),

@@ -7,8 +7,8 @@ import numpy as np
 
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.folds import Folds, GeneFolds, RandomFolds
-from mtcli.engine.passes.selection import Selection
 from mtcli.errors import UsageError
+from mtcli.methods.steps import Findings
 from mtcli.methods.summary import ReshapingSummary
 from mtcli.stats import reshaping
 from mtcli.stats.reshaping import Reshaping
@@ -29,7 +29,7 @@ def check_has_folds(plan: Plan) -> None:
     """As early as can be known: the folds of genes follow from the first pass."""
     if isinstance(plan.counting, Totals):
         check_folds(plan, plan.counting.layout.folds)
-    elif plan.reader.fold is None and not plan.design.by_gene:
+    elif plan.reader.fold is None and not plan.context.command.decides_groups:
         check_folds(plan, None)
 
 
@@ -43,7 +43,9 @@ def check_folds(plan: Plan, folds: Folds | None) -> None:
         remedy = "Cut the scan again with mtcli censor --fold-col, such as the chromosome"
     else:
         remedy = "Give --fold-col, such as the chromosome, and --counts with a column `fold`"
-    without_folds = "mtcli genes --bins 1 --method by" if plan.design.by_gene else "mtcli adjust --method by"
+    without_folds = (
+        "mtcli genes --bins 1 --method by" if plan.context.command.decides_groups else "mtcli adjust --method by"
+    )
     raise UsageError(
         "--method block needs folds that are independent of each other. Random folds are not: they part linked tests, "
         f"which then set each other's thresholds.\n{remedy}; or use {without_folds}, which needs no folds."
@@ -108,8 +110,10 @@ def describe(reshapings: Sequence[Reshaping] | None, discoveries: int, tests: in
     ]
 
 
-def check_forecasts(study: Study, reshapings: Sequence[Reshaping], selected: Selection, tests: int) -> None:
+def check_forecasts(study: Study, findings: Findings) -> None:
     """Say why, if the result is BY's or worse."""
+    reshapings = findings.reshapings
+    assert reshapings is not None
     if not any(len(each.counts) for each in reshapings):
         study.notes.note(
             f"--method block gives BY's result here: it takes {reshaping.FEWEST_DISCOVERIES} discoveries in the other "
@@ -117,18 +121,18 @@ def check_forecasts(study: Study, reshapings: Sequence[Reshaping], selected: Sel
         )
         return
     assert study.layout.folds is not None
-    by_fold = selected.by_stratum.reshape(study.layout.shape).sum(axis=1)
-    is_stricter = reshaping.times_by(reshapings, selected.discoveries, tests) < 1
-    is_fewer = selected.discoveries < selected.baseline
-    if not is_fewer and by_fold[is_stricter].sum() <= _MOSTLY * selected.discoveries:
+    by_fold = findings.by_stratum.sum(axis=1)
+    is_stricter = reshaping.times_by(reshapings, findings.discoveries, findings.procedure.tests) < 1
+    is_fewer = findings.discoveries < findings.baseline
+    if not is_fewer and by_fold[is_stricter].sum() <= _MOSTLY * findings.discoveries:
         study.notes.record(Check.FORECAST.passed())
         return
     richest = int(by_fold.argmax())
     if not is_stricter.any():
         cause = "its thresholds are no lower than BY's, but the weights lost discoveries"
-    elif is_stricter[richest] and by_fold[richest] > _MOSTLY * selected.discoveries:
+    elif is_stricter[richest] and by_fold[richest] > _MOSTLY * findings.discoveries:
         name = study.layout.folds.names[richest].as_py()
-        share = by_fold[richest] / selected.discoveries
+        share = by_fold[richest] / findings.discoveries
         cause = f"fold {name} holds {share:.0%} of the discoveries, which the other folds could not foresee"
     else:
         cause = "the folds differ too much to foresee the number of discoveries"

@@ -1,7 +1,7 @@
 """Covariate-assisted ranking and screening, for tests of two means."""
 
 import contextlib
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,19 +14,20 @@ from mtcli.engine.key_columns import AUXILIARY, Covariate, KeyReader
 from mtcli.engine.passes import variance_ratio
 from mtcli.engine.z_values import ReadyPair
 from mtcli.errors import DataError, UsageError
+from mtcli.interface.options import Options, Variances
 from mtcli.methods import guarantees, steps
+from mtcli.methods.describing import Conclusion, Description, describe
+from mtcli.methods.outputs import Outputs
 from mtcli.methods.summary import CarsSummary
-from mtcli.options import Options
 from mtcli.report import fitted
 from mtcli.stats.local import cars
 from mtcli.stats.local.density import Nodes
 from mtcli.stats.local.groups import FEWEST_TESTS
-from mtcli.stats.local.two_samples import Variances
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.null_centre import check_null_centre, guard_against_piles
 from mtcli.study.columns.resolving import Columns, TestedColumn
 from mtcli.study.columns.roles import Roles
-from mtcli.study.columns.samples import FORMS, SampleOptions, choose_samples, refuse_filter_on_samples
+from mtcli.study.columns.samples import FORMS, choose_samples, refuse_filter_on_samples
 from mtcli.study.columns.tested import choose_statistic
 from mtcli.study.context import Context
 from mtcli.study.counting import grid_for
@@ -40,61 +41,58 @@ from mtcli.verdicts import Check
 _NEEDS = [guarantees.INDEPENDENT_TESTS, Check.STANDARD_NULL.claim, guarantees.VALID_COVARIATE]
 
 
-def run_cars(
-    data: Any,
-    alpha: float,
-    samples: SampleOptions,
-    t1_col: str | None,
-    t2_col: str | None,
-    variances: Variances | None,
-    sparse: bool,
-    options: Options,
-) -> steps.FinishedRun:
-    alpha = validate.proportion(alpha, "--alpha")
-    if t1_col is not None or t2_col is not None:
-        validate.refuse_given("does not go with ready statistics", variances=variances, **asdict(samples))
-    else:
-        variances = validate.one_of(variances or "unequal", "--variances", ("known", "unequal", "equal"))
+def checked(options: Options) -> Options:
     reason = "is not for mtcli cars, which computes its p-values"
-    validate.refuse_given(reason, p_col=options.get("p_col"), p_scale=options.get("p_scale"))
+    validate.refuse_given(reason, p_col=options.p_col, p_scale=options.p_scale)
+    if options.t1_col is None and options.t2_col is None:
+        return replace(options, variances=options.variances or "unequal")
+    samples = {
+        name: getattr(options, name) for name in ("variances", "mean_cols", "sd_cols", "sizes", "x_cols", "y_cols")
+    }
+    validate.refuse_given("does not go with ready statistics", **samples)
+    return options
 
-    with steps.start("cars", options) as (context, outputs):
-        table = open_whole(context, data)
-        if variances is None:
-            plan = _plan_with_statistics(context, table, t1_col, t2_col)
-            z = cars.PRIMARY.values
-        else:
-            plan, z = _plan_with_samples(context, table, samples, variances)
-        study = steps.load_study(outputs, plan, ["lfdr"])
 
-        histogram = study.first_pass.margins.covariates[0]
-        assert isinstance(histogram, Histogram)
-        cells = local.PairCells(cars.PRIMARY, cars.auxiliary_nodes(*histogram.cells()))
-        tally, counts = steps.tally_cells_and_check(study, grid_for(study, alpha), cells)
-        fit = _fit(study, counts, cells.auxiliary, z, alpha, sparse)
-        rates = fit.values if fit else np.ones(counts.shape)
-        if fit:
-            context.notes.record(check_null_centre(plan.reader.p.text, counts, z, rates))
-        rates = guard_against_piles(context.notes, rates.T, counts.T, cells.primary, alpha).T.copy()
-        decision = local.LocalDecision(study.layout, cells, rates, counts, alpha, False)
-        applied = steps.apply(outputs, study, tally, steps.Rule("cars", Procedure("bh", alpha, study.tests), decision))
+def analyse(outputs: Outputs, data: Any) -> Description:
+    context = outputs.context
+    options = context.options
+    alpha = options.alpha
+    table = open_whole(context, data)
+    if options.variances is None:
+        plan = _plan_with_statistics(context, table, options.t1_col, options.t2_col)
+        z = cars.PRIMARY.values
+    else:
+        plan, z = _plan_with_samples(context, table, options.variances)
+    study = steps.load_study(outputs, plan, ["lfdr"])
 
-        details: CarsSummary = {
-            "t1_col": t1_col,
-            "t2_col": t2_col,
-            "mean_cols": _as_list(samples.mean_cols),
-            "sd_cols": _as_list(samples.sd_cols),
-            "sizes": _as_list(samples.sizes),
-            "x_cols": _as_list(samples.x_cols),
-            "y_cols": _as_list(samples.y_cols),
-            "variances": variances,
-            "sparse": sparse,
-            "bandwidths": fit.bandwidths if fit else None,
-            "null_share": fit.null_share if fit else None,
-        }
-        plots = fitted.cars_statistic((plan.reader.p.text, study.layout.names), cells, rates, counts, decision.crossing)
-        guarantee = f"asymptotic FDR <= {alpha:g}, {guarantees.if_all(_NEEDS)}"
-        return steps.finish(outputs, study, applied, steps.Conclusion(guarantee, details, plots=plots))
+    histogram = study.first_pass.margins.covariates[0]
+    assert isinstance(histogram, Histogram)
+    cells = local.PairCells(cars.PRIMARY, cars.auxiliary_nodes(*histogram.cells()))
+    tally, counts = steps.tally_cells_and_check(study, grid_for(study, alpha), cells)
+    fit = _fit(study, counts, cells.auxiliary, z, alpha, options.sparse)
+    rates = fit.values if fit else np.ones(counts.shape)
+    if fit:
+        context.notes.record(check_null_centre(plan.reader.p.text, counts, z, rates))
+    rates = guard_against_piles(context.notes, rates.T, counts.T, cells.primary, alpha).T.copy()
+    decision = local.LocalDecision(study.layout, cells, rates, counts, alpha, False)
+    findings = steps.apply(outputs, study, tally, steps.Rule("cars", Procedure("bh", alpha, study.tests), decision))
+
+    details: CarsSummary = {
+        "t1_col": options.t1_col,
+        "t2_col": options.t2_col,
+        "mean_cols": _as_list(options.mean_cols),
+        "sd_cols": _as_list(options.sd_cols),
+        "sizes": _as_list(options.sizes),
+        "x_cols": _as_list(options.x_cols),
+        "y_cols": _as_list(options.y_cols),
+        "variances": options.variances,
+        "sparse": options.sparse,
+        "bandwidths": fit.bandwidths if fit else None,
+        "null_share": fit.null_share if fit else None,
+    }
+    plots = fitted.cars_statistic((plan.reader.p.text, study.layout.names), cells, rates, counts, decision.crossing)
+    guarantee = f"asymptotic FDR <= {alpha:g}, {guarantees.if_all(_NEEDS)}"
+    return describe(study, findings, Conclusion(guarantee, details, plots=plots))
 
 
 def _plan_with_statistics(context: Context, table: Table, t1_col: str | None, t2_col: str | None) -> Plan:
@@ -106,11 +104,9 @@ def _plan_with_statistics(context: Context, table: Table, t1_col: str | None, t2
     return plan_whole(columns, replace(reader, statistic=ReadyPair(reader.p, t2)), Design())
 
 
-def _plan_with_samples(
-    context: Context, table: Table, asked: SampleOptions, variances: Variances
-) -> tuple[Plan, Floats]:
+def _plan_with_samples(context: Context, table: Table, variances: Variances) -> tuple[Plan, Floats]:
     """Also the nodes of T₁ on the scale on which its nulls are standard normal."""
-    samples = choose_samples(table, asked, variances)
+    samples = choose_samples(table, context.options, variances)
     columns = Columns(context, table, Roles(table), TestedColumn(Expression("T1", ()), None))
     reader = columns.reader((Covariate(Expression("T2", ()), False, AUXILIARY),))
     refuse_filter_on_samples(reader.where, samples)

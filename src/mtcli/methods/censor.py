@@ -13,8 +13,10 @@ from mtcli.engine.folds import DEFAULT_FOLDS
 from mtcli.engine.key_columns import FileAsFold, KeyReader
 from mtcli.engine.passes.censoring import COVARIATE_COLUMN, FOLD_COLUMN, GENE_COLUMN, P_COLUMN, CensorJob, censor_rows
 from mtcli.errors import DataError, UsageError
-from mtcli.methods import steps, summary
-from mtcli.options import CensorOptions, Path
+from mtcli.interface.options import Options
+from mtcli.methods import summary
+from mtcli.methods.describing import Description
+from mtcli.methods.outputs import Outputs
 from mtcli.study.checks.rows import check_rows, watched_columns
 from mtcli.study.checks.total import check_whole
 from mtcli.study.cut import shard_format
@@ -31,67 +33,70 @@ from mtcli.tables.table import Table
 _REMEDY = "mtcli censor must see every test: give it the scan before any cut."
 
 
-def run_censor(data: Any, at: float, output: Path, design: Design, options: CensorOptions) -> steps.FinishedRun:
-    cut = validate.proportion(at, "--at", up_to_one=True)
-    if design.fold_col is None:
-        validate.refuse_given("groups the values of --fold-col; mtcli ihw deals random folds", folds=design.folds)
-    hash_into = design.checked().folds or DEFAULT_FOLDS
-    if os.fspath(output) == STANDARD_OUTPUT or writers.output_format(os.fspath(output), "-o")[0] != "parquet":
+def checked(options: Options) -> Options:
+    if options.fold_col is None:
+        validate.refuse_given("groups the values of --fold-col; mtcli ihw deals random folds", folds=options.folds)
+    path = STANDARD_OUTPUT if options.output is None else os.fspath(options.output)
+    if path == STANDARD_OUTPUT or writers.output_format(path, "-o")[0] != "parquet":
         raise UsageError(
-            f"-o {output} is not a Parquet file, which a shard must be to hold its counts. End it in .parquet."
+            f"-o {path} is not a Parquet file, which a shard must be to hold its counts. End it in .parquet."
         )
+    return options
 
-    with steps.start("censor", {**options, "output": output}) as (context, outputs):
-        table = context.open_input(data)
-        if any(map(shard_format.is_shard, table.files)):
-            raise DataError(f"{table.name} is already censored. Give it to mtcli ihw, or censor the whole scan.")
-        columns = choose_columns(context, table, design)
-        table = columns.table
-        fold = columns.fold(design.fold_col)
-        gene = None if design.gene_col is None else columns.known_beforehand(design.gene_col, "--gene-col")
-        covariates = design.covariates(columns, fold, gene)
-        if len(covariates) > 1:
-            raise UsageError("a shard counts its tests by one covariate. Give only one.")
-        (request,) = design.bin_requests(covariates)
-        reader = replace(columns.reader(covariates, fold), gene=gene)
-        settings = _settings(table, reader, cut, request.breaks, hash_into)
 
-        writer = outputs.writer(outputs.rows, pa.schema([*table.schema, *_helper_fields(settings)]))
-        assert isinstance(writer, ParquetWriter)
-        job = CensorJob(
-            cut, settings.hidden, settings.new_counter, watched_columns(columns, reader), settings.gene_cells
-        )
-        found = censor_rows(context.open_scan(table, reader, once=True), job, writer)
-        check_rows(columns, reader, found.first_pass)
-        whole = check_whole(columns, found.first_pass, _REMEDY)
-        context.notes.record(whole)
+def analyse(outputs: Outputs, data: Any) -> Description:
+    context = outputs.context
+    options = context.options
+    design = Design.of(options)
+    cut = options.at
+    hash_into = options.folds or DEFAULT_FOLDS
+    table = context.open_input(data)
+    if any(map(shard_format.is_shard, table.files)):
+        raise DataError(f"{table.name} is a shard already. Give it to mtcli ihw, or censor the whole scan.")
+    columns = choose_columns(context, table, design)
+    table = columns.table
+    fold = columns.fold(design.fold_col)
+    gene = None if options.gene_col is None else columns.known_beforehand(options.gene_col, "--gene-col")
+    covariates = design.covariates(columns, fold, gene)
+    if len(covariates) > 1:
+        raise UsageError("a shard counts its tests by one covariate. Give only one.")
+    (request,) = design.bin_requests(covariates)
+    reader = replace(columns.reader(covariates, fold), gene=gene)
+    settings = _settings(table, reader, cut, request.breaks, hash_into)
 
-        total = found.first_pass.total
-        shard = shard_format.Shard(settings, found.cells, found.kept, total.rows - total.tests, total.filtered, "")
-        shard = replace(shard, doubt=whole.reason if whole.has_failed else None)
-        if found.by_gene is not None:
-            check_one_fold_each(table, found.by_gene.catalogue, settings.fold)
-            writer.footer |= shard_format.gene_notes(found.by_gene)
-        content = " ".join([str(found.checksum), replace(shard, doubt=None).to_json(), *writer.footer.values()])
-        fingerprint = hashlib.sha256(content.encode()).hexdigest()
-        writer.footer[shard_format.KEY] = replace(shard, fingerprint=fingerprint).to_json()
-        writer.finish()
+    writer = outputs.writer(outputs.rows, pa.schema([*table.schema, *_helper_fields(settings)]))
+    assert isinstance(writer, ParquetWriter)
+    job = CensorJob(cut, settings.hidden, settings.new_counter, watched_columns(columns, reader), settings.gene_cells)
+    found = censor_rows(context.open_scan(table, reader, once=True), job, writer)
+    check_rows(columns, reader, found.first_pass)
+    whole = check_whole(columns, found.first_pass, _REMEDY)
+    context.notes.record(whole)
 
-        details: summary.CensorSummary = {
-            "tests": total.tests,
-            "kept": found.kept,
-            "at": cut,
-            "breaks": request.breaks,
-            "fold_col": settings.fold,
-            "folds": hash_into if fold else None,
-            "format": settings.format,
-            "gene_col": settings.gene,
-        }
-        written = summary.assemble(
-            context, describe_columns(columns, reader), describe_rows(columns, found.first_pass), details
-        )
-        outputs.publish(table, written, None)
-        return steps.FinishedRun(written)
+    total = found.first_pass.total
+    shard = shard_format.Shard(settings, found.cells, found.kept, total.rows - total.tests, total.filtered, "")
+    shard = replace(shard, doubt=whole.reason if whole.has_failed else None)
+    if found.by_gene is not None:
+        check_one_fold_each(table, found.by_gene.catalogue, settings.fold)
+        writer.footer |= shard_format.gene_notes(found.by_gene)
+    content = " ".join([str(found.checksum), replace(shard, doubt=None).to_json(), *writer.footer.values()])
+    fingerprint = hashlib.sha256(content.encode()).hexdigest()
+    writer.footer[shard_format.KEY] = replace(shard, fingerprint=fingerprint).to_json()
+    writer.finish()
+
+    details: summary.CensorSummary = {
+        "tests": total.tests,
+        "kept": found.kept,
+        "at": cut,
+        "breaks": request.breaks,
+        "fold_col": settings.fold,
+        "folds": hash_into if fold else None,
+        "format": settings.format,
+        "gene_col": settings.gene,
+    }
+    written = summary.of_analysis(
+        context, describe_columns(columns, reader), describe_rows(columns, found.first_pass), details
+    )
+    return Description(table, written)
 
 
 def _helper_fields(settings: shard_format.ShardSettings) -> list[pa.Field]:

@@ -1,6 +1,6 @@
 """The words in which a guarantee is stated, and what is left of it after the checks."""
 
-from mtcli.methods.procedures import Method
+from mtcli.interface.procedures import Method
 from mtcli.notes import Notes
 from mtcli.stats.weights.problem import Procedure
 from mtcli.verdicts import Check

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from mtcli.arrays import Floats
 from mtcli.engine.passes.hits import Hits, find_hits
+from mtcli.interface.options import INPUT_ROW
 from mtcli.methods.outputs import Outputs
-from mtcli.options import INPUT_ROW
 from mtcli.report.evidence import RowEvidence
 from mtcli.stats.skyline import Skyline
 from mtcli.study.joins.beds import recognise_positions
@@ -46,7 +46,7 @@ class Highlights:
         if not len(found):
             return
         p = self._p_values(found)
-        by = found.column(self._prefix + "p").to_numpy() if self._study.plan.design.by_gene else p
+        by = found.column(self._prefix + "p").to_numpy() if self._study.plan.context.command.decides_groups else p
         best = np.argsort(by, kind="stable")[:_TOP]
         top = pa.Table.from_batches([found.take(best)]).add_column(0, "mtcli_rank", pa.array(by[best]))
         with self._lock:

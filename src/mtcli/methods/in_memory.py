@@ -10,24 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.errors import DataError, UsageError
+from mtcli.interface.options import INPUT_ROW, OPTIONS, OUTPUT_FILES
 from mtcli.notes import LOG
-from mtcli.options import INPUT_ROW
 from mtcli.tables.arrow import to_arrow
 from mtcli.tables.table import is_path
 
 # Keywords that may hold a value for each test, and the name of the column that this becomes.
-_ARRAYS = {
-    "covariate_col": "covariate",
-    "categorical": "level",
-    "fold_col": "fold",
-    "gene_col": "gene",
-    "group_col": "group",
-    "weight_col": "weight",
-    "cost_col": "cost",
-    "gain_col": "gain",
-    "each": "each",
-}
-_FILES = ("output", "summary", "report", "weights", "variants", "loci")
+_ARRAYS = {name: option.array_column for name, option in OPTIONS.items() if option.array_column}
 
 
 @dataclass(frozen=True)
@@ -68,7 +57,7 @@ class InMemoryInput:
 
     def run_numbered(self, function: Callable[..., Any], every_row: bool) -> Any:
         """The same run again, without files or messages, on rows that carry their place in the input."""
-        keywords = {name: value for name, value in self.keywords.items() if name not in _FILES}
+        keywords = {name: value for name, value in self.keywords.items() if name not in OUTPUT_FILES}
         numbered = self.table.append_column(INPUT_ROW, pa.array(np.arange(len(self.table))))
         with _silence():
             return function(numbered, **keywords | {"all": every_row, "strict": False})

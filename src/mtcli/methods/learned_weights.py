@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.bins import NumericBins
-from mtcli.engine.passes.selection import Selection
 from mtcli.engine.passes.tally import Layout
+from mtcli.methods.steps import Findings
 from mtcli.methods.summary import LayoutSummary
 from mtcli.stats.diagnostics import strata
 from mtcli.study.study import Study
@@ -40,7 +40,7 @@ def weights_table(layout: Layout, tests: Ints, weights: Floats, thresholds: Floa
     return pa.table(table | {name: values.reshape(-1) for name, values in measured.items()})
 
 
-def check_weights(study: Study, weights: Floats, sizes: Ints, selected: Selection) -> list[Verdict]:
+def check_weights(study: Study, weights: Floats, sizes: Ints, findings: Findings) -> list[Verdict]:
     moved, disputed = strata.budget_moved(weights, sizes)
     steady = Check.STEADY_WEIGHTS.passed()
     informative = Check.INFORMATIVE.passed()
@@ -49,19 +49,20 @@ def check_weights(study: Study, weights: Floats, sizes: Ints, selected: Selectio
             f"the weights differ widely between folds, which disagree on {disputed:.0%} of the budget. They follow "
             "noise or a few loci, which costs power. Try fewer --bins, or a wider --smooth."
         )
-    gained_nothing = selected.discoveries <= selected.baseline
+    gained_nothing = findings.discoveries <= findings.baseline
     if moved < _LITTLE_MOVED or gained_nothing:
-        reason = _other_cause(study, sizes, selected) or _why_uninformative(study, moved, disputed)
+        reason = _other_cause(study, sizes, findings) or _why_uninformative(study, moved, disputed)
         informative = Check.INFORMATIVE.failed(reason) if reason else informative
     return [steady, informative]
 
 
-def _other_cause(study: Study, sizes: Ints, selected: Selection) -> str | None:
+def _other_cause(study: Study, sizes: Ints, findings: Findings) -> str | None:
     """Why weights cannot gain, however much the covariate tells."""
     rows = study.first_pass.total.tests
     by_fold = sizes.sum(axis=1)
     folds = study.layout.folds
-    if study.plan.is_cut and not study.plan.design.by_gene and 0 < rows <= max(selected.baseline, selected.discoveries):
+    are_rows_decided = not study.plan.context.command.decides_groups
+    if study.plan.is_cut and are_rows_decided and 0 < rows <= max(findings.baseline, findings.discoveries):
         return (
             "every row of the cut input is already a discovery, so weights can add none. "
             "Run the scan again with a higher threshold."

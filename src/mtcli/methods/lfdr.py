@@ -10,10 +10,12 @@ from mtcli.arrays import Floats, Ints
 from mtcli.engine.decisions import local
 from mtcli.engine.key_columns import COST, GAIN, Covariate, KeyReader
 from mtcli.errors import UsageError
+from mtcli.interface.options import Options
 from mtcli.methods import guarantees, steps
+from mtcli.methods.describing import Conclusion, Description, describe
 from mtcli.methods.nulls import check_theoretical_null, empirical_nulls
+from mtcli.methods.outputs import Outputs
 from mtcli.methods.summary import LfdrSummary
-from mtcli.options import CovariateOptions
 from mtcli.report import fitted
 from mtcli.stats.local import grouped, groups
 from mtcli.stats.weights.problem import Procedure
@@ -38,65 +40,57 @@ _NULL_NEEDS = {
 Cells = local.PCells | local.ZCells
 
 
-def run_lfdr(
-    data: Any,
-    design: Design,
-    alpha: float,
-    z_col: str | None,
-    null: str | None,
-    group_col: str | None,
-    cost_col: str | None,
-    gain_col: str | None,
-    options: CovariateOptions,
-) -> steps.FinishedRun:
-    alpha = validate.proportion(alpha, "--alpha")
-    if z_col is None:
-        validate.refuse_given("describes z-values, and needs --z-col", null=null)
-    else:
-        null = validate.one_of(null or "theoretical", "--null", ("theoretical", "empirical"))
-    if group_col is not None:
+def checked(options: Options) -> Options:
+    if options.group_col is not None:
         reason = "does not go with --group-col"
-        validate.refuse_given(reason, covariate_col=design.covariate_col, categorical=design.categorical)
-    others = {"--cost-col": cost_col, "--gain-col": gain_col}
-    design = replace(design, categorical=group_col or design.categorical, z_col=z_col, other_columns=others)
+        validate.refuse_given(reason, covariate_col=options.covariate_col, categorical=options.categorical)
+    if options.z_col is None:
+        validate.refuse_given("describes z-values, and needs --z-col", null=options.null)
+        return options
+    return replace(options, null=options.null or "theoretical")
 
-    with steps.start("lfdr", options) as (context, outputs):
-        columns = choose_columns(context, open_whole(context, data), design)
-        plan = plan_whole(columns, _reader(columns, design), design)
-        plan = plan.with_extra_columns({COST: cost_col, GAIN: gain_col})
-        is_grouped = bool(plan.reader.covariates)
-        study = steps.load_study(outputs, plan, ["bin", "lfdr"] if is_grouped else ["lfdr"])
 
-        bins = study.layout.shape[1]
-        if z_col is None:
-            tally = steps.tally_and_check(study, alpha)
-            cells: Cells = local.PCells(bins, tally.grid)
-            counts = tally.counts[0]
-        else:
-            cells = local.ZCells(bins, groups.z_nodes(bins))
-            tally, counts = steps.tally_cells_and_check(study, grid_for(study, alpha), cells)
-        if is_grouped:
-            context.notes.record(check_independence(study, tally, "lfdr in groups"))
-        rates, nulls = _estimate(study, counts, cells, null == "empirical")
-        if isinstance(cells, local.ZCells):
-            rates = guard_against_piles(context.notes, rates, counts, cells.nodes, alpha)
-        decision = _decision(study, cells, rates, counts, alpha)
-        applied = steps.apply(outputs, study, tally, steps.Rule("lfdr", Procedure("bh", alpha, study.tests), decision))
+def analyse(outputs: Outputs, data: Any) -> Description:
+    context = outputs.context
+    options = context.options
+    alpha = options.alpha
+    design = replace(Design.of(options), categorical=options.group_col or options.categorical)
+    columns = choose_columns(context, open_whole(context, data), design)
+    plan = plan_whole(columns, _reader(columns, design), design)
+    plan = plan.with_extra_columns({COST: options.cost_col, GAIN: options.gain_col})
+    is_grouped = bool(plan.reader.covariates)
+    study = steps.load_study(outputs, plan, ["bin", "lfdr"] if is_grouped else ["lfdr"])
 
-        details: LfdrSummary = {
-            "z_col": None if z_col is None else plan.reader.p.text,
-            "null": null,
-            "group_col": group_col,
-            "cost_col": plan.extra_column(COST),
-            "gain_col": plan.extra_column(GAIN),
-            "bins": bins,
-            "nulls": [each._asdict() for each in nulls],
-        }
-        # With costs or gains, no one local fdr parts the discoveries from the rest.
-        crossing = np.inf if plan.reader.extra_columns else decision.crossing
-        plots = fitted.local_fdr(study.layout, cells, plan.reader.p.text, rates, counts, crossing)
-        guarantee = _guarantee(alpha, null, cost_col is not None, is_grouped)
-        return steps.finish(outputs, study, applied, steps.Conclusion(guarantee, details, plots=plots))
+    bins = study.layout.shape[1]
+    if options.z_col is None:
+        tally = steps.tally_and_check(study, alpha)
+        cells: Cells = local.PCells(bins, tally.grid)
+        counts = tally.counts[0]
+    else:
+        cells = local.ZCells(bins, groups.z_nodes(bins))
+        tally, counts = steps.tally_cells_and_check(study, grid_for(study, alpha), cells)
+    if is_grouped:
+        context.notes.record(check_independence(study, tally, "lfdr in groups"))
+    rates, nulls = _estimate(study, counts, cells, options.null == "empirical")
+    if isinstance(cells, local.ZCells):
+        rates = guard_against_piles(context.notes, rates, counts, cells.nodes, alpha)
+    decision = _decision(study, cells, rates, counts, alpha)
+    findings = steps.apply(outputs, study, tally, steps.Rule("lfdr", Procedure("bh", alpha, study.tests), decision))
+
+    details: LfdrSummary = {
+        "z_col": None if options.z_col is None else plan.reader.p.text,
+        "null": options.null,
+        "group_col": options.group_col,
+        "cost_col": plan.extra_column(COST),
+        "gain_col": plan.extra_column(GAIN),
+        "bins": bins,
+        "nulls": [each._asdict() for each in nulls],
+    }
+    # With costs or gains, no one local fdr parts the discoveries from the rest.
+    crossing = np.inf if plan.reader.extra_columns else decision.crossing
+    plots = fitted.local_fdr(study.layout, cells, plan.reader.p.text, rates, counts, crossing)
+    guarantee = _guarantee(alpha, options.null, options.cost_col is not None, is_grouped)
+    return describe(study, findings, Conclusion(guarantee, details, plots=plots))
 
 
 def _guarantee(alpha: float, null: str | None, has_costs: bool, is_grouped: bool) -> str:

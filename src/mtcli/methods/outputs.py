@@ -2,14 +2,16 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
 
+import mtcli
 from mtcli import validate
 from mtcli.errors import DataError, UsageError
-from mtcli.options import DEFAULT_PREFIX, Path
+from mtcli.interface.declaring import Writes
+from mtcli.interface.options import Path
 from mtcli.report.evidence import Evidence
 from mtcli.study.context import Context
 from mtcli.tables.column_types import has_decimal_comma, is_untyped
@@ -24,17 +26,6 @@ _NOT_HTML = ".pdf .png .jpg .jpeg .svg .doc .docx .md .json .tsv .csv .xlsx .par
 class CollectedFile(Destination):
     """Stands for a file while one part of --each is run. The whole run opens and publishes the file itself."""
 
-    def __init__(self, path: str, real: Destination | None = None) -> None:
-        super().__init__(path)
-        self._real = real
-
-    def __fspath__(self) -> str:
-        return self.path
-
-    def write(self, data: Any) -> None:
-        assert self._real is not None
-        self._real.write(data)
-
     def writer(self, schema: pa.Schema) -> writers.Writer:
         raise NotImplementedError
 
@@ -43,36 +34,40 @@ class CollectedFile(Destination):
 class Outputs:
     context: Context
     rows: Destination | None  # None keeps them in memory
+    tables: dict[str, Destination]  # the further files of tables that were asked for, by their keyword
     summary: Destination | None
     report: Destination | None
+    kept: dict[str, pa.Table] = field(default_factory=dict)  # for the Python result, by keyword
 
     @classmethod
     def open(cls, context: Context) -> "Outputs":
         options = context.options
-        staging = context.staging
-        summary = options.get("summary")
-        report = options.get("report")
-        rows = open_table_file(context, options.get("output"), "-o")
-        if not isinstance(rows, CollectedFile) and not _keeps_types(rows):
-            validate.refuse_given("is for -o with .parquet or .arrow, as text has no types", typed=options.get("typed"))
-        if report is not None and os.path.splitext(report)[1].lower() in _NOT_HTML:
+        rows = None if options.output is None else _open_table_file(context, options.output, "-o")
+        if not _keeps_types(rows):
+            validate.refuse_given("is for -o with .parquet or .arrow, as text has no types", typed=options.typed)
+        if options.report is not None and os.path.splitext(options.report)[1].lower() in _NOT_HTML:
             raise UsageError(
-                f"--report {os.fspath(report)} would hold HTML. End it in .html; a browser can print it to PDF."
+                f"--report {os.fspath(options.report)} would hold HTML. End it in .html; a browser can print it to PDF."
             )
-        return cls(
-            context,
-            rows,
-            None if summary is None else staging.open(summary, "--summary"),
-            report if report is None or isinstance(report, CollectedFile) else staging.open(report, "--report"),
-        )
+        summary = report = None
+        if options.summary is not None:
+            summary = context.staging.open(options.summary, "--summary")
+        if options.report is not None and options.each is None:  # each part opens its own
+            report = context.staging.open(options.report, "--report")
+        tables = {}
+        for name, option in context.command.options.items():
+            path = getattr(options, name)
+            if name != "output" and option.writes in (Writes.ROWS, Writes.SHORT_TABLE) and path is not None:
+                tables[name] = _open_table_file(context, path, option.flag)
+        return cls(context, rows, tables, summary, report)
 
     @property
     def prefix(self) -> str:
-        return self.context.options.get("prefix", DEFAULT_PREFIX)
+        return self.context.options.prefix
 
     @property
     def every_row(self) -> bool:
-        return bool(self.context.options.get("all"))
+        return bool(self.context.options.all)
 
     def reserve(self, table: Table, added: list[str]) -> None:
         """Refuse rows that could not be written with these columns added."""
@@ -93,40 +88,52 @@ class Outputs:
             return destination.writer(schema)
         resources = self.context.resources
 
-        def opened(own: pa.Schema) -> writers.Writer:
-            writer = writers.open_writer(destination, own, resources) if destination else writers.MemoryWriter(own)
+        def opened(final_schema: pa.Schema) -> writers.Writer:
+            writer: writers.Writer
+            if destination:
+                writer = writers.open_writer(destination, final_schema, resources)
+            else:
+                writer = writers.MemoryWriter(final_schema)
             self.context.cleanup.callback(writer.abandon)
             return writer
 
-        if not (self.context.options.get("typed") and _keeps_types(destination) and any(map(is_untyped, schema))):
+        if not (self.context.options.typed and _keeps_types(destination) and any(map(is_untyped, schema))):
             return opened(schema)
         typed = TypedWriter(schema, opened, any(map(has_decimal_comma, schema)), resources)
         self.context.cleanup.callback(typed.abandon)
         return typed
 
-    def write_table(self, destination: Destination | None, table: pa.Table) -> None:
-        if destination:
-            writer = self.writer(destination, table.schema)
+    def close_rows(self, writer: writers.Writer, alpha: float | None, method: str) -> None:
+        # Weights depend on alpha, so the adjusted p-values must not be parted from it.
+        run = {"version": mtcli.__version__, "command": self.context.command.name, "alpha": alpha, "method": method}
+        writer.footer["mtcli"] = json.dumps(run)
+        writer.finish()
+        if writer.table is not None:
+            self.kept["output"] = writer.table
+
+    def write_short_table(self, keyword: str, table: pa.Table) -> None:
+        """Keep it, and write it too if its option names a file."""
+        self.kept[keyword] = table
+        if keyword in self.tables:
+            writer = self.writer(self.tables[keyword], table.schema)
             writer.write_table(table)
             writer.finish()
 
-    def publish(self, table: Table, summary: dict[str, Any], evidence: Evidence | None) -> None:
+    def write_summary(self, summary: dict[str, Any]) -> None:
         if self.summary:
             self.summary.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
-        if self.report and evidence:
-            from mtcli.report import page
+
+    def write_report(self, summary: dict[str, Any], evidence: Evidence) -> None:
+        if self.report:
+            from mtcli.report import page  # it loads matplotlib
 
             self.report.write(page.render(summary, evidence))
-        table.check_unchanged()
-        self.context.staging.publish()
 
 
 def _keeps_types(destination: Destination | None) -> bool:
     return destination is None or writers.output_format(destination.path, "-o")[0].startswith(("parquet", "arrow"))
 
 
-def open_table_file(context: Context, path: Path | None, option: str) -> Destination | None:
-    if path is None or isinstance(path, CollectedFile):
-        return path
-    writers.output_format(os.fspath(path), option)
-    return context.staging.open(path, option)
+def _open_table_file(context: Context, path: Path, flag: str) -> Destination:
+    writers.output_format(os.fspath(path), flag)
+    return context.staging.open(path, flag)

@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from mtcli import validate
 from mtcli.errors import DataError, UsageError
+from mtcli.interface.options import Path
+from mtcli.interface.simulating import SIMULATE_OPTIONS
 from mtcli.notes import LOG, progress
-from mtcli.options import Path
 from mtcli.runtime import resources
 from mtcli.runtime.threads import ordered_map
 from mtcli.simulation import hqtl
@@ -26,16 +27,17 @@ _STREAM_FORMATS = {"tsv": "tsv", "csv": "csv", "arrow": "arrow-stream", "parquet
 
 def run_simulate(
     model: str,
+    parameters: dict[str, Any],
+    *,
     rows: int | None,
     seed: int,
     output: Path | None,
     format: str | None,
     threads: int | None,
-    parameters: dict[str, Any],
 ) -> pa.Table | None:
     """Returns the rows, unless they were written to `output`."""
     validate.one_of(model, "MODEL", [*MODELS, "hqtl"])
-    seed = validate.whole_number(seed, "--seed", 0)
+    seed = SIMULATE_OPTIONS["seed"].checked(seed)
     allotted = resources.allot(threads, None, None)
     known = MODELS[model].parameters if model in MODELS else {}
     validate.refuse_given(
@@ -57,7 +59,7 @@ def run_simulate(
         staging = cleanup.enter_context(contextlib.closing(Staging()))
         writer: writers.Writer = writers.MemoryWriter(schema)
         if output is not None:
-            name = None if format is None else _STREAM_FORMATS[validate.one_of(format, "--format", [*_STREAM_FORMATS])]
+            name = None if format is None else _STREAM_FORMATS[SIMULATE_OPTIONS["format"].checked(format)]
             writer = writers.open_writer(staging.open(output, "-o"), schema, allotted, name)
             cleanup.callback(writer.abandon)
 
@@ -77,7 +79,7 @@ def run_simulate(
 
 
 def _checked(name: str, value: Any, parameter: Parameter | tuple[str, ...]) -> float | str:
-    flag = f"--{name.replace('_', '-')}"
+    flag = validate.flag_of(name)
     if isinstance(parameter, tuple):
         return validate.one_of(value or parameter[0], flag, parameter)
     if value is None:

@@ -16,10 +16,9 @@ from mtcli import limits
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.decisions.weighted import AveragedDecision, WeightedDecision
 from mtcli.engine.folds import RandomFolds
-from mtcli.engine.passes.selection import Selection
 from mtcli.errors import UsageError
 from mtcli.methods.learned_weights import weights_table
-from mtcli.methods.steps import AppliedRule
+from mtcli.methods.steps import Findings
 from mtcli.methods.weighting import LearnedWeights, Target, Weighting, learn_weights
 from mtcli.stats import reshaping
 from mtcli.stats.weights.problem import Procedure
@@ -60,7 +59,7 @@ class ShownWeights:
     """The run as --weights and the report show it."""
 
     study: Study
-    applied: AppliedRule
+    findings: Findings
     weights: Floats  # [fold, bin]
     table: pa.Table
 
@@ -103,28 +102,26 @@ def _joined(parts: list[Floats | None]) -> Floats | None:
     return np.concatenate(known) if known else None
 
 
-def show(splits: Splits, study: Study, applied: AppliedRule) -> ShownWeights:
+def show(splits: Splits, study: Study, findings: Findings) -> ShownWeights:
     """With several splits a fold has no weight of its own, so the folds are pooled and each bin shows its mean."""
     if not splits.dealt:
-        return ShownWeights(study, applied, splits.weights[0], _table(study, applied, splits.weights[0]))
+        return ShownWeights(study, findings, splits.weights[0], _table(study, findings, splits.weights[0]))
     weights, sizes = splits.by_fold
     tests = sizes.sum(axis=0)
     means = np.where(tests > 0, (weights * sizes).sum(axis=0) / np.maximum(tests, 1), weights.mean(axis=0))[None]
-    by_bin = applied.selection.by_stratum.reshape(study.layout.shape).sum(axis=0)
     pooled = replace(
-        applied,
-        tally=Tally(applied.tally.counts.sum(axis=0, keepdims=True), applied.tally.grid),
-        selection=Selection(by_bin, applied.selection.baseline),
+        findings,
+        tally=Tally(findings.tally.counts.sum(axis=0, keepdims=True), findings.tally.grid),
+        by_stratum=findings.by_stratum.sum(axis=0, keepdims=True),
     )
     table = _table(replace(study, layout=replace(study.layout, folds=RandomFolds(1, 0))), pooled, means)
     table = table.set_column(0, "fold", pa.nulls(len(table), table["fold"].type))
     return ShownWeights(replace(study, layout=replace(study.layout, folds=None)), pooled, means, table)
 
 
-def _table(study: Study, applied: AppliedRule, weights: Floats) -> pa.Table:
-    procedure = applied.procedure
-    selected = applied.selection
+def _table(study: Study, findings: Findings, weights: Floats) -> pa.Table:
+    procedure = findings.procedure
     thresholds = np.minimum(
-        weights * reshaping.thresholds(applied.reshapings, procedure, selected.discoveries), procedure.tau
+        weights * reshaping.thresholds(findings.reshapings, procedure, findings.discoveries), procedure.tau
     )
-    return weights_table(study.layout, applied.tally.counts.sum(axis=2), weights, thresholds, selected.by_stratum)
+    return weights_table(study.layout, findings.tally.counts.sum(axis=2), weights, thresholds, findings.by_stratum)

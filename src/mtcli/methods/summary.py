@@ -3,19 +3,20 @@
 import math
 import os
 from collections.abc import Mapping
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict, get_args, get_type_hints
 
 import mtcli
 from mtcli import validate
 from mtcli.arrays import Floats
-from mtcli.options import Path
+from mtcli.interface.options import Path
 from mtcli.study.context import Context
 from mtcli.study.own_count import OwnCount
+from mtcli.study.summary import StudySummary, Summed
 from mtcli.verdicts import Check, Outcome
 
 SCHEMA = 1
 _FIRST_KEYS = ("alpha", "method", "rows", "tests", "missing", "discoveries", "baseline_discoveries", "guarantee")
-_AS_GIVEN = ("sep", "encoding", "sheet", "output", "summary", "report", "memory", "tmpdir", "scheduler")
+_AS_GIVEN = ("sep", "encoding", "sheet", "report", "memory", "tmpdir", "scheduler")
 
 
 class Answer(TypedDict):
@@ -23,13 +24,12 @@ class Answer(TypedDict):
 
     alpha: float | None  # None with --threshold
     method: str
-    discoveries: int
-    baseline_discoveries: int
+    discoveries: Summed[int]
+    baseline_discoveries: Summed[int]
     baseline_method: str
     guarantee: str
     checks: list[dict[str, str | None]]
     covariate_check: dict[str, str]
-    strict: bool
     input_adjusted: OwnCount | None
     all: bool
     prefix: str
@@ -56,11 +56,11 @@ Smoothing = TypedDict("Smoothing", {"smooth": list[float | str] | None, "lambda"
 
 class ThresholdSummary(TypedDict, total=False):
     threshold: float
-    expected_false: float
-    loci: int
-    baseline_loci: int
-    new_loci: int
-    lost_loci: int
+    expected_false: Summed[float]
+    loci: Summed[int]
+    baseline_loci: Summed[int]
+    new_loci: Summed[int]
+    lost_loci: Summed[int]
     locus_dist: float
 
 
@@ -80,7 +80,7 @@ class IhwSummary(LayoutSummary, Smoothing, ThresholdSummary):
 
 
 class GenesSummary(LayoutSummary):
-    genes: int
+    genes: Summed[int]
     genes_file: str | None  # --genes
     gene_col: str
     fold_col: str | None
@@ -90,7 +90,7 @@ class GenesSummary(LayoutSummary):
     null_share: float | None
     tuning: list[dict[str, object]]
     reshaping: list[ReshapingSummary] | None
-    chosen_variants: int
+    chosen_variants: Summed[int]
     variants: Path | None
     weights: Path | None
 
@@ -169,6 +169,15 @@ class CensorSummary(TypedDict):
 Details = IhwSummary | GenesSummary | AdjustSummary | LfdrSummary | CarsSummary | AdaptSummary
 
 
+def summed_keys() -> set[str]:
+    """The keys whose values add up over the parts of --each."""
+    keys = set()
+    for section in (Answer, StudySummary, *get_args(Details)):
+        hints = get_type_hints(section, include_extras=True)
+        keys |= {key for key, hint in hints.items() if hint in (Summed[int], Summed[float])}
+    return keys
+
+
 def checks(context: Context) -> list[dict[str, str | None]]:
     return [
         {
@@ -190,18 +199,26 @@ def covariate_check(context: Context) -> dict[str, str]:
     return outcomes
 
 
-def assemble(context: Context, *parts: Mapping[str, object]) -> dict[str, Any]:
-    """The parts, and the options that all commands share, in JSON's own types."""
+def of_analysis(context: Context, *sections: Mapping[str, object]) -> dict[str, Any]:
+    """The sections, with the messages and the options that all commands share, in JSON's own types."""
     options = context.options
-    summary: dict[str, Any] = {"schema": SCHEMA, "version": mtcli.__version__, "command": context.command}
-    summary |= dict.fromkeys(_FIRST_KEYS)
+    summary: dict[str, Any] = dict.fromkeys(_FIRST_KEYS)
     summary |= {"warnings": context.notes.warnings, "notes": context.notes.notes}
-    for part in parts:
-        summary |= part
-    names = options.get("columns")
-    summary["columns"] = None if names is None else validate.comma_list(names)
-    summary |= {"complete": context.is_vouched_whole, "threads": context.resources.threads}
-    summary |= {name: options.get(name) for name in _AS_GIVEN}
+    for section in sections:
+        summary |= section
+    summary["columns"] = None if options.columns is None else validate.comma_list(options.columns)
+    summary["complete"] = context.is_vouched_whole
+    summary |= {name: getattr(options, name) for name in _AS_GIVEN}
+    return plain_json(summary)
+
+
+def of_run(context: Context, analysis: Mapping[str, object]) -> dict[str, Any]:
+    """The summary of an analysis, with what holds for the whole run, however many parts that has."""
+    options = context.options
+    summary = {"schema": SCHEMA, "version": mtcli.__version__, "command": context.command.name, **analysis}
+    summary |= {"threads": context.resources.threads, "output": options.output, "summary": options.summary}
+    if context.command.takes("strict"):
+        summary["strict"] = bool(options.strict)
     return plain_json(summary)
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from mtcli.errors import UsageError
-from mtcli.options import AUTO
 from mtcli.stats import storey
 from mtcli.study.plan import Plan
+from mtcli.validate import AUTO
 
 
 @dataclass(frozen=True)

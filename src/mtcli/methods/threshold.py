@@ -12,8 +12,9 @@ from mtcli.engine.passes.hits import Hits, find_hits
 from mtcli.engine.passes.selection import Decision
 from mtcli.eqtl.positions import Positions
 from mtcli.errors import DataError, UsageError
+from mtcli.interface.options import DEFAULT_ALPHA, DEFAULT_LOCUS_DISTANCE, Options
+from mtcli.interface.procedures import DEFAULT_METHOD
 from mtcli.methods.summary import ThresholdSummary
-from mtcli.options import DEFAULT_LOCUS_DISTANCE
 from mtcli.stats.loci import Loci, are_near
 from mtcli.study.study import Study
 from mtcli.tables.batch import RowError
@@ -27,17 +28,25 @@ class Threshold:
     wants_loci: bool  # True if an option asks for them, so that a lack of positions is an error
 
 
-def checked_threshold(threshold: Any, locus_distance: Any, loci: Any, **conflicting: object) -> Threshold | None:
-    """`conflicting` are the options of the error rates, None where they have their defaults."""
-    if threshold is None:
-        validate.refuse_given("needs --threshold", locus_dist=locus_distance, loci=loci)
-        return None
-    validate.refuse_given("does not go with --threshold, which is fixed whatever the number of tests", **conflicting)
-    distance = (
-        DEFAULT_LOCUS_DISTANCE if locus_distance is None else validate.non_negative(locus_distance, "--locus-dist")
+def check_threshold_options(options: Options) -> None:
+    if options.threshold is None:
+        validate.refuse_given("needs --threshold", locus_dist=options.locus_dist, loci=options.loci)
+        return
+    validate.refuse_given(
+        "does not go with --threshold, which is fixed whatever the number of tests",
+        alpha=options.alpha != DEFAULT_ALPHA,
+        method=options.method != DEFAULT_METHOD,
+        k=options.k,
+        storey=options.storey,
+        storey_tau=options.storey_tau,
     )
-    wants_loci = locus_distance is not None or loci is not None
-    return Threshold(validate.proportion(threshold, "--threshold"), distance, wants_loci)
+
+
+def threshold_of(options: Options) -> Threshold | None:
+    if options.threshold is None:
+        return None
+    distance = DEFAULT_LOCUS_DISTANCE if options.locus_dist is None else options.locus_dist
+    return Threshold(options.threshold, distance, wants_loci=options.locus_dist is not None or options.loci is not None)
 
 
 def check_has_positions(positions: Positions | None, threshold: Threshold, file: str) -> None:

@@ -12,10 +12,9 @@ import numpy as np
 from mtcli import validate
 from mtcli.arrays import Floats, Ints
 from mtcli.errors import DataError, UsageError
-from mtcli.methods.learners import DEFAULT_LEARNER, LEARNERS, Learner
+from mtcli.interface.learners import DEFAULT_LEARNER, LEARNERS, Learner
 from mtcli.methods.summary import Smoothing
 from mtcli.methods.tau import Taus, taus_with_storey, taus_without_storey
-from mtcli.options import AUTO
 from mtcli.runtime.threads import parallel_map
 from mtcli.stats import storey
 from mtcli.stats.learners import variation
@@ -27,21 +26,11 @@ from mtcli.study.columns.covariates import for_each
 from mtcli.study.counting import Tally
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study
+from mtcli.validate import AUTO
 from mtcli.verdicts import Check, Verdict
 
 Target = Procedure | Sequence[Procedure]  # what weights are fitted to: one for all folds, or one for each
 _LARGE_TALLY = 1 << 19  # under it, learning holds the GIL and threads gain nothing
-
-
-@dataclass(frozen=True)
-class WeightingOptions:
-    learner: str
-    smooth: Any
-    lambda_: Any
-    tau: float | None
-    storey: bool
-    storey_tau: float | str | None
-    splits: int
 
 
 @dataclass(frozen=True)
@@ -64,7 +53,8 @@ class LearnedWeights:
     storey_taus: Floats | None = None  # each fold's τ′
 
 
-def choose_weighting(plan: Plan, options: WeightingOptions) -> Weighting:
+def choose_weighting(plan: Plan) -> Weighting:
+    options = plan.context.options
     learner = LEARNERS[options.learner]
     flag = f"--learner {options.learner}"
     if learner.needs_large_p_values and plan.is_cut:

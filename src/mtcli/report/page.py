@@ -9,6 +9,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from mtcli.interface.commands import COMMANDS
 from mtcli.notes import INVOCATION, counted, level_of
 from mtcli.report import canvas, p_values, rows, weighting
 from mtcli.report.evidence import Caption, Evidence
@@ -107,7 +108,8 @@ def _answer(summary: dict[str, Any], baseline_name: str) -> str:
         size = f"{change:.0%}" if change >= 0.01 else "under 1%"
         comparison = f"{size} {'more' if found > baseline else 'fewer'} than the {baseline:,} of {name}"
     discoveries = counted(found, "discovery", "discoveries") if found else "No discoveries"
-    among = counted(summary["genes"], "gene") if summary["command"] == "genes" else counted(summary["tests"], "test")
+    unit = COMMANDS[summary["command"]].unit
+    among = counted(summary[unit + "s"], unit)
     return f"{discoveries} among {among} at {level_of(summary)}, {comparison}."
 
 

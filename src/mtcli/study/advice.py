@@ -18,7 +18,7 @@ def suggested(command: str, table: Table, *options: str) -> str:
 
 
 def give_whole_scan(context: Context) -> str:
-    return f"mtcli {context.command} needs the large p-values too. Give it the whole scan, or use mtcli ihw."
+    return f"mtcli {context.command.name} needs the large p-values too. Give it the whole scan, or use mtcli ihw."
 
 
 def give_total(context: Context, table: Table) -> str:
@@ -26,29 +26,30 @@ def give_total(context: Context, table: Table) -> str:
     what = "the number of tests"
     counts = "--counts"
     censor = "mtcli censor"
-    if context.command == "adjust":
+    if context.command.takes("tests"):
         counts = "--tests N, --counts"
-    elif context.command == "genes":
+    elif context.command.decides_groups:
         what = "the number of each gene's tests"
         counts = "--counts (columns gene and tests)"
         censor = "mtcli censor --gene-col"
     if MATRIX_EQTL not in Roles(table).profiles:
         return f"Give {what} with {counts} or --snps and --genes, or cut the whole scan with {censor}."
     located = ["--snps", "snpsloc.txt", "--genes", "geneloc.txt", "--pairs", "cis", "--cis-dist", "1e6"]
+    command = suggested(context.command.name, table, *located)
     return (
-        f"Give {what} with {counts} or the scan's location files:\n  {suggested(context.command, table, *located)}\n"
+        f"Give {what} with {counts} or the scan's location files:\n  {command}\n"
         "(--pairs is cis, trans, chromosome or all.)"
     )
 
 
 def give_known_total(context: Context, table: Table, tests: int) -> str | None:
     """None where the number alone is of no use."""
-    if context.command == "adjust":
+    if context.command.takes("tests"):
         return f"Pass --tests {tests}."
-    if context.command in ("ihw", "lfdr", "adapt"):
+    if context.command.adjust_can_stand_in:
         command = suggested("adjust", table, *reading_options(context), "--tests", str(tests))
         return (
-            f"mtcli {context.command} needs to know more of the tests that were left out. Export all of them, or "
+            f"mtcli {context.command.name} needs to know more of the tests that were left out. Export all of them, or "
             f"correct these without a covariate:\n  {command}"
         )
     return None
@@ -58,7 +59,7 @@ def reading_options(context: Context) -> list[str]:
     """Those that were given and that another command would need to test the same rows."""
     flags = []
     for name in ("p_col", "p_scale", "where", "columns", "sep", "encoding", "sheet"):
-        value = context.options.get(name)
+        value = getattr(context.options, name)
         if value is not None:
-            flags += [f"--{name.replace('_', '-')}", ",".join(map(str, validate.as_list(value)))]
+            flags += [validate.flag_of(name), ",".join(map(str, validate.as_list(value)))]
     return flags

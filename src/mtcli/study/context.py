@@ -2,15 +2,17 @@
 
 import contextlib
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mtcli import validate
 from mtcli.engine.key_columns import KeyReader
 from mtcli.engine.scan import Scan
 from mtcli.errors import UsageError
+from mtcli.interface.commands import Command
+from mtcli.interface.options import Options
 from mtcli.notes import Notes
-from mtcli.options import CutOptions
 from mtcli.runtime.cluster import Cluster
 from mtcli.runtime.resources import Resources
 from mtcli.study.columns.headerless import recognise_layout
@@ -24,8 +26,8 @@ from mtcli.tables.vcf_fields import with_sample_fields
 
 @dataclass(frozen=True)
 class Context:
-    command: str
-    options: CutOptions
+    command: Command
+    options: Options
     resources: Resources
     notes: Notes
     staging: Staging  # the outputs, none of which may be an input
@@ -33,25 +35,31 @@ class Context:
 
     @property
     def is_vouched_whole(self) -> bool:
-        return bool(self.options.get("complete"))
+        return bool(self.options.complete)
+
+    @contextlib.contextmanager
+    def for_part(self, options: Options) -> Iterator["Context"]:
+        """For one part of --each, which has its own notes and frees what it opened when it ends."""
+        with contextlib.ExitStack() as cleanup:
+            yield replace(self, options=options, notes=Notes(), cleanup=cleanup)
 
     def open_input(self, data: Any) -> Table:
         """The table of tests, which --sep, --columns and --encoding describe."""
         if isinstance(data, Table):  # a part of --each
             return data
-        sep = self.options.get("sep")
-        names = self.options.get("columns")
-        encoding = self.options.get("encoding")
+        sep = self.options.sep
+        names = self.options.columns
+        encoding = self.options.encoding
         text = TextOptions(
             None if sep is None else parse_separator(sep),
             None if names is None else validate.comma_list(names),
             None if encoding is None else parse_encoding(encoding),
             is_p_name,
-            self.options.get("sheet"),
+            self.options.sheet,
         )
         table = self.open_table(data, text)
         # Given a position, the user reads the columns by position, and their names stay as they are.
-        if self.options.get("p_col") is None and (layout := recognise_layout(table)):
+        if self.options.p_col is None and (layout := recognise_layout(table)):
             self.notes.tell(f"columns: {table.name} has no header, and is laid out as {layout.tool} writes it")
             table = table.with_names(layout.names.split())
         return with_sample_fields(table)
@@ -68,7 +76,7 @@ class Context:
         return self.cleanup.enter_context(contextlib.closing(scan))
 
     def _connect(self, table: Table) -> Cluster | None:
-        scheduler = self.options.get("scheduler")
+        scheduler = self.options.scheduler
         if scheduler is None:
             return None
         cluster = self.cleanup.enter_context(contextlib.closing(Cluster(os.fspath(scheduler), self.notes)))

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mtcli import limits, validate
 from mtcli.arrays import Ints
 from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader
 from mtcli.engine.passes.tally import Layout
 from mtcli.errors import UsageError
+from mtcli.interface.options import DEFAULT_SEED, Options
 from mtcli.notes import Notes
-from mtcli.options import DEFAULT_SEED
 from mtcli.study.bins import BinRequest, bin_requests
 from mtcli.study.columns.covariates import choose_covariates
 from mtcli.study.columns.resolving import Columns
+from mtcli.study.context import Context
 from mtcli.study.summary import StudySummary
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
@@ -32,16 +32,18 @@ class Design:
     has_folds: bool = True
     has_covariates: bool = True
     tests_per_bin: int = 1  # for methods that need large bins
-    gene_col: str | None = None
-    z_col: str | None = None
-    by_gene: bool = False  # True to test genes in place of rows
-    each: str | None = None
-    counts_loci: bool = False
-    other_columns: dict[str, str | None] = field(default_factory=dict)  # by option, such as --weight-col
 
-    def checked(self) -> "Design":
-        folds = None if self.folds is None else validate.whole_number(self.folds, "--folds", 2, limits.FOLDS)
-        return replace(self, folds=folds, seed=validate.whole_number(self.seed, "--seed", 0))
+    @classmethod
+    def of(cls, options: Options) -> "Design":
+        return cls(
+            covariate_col=options.covariate_col,
+            categorical=options.categorical,
+            bins=options.bins,
+            breaks=options.breaks,
+            fold_col=options.fold_col,
+            folds=options.folds,
+            seed=options.seed,
+        )
 
     def covariates(self, columns: Columns, *taken: Expression | FileAsFold | None) -> tuple[Covariate, ...]:
         if not self.has_covariates:
@@ -86,8 +88,12 @@ class Plan:
         return self.columns.table
 
     @property
+    def context(self) -> Context:
+        return self.columns.context
+
+    @property
     def notes(self) -> Notes:
-        return self.columns.context.notes
+        return self.context.notes
 
     @property
     def is_cut(self) -> bool:

@@ -10,7 +10,7 @@ from mtcli import validate
 from mtcli.engine.key_columns import KeyReader
 from mtcli.engine.passes.tally import Layout
 from mtcli.errors import DataError, UsageError
-from mtcli.options import CutOptions
+from mtcli.interface.options import Options
 from mtcli.study.advice import give_total, give_whole_scan
 from mtcli.study.columns.covariates import NoCovariate
 from mtcli.study.columns.meanings import Meaning
@@ -42,28 +42,26 @@ _BY_ROW = Planners(plan_with_shards, plan_with_locations, plan_with_counts)
 _BY_GENE = Planners(totals.plan_with_shards, totals.plan_with_locations, totals.plan_with_counts)
 
 
-def plan_study(context: Context, data: Any, design: Design, tests: int | None = None) -> Plan:
-    """For commands that take cut input too. `tests` is --tests."""
+def plan_study(context: Context, data: Any, design: Design) -> Plan:
+    """For commands that take cut input too."""
     options = context.options
-    source = _source_of_totals(options, tests)
-    cut = options.get("censored_at")
-    if cut is not None:
-        cut = validate.proportion(cut, "--censored-at", up_to_one=True)
+    source = _source_of_totals(options)
+    cut = options.censored_at
     table = context.open_input(data)
-    planners = _BY_GENE if design.by_gene else _BY_ROW
+    planners = _BY_GENE if context.command.decides_groups else _BY_ROW
 
     if any(map(is_shard, table.files)):
         if source:
             raise UsageError(f"{table.name} holds its own counts, from mtcli censor. Leave out {source}.")
         reason = "does not apply to shards, whose covariate mtcli censor has fixed. Give it to that command instead"
-        validate.refuse_given(reason, **{name: options.get(name) for name in ("join", "on", "bed")})
+        validate.refuse_given(reason, **{name: getattr(options, name) for name in ("join", "on", "bed")})
         plan = planners.shards(context, table, design, cut)
-    elif options.get("snps") is not None:
+    elif options.snps is not None:
         plan = planners.locations(context, table, design, cut)
-    elif options.get("counts") is not None:
+    elif options.counts is not None:
         plan = planners.counts(context, table, design, cut)
-    elif tests is not None:
-        plan = _plan_with_number(context, table, design, cut, tests)
+    elif options.tests is not None:
+        plan = _plan_with_number(context, table, design, cut, options.tests)
     elif cut is not None:
         raise UsageError(f"--censored-at says that tests lack a row, but not how many. {give_total(context, table)}")
     else:
@@ -72,9 +70,9 @@ def plan_study(context: Context, data: Any, design: Design, tests: int | None = 
     summary: StudySummary = {
         "tests_from": plan.counting.origin if isinstance(plan.counting, Totals) else "the rows",
         "censored_at": plan.cut,
-        "pairs": options.get("pairs"),
-        "cis_dist": options.get("cis_dist"),
-        "z_col": None if design.z_col is None else plan.reader.p.text,
+        "pairs": options.pairs,
+        "cis_dist": options.cis_dist,
+        "z_col": None if options.z_col is None else plan.reader.p.text,
         "counts": None,
         "snps": None,
         "genes": None,
@@ -98,22 +96,22 @@ def plan_whole(columns: Columns, reader: KeyReader, design: Design) -> Plan:
     return Plan(columns, reader, replace(design, has_folds=False), counting)
 
 
-def _source_of_totals(options: CutOptions, tests: int | None) -> str | None:
+def _source_of_totals(options: Options) -> str | None:
     """The option that gives the number of tests, if one does."""
-    snps = options.get("snps")
-    genes = options.get("genes")
-    pairs = options.get("pairs")
+    snps = options.snps
+    genes = options.genes
+    pairs = options.pairs
     is_located = snps is not None or genes is not None
     sources = {
-        "--tests": tests is not None,
-        "--counts": options.get("counts") is not None,
+        "--tests": options.tests is not None,
+        "--counts": options.counts is not None,
         "--snps and --genes": is_located,
     }
     given = [name for name, is_given in sources.items() if is_given]
     if len(given) > 1:
         raise UsageError(f"{given[0]} and {given[1]} both give the number of tests. Use one of them.")
     if not is_located:
-        validate.refuse_given("needs --snps and --genes", pairs=pairs, cis_dist=options.get("cis_dist"))
+        validate.refuse_given("needs --snps and --genes", pairs=pairs, cis_dist=options.cis_dist)
     elif snps is None or genes is None or pairs is None:
         raise UsageError(
             "location files need --snps, --genes and --pairs, which says what was tested: cis, trans, chromosome "
@@ -122,7 +120,7 @@ def _source_of_totals(options: CutOptions, tests: int | None) -> str | None:
     if not given:
         return None
     reason = f"says that no test lacks a row, which {given[0]} contradicts"
-    validate.refuse_given(reason, complete=options.get("complete"))
+    validate.refuse_given(reason, complete=options.complete)
     return given[0]
 
 
@@ -137,7 +135,7 @@ def _plan_with_rows(context: Context, table: Table, design: Design) -> Plan:
     columns = choose_columns(context, table, design)
     remedy = give_total(context, table)
     fold = columns.fold(design.fold_col)
-    gene = choose_gene(columns, design.gene_col) if design.by_gene else None
+    gene = choose_gene(columns) if context.command.decides_groups else None
     try:
         covariates = design.covariates(columns, fold, gene)
     except NoCovariate as error:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from mtcli import validate
 from mtcli.arrays import Floats
 from mtcli.engine.digest.digester import DigestRequest
 from mtcli.engine.key_columns import KeyReader, Keys
@@ -72,7 +71,7 @@ class Study:
 
 def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
     """Read the rows for the first time, and check them."""
-    context = plan.columns.context
+    context = plan.context
     table = plan.table
     counting = plan.counting
     scan = context.open_scan(table, _reader(plan))
@@ -121,7 +120,7 @@ def _check_totals(plan: Plan, totals: Totals, found: FirstPass) -> StudySummary:
         )
     implied = None
     if not totals.is_certain:
-        may_count_rows = plan.columns.context.options.get("snps") is None
+        may_count_rows = plan.context.options.snps is None
         verdicts, implied = check_given_total(plan.columns, found, tests, totals.origin, may_count_rows)
         notes.record(*verdicts)
     agrees = ", as the FDR column implies" if implied == tests else ""
@@ -137,12 +136,11 @@ def _reader(plan: Plan) -> KeyReader:
 
 
 def _floor(plan: Plan) -> float:
-    given = plan.columns.context.options.get("p_floor")
-    if given is None:
+    floor = plan.context.options.p_floor
+    if floor is None:
         return 0.0
     if plan.columns.tested.scale is None:
         raise UsageError("--p-floor belongs to p-values that were read, not to those of statistics. Leave it out.")
-    floor = validate.proportion(given, "--p-floor")
     if plan.cut is not None and floor > plan.cut:
         raise UsageError(f"--p-floor {floor:g} lies above the cut of {plan.cut:g}. Lower it.")
     return floor
@@ -154,5 +152,5 @@ class _UnderCutGuard:
     cut: float
 
     def __call__(self, filtered: FilteredBatch, keys: Keys) -> None:
-        after = f", above the cut of {self.cut:g}. Give --censored-at the threshold that the scan used."
+        after = f", above the cut of {self.cut:g}. Give --censored-at the p-value at which the scan was cut."
         filtered.refuse(self.p, keys.p > self.cut * (1 + _STORAGE_ERROR), after)

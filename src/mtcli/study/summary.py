@@ -1,6 +1,6 @@
 """What the summary says of a study. It is only written: nothing is computed from it."""
 
-from typing import TypedDict
+from typing import Annotated, TypedDict, TypeVar
 
 from mtcli.engine.key_columns import KeyReader
 from mtcli.engine.passes.file_facts import FileFacts
@@ -9,6 +9,8 @@ from mtcli.errors import DataError
 from mtcli.study.columns.resolving import Columns
 
 _FEWEST_MATCHED = 0.01
+_Number = TypeVar("_Number", int, float)
+Summed = Annotated[_Number, "With --each, the whole run's value is the sum of the parts'."]
 
 
 class JoinMatch(TypedDict):
@@ -53,10 +55,10 @@ class StudySummary(TypedDict, total=False):
     covariate_col: list[str]
     categorical: list[str]
     fold_col: str | None
-    rows: int
-    missing: int
+    rows: Summed[int]
+    missing: Summed[int]
     filtered: int
-    tests: int
+    tests: Summed[int]
     outside: list[JoinMatch]  # --join and --bed
     # Of commands that take cut input:
     tests_from: str
@@ -68,7 +70,7 @@ class StudySummary(TypedDict, total=False):
     cis_dist: float | None
     # Of input that is cut:
     tests_implied: int | None
-    reported: int
+    reported: Summed[int]
 
 
 def describe_columns(columns: Columns, reader: KeyReader) -> StudySummary:

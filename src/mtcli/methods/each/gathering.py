@@ -19,8 +19,8 @@ _FEWEST_ROWS = 64
 class StoredRows(CollectedFile, Writer):
     """One part's rows, in scratch space."""
 
-    def __init__(self, path: str, spool: Spool, piece_rows: int) -> None:
-        CollectedFile.__init__(self, path)
+    def __init__(self, spool: Spool, piece_rows: int) -> None:
+        CollectedFile.__init__(self, "a part of --each")
         Writer.__init__(self)
         self.schema = pa.schema([])
         self._spool = spool

@@ -14,13 +14,16 @@ import pyarrow as pa
 from mtcli import limits, validate
 from mtcli.arrays import Ints
 from mtcli.engine.key_columns import read_labels
-from mtcli.errors import DataError, FailedCheck, UsageError
-from mtcli.methods import steps
-from mtcli.methods.each import gathering, summary
+from mtcli.errors import DataError, UsageError
+from mtcli.interface.declaring import Writes
+from mtcli.interface.options import OPTIONS, Options
+from mtcli.methods import summary
+from mtcli.methods.describing import Description
+from mtcli.methods.each import gathering
 from mtcli.methods.each.gathering import StoredRows
-from mtcli.methods.outputs import CollectedFile, Outputs, open_table_file
+from mtcli.methods.each.summary import failed_parts, of_all
+from mtcli.methods.outputs import Outputs
 from mtcli.notes import Parts, expect, progress
-from mtcli.options import CutOptions, Path
 from mtcli.runtime.spool import Spool
 from mtcli.study.context import Context
 from mtcli.study.cut.shard_format import is_shard
@@ -31,62 +34,77 @@ from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.output.staging import Destination
 from mtcli.tables.parts_by_label import ROW, SplitTable
 from mtcli.tables.paths import natural_order
-from mtcli.tables.table import TableBatch
+from mtcli.tables.table import Table, TableBatch
 from mtcli.tables.values import Labels
 
-# Takes a part, its options, and its further files of tables by their keyword.
-RunPart = Callable[[Any, CutOptions, dict[str, Any]], steps.FinishedRun]
+Analyse = Callable[[Outputs, Any], Description]
 _LONGEST_IN_A_FILE_NAME = 60
 
 
-def run_each(
-    command: str, data: Any, design: Design, options: CutOptions, files: dict[str, Path | None], run: RunPart
-) -> steps.FinishedRun:
-    """`files` are the command's own outputs, such as weights."""
-    if design.each is None:
-        return run(data, options, files)
+def check_goes_with_each(options: Options) -> None:
+    if options.each is None:
+        return
     reason = "gives one number of tests for all parts, so it does not go with --each. Run each part by itself"
-    validate.refuse_given(reason, counts=options.get("counts"))
-    validate.refuse_given("does not go with --each", scheduler=options.get("scheduler"))
+    validate.refuse_given(reason, counts=options.counts)
+    validate.refuse_given("counts the tests of one study, so it does not go with --each", tests=options.tests)
+    validate.refuse_given("does not go with --each", scheduler=options.scheduler)
 
-    with steps.start(command, options | {"report": None}) as (context, outputs), Parts() as parts:
-        destinations = {name: open_table_file(context, path, f"--{name}") for name, path in files.items()}
+
+def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
+    context = outputs.context
+    with Parts() as messages:
         spool = context.cleanup.enter_context(contextlib.closing(Spool(context.resources.tmpdir, 0)))
         expect({"reading": 1.0, "testing": 2.0, "writing": 3.0 if outputs.every_row else 0.1})
-        name, found = _split(context, outputs, data, design, spool)
-        labels = sorted(found.tables, key=natural_order)
-        reports = _open_reports(context, options.get("report"), labels)
-
-        results = {}
-        done = 0
+        name, split = _split(outputs, data, spool)
+        labels = sorted(split.tables, key=natural_order)
+        reports = _open_reports(context, labels)
         piece_rows = context.resources.batch_rows // len(labels)
-        stored = {key: [StoredRows(_path(own), spool, piece_rows) for _ in labels] for key, own in destinations.items()}
-        stored["rows"] = [StoredRows(_path(outputs.rows), spool, piece_rows) for _ in labels]
-        for index, label in enumerate(labels):
-            own_options: Any = options | {"output": stored["rows"][index], "summary": None, "strict": False}
-            own_options["report"] = CollectedFile(reports[label].path, reports[label]) if reports else None
-            own_files = {key: stored[key][index] if file else None for key, file in destinations.items()}
-            with parts.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
-                results[label] = run(found.tables[label], own_options, own_files)
-            done += found.rows[label]
-            progress("testing", done, done / sum(found.rows.values()))
 
-        written = summary.of_all(context, options, name, results, found.all_rows - done)
-        rows = _write_rows(outputs, stored["rows"], written)
-        for key, destination in destinations.items():
-            if destination:
-                _write_labelled(outputs, destination, stored[key], labels, key != "variants")
-        outputs.publish(found.tables[labels[0]], written, None)
-        if written["strict"] and (faults := summary.faults(results)):
-            raise FailedCheck(
-                f"the guarantee does not hold for {faults}. --strict makes that an error, though all outputs were "
-                "written. The warnings name the remedy."
-            )
-        weights = [_labelled(result.weights, label) for label, result in results.items() if result.weights]
-        return steps.FinishedRun(written, rows, _joined(weights) if weights else None)
+        parts = {}
+        done = 0
+        for label in labels:
+            part = _Part(outputs, spool, piece_rows)
+            with messages.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
+                part.run(analyse, split.tables[label], reports.get(label))
+            parts[label] = part
+            done += split.rows[label]
+            progress("testing", done, done / sum(split.rows.values()))
+
+        described = {label: part.description for label, part in parts.items()}
+        written = of_all(context, name, described, split.all_rows - done)
+        _write_tables(outputs, parts, written)
+    failed = failed_parts(described)
+    failure = f"the guarantee does not hold for {failed}" if failed else ""
+    return Description(split.tables[labels[0]], written, failure=failure)
 
 
-def _split(context: Context, outputs: Outputs, data: Any, design: Design, spool: Spool) -> tuple[str, SplitTable]:
+class _Part:
+    """Runs the analysis of one part, and holds its tables until those of all parts are joined."""
+
+    description: Description
+
+    def __init__(self, whole: Outputs, spool: Spool, piece_rows: int) -> None:
+        self._context = whole.context
+        self.rows = StoredRows(spool, piece_rows)
+        self.long_tables = {
+            keyword: StoredRows(spool, piece_rows) for keyword in whole.tables if OPTIONS[keyword].writes is Writes.ROWS
+        }
+        self.short_tables: dict[str, pa.Table] = {}
+
+    def run(self, analyse: Analyse, table: Table, report: Destination | None) -> None:
+        options = replace(self._context.options, report=report.path if report else None)
+        with self._context.for_part(options) as context:
+            outputs = Outputs(context, self.rows, {**self.long_tables}, None, report, kept=self.short_tables)
+            description = analyse(outputs, table)
+            if description.evidence is not None:
+                outputs.write_report(summary.of_run(context, description.summary), description.evidence)
+        self.description = replace(description, input=table, evidence=None)  # frees its tally and joined columns
+
+
+def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, SplitTable]:
+    """Deals the rows into a table for each label. Also returns the name of the labels' column."""
+    context = outputs.context
+    options = context.options
     table = context.open_input(data)
     if any(map(is_shard, table.files)):
         raise UsageError(f"{table.name} counts its tests as one study, so --each cannot part it. Make shards for each.")
@@ -94,9 +112,11 @@ def _split(context: Context, outputs: Outputs, data: Any, design: Design, spool:
         raise DataError(f"{table.name} already has a column {ROW}, which --each needs. Rename it.")
     outputs.check_can_hold(outputs.rows, table)
     # With location files, the parts find their own positions.
-    own_options = context.options | {"bed": None} if context.options.get("snps") is not None else context.options
-    columns = choose_columns(replace(context, options=own_options), table, design)
-    each = columns.fold(design.each, "--each")
+    if options.snps is not None:
+        options = replace(options, bed=None)
+    design = replace(Design.of(options), categorical=options.group_col or options.categorical)
+    columns = choose_columns(replace(context, options=options), table, design)
+    each = columns.fold(options.each, "--each")
     where = columns.where()
     assert each is not None
     seen: set[str] = set()
@@ -113,7 +133,8 @@ def _split(context: Context, outputs: Outputs, data: Any, design: Design, spool:
             )
         return np.arange(batch.rows) if filtered.kept is None else filtered.kept, labels
 
-    found = parts_by_label.split(columns.table, table, labelling, not design.by_gene, spool, context.resources)
+    keeps_order = not context.command.decides_groups
+    found = parts_by_label.split(columns.table, table, labelling, keeps_order, spool, context.resources)
     for note in found.notes:
         context.notes.warn(note)
     if not found.tables:
@@ -129,12 +150,9 @@ def _naming(part: str) -> Iterator[None]:
         raise DataError(f"for {part}: {error}") from None
 
 
-def _path(destination: Destination | None) -> str:
-    return destination.path if destination else "-"
-
-
-def _open_reports(context: Context, path: Path | None, labels: list[str]) -> dict[str, Destination]:
+def _open_reports(context: Context, labels: list[str]) -> dict[str, Destination]:
     """report.html becomes report.liver.html. Only letters, digits, - and _ of a label get into a file's name."""
+    path = context.options.report
     if path is None:
         return {}
     if os.fspath(path) == "-":
@@ -147,7 +165,22 @@ def _open_reports(context: Context, path: Path | None, labels: list[str]) -> dic
     return {label: context.staging.open(own, f"--report of {label}") for label, own in zip(labels, paths, strict=True)}
 
 
-def _write_rows(outputs: Outputs, parts: list[StoredRows], written: dict[str, Any]) -> pa.Table | None:
+def _write_tables(outputs: Outputs, parts: dict[str, _Part], written: dict[str, Any]) -> None:
+    _write_rows(outputs, [part.rows for part in parts.values()], written)
+    first = next(iter(parts.values()))
+    for keyword in first.long_tables:
+        stored = [part.long_tables[keyword] for part in parts.values()]
+        schema = gathering.common_schema(stored)
+        writer = outputs.writer(outputs.tables[keyword], schema)
+        for batch in gathering.in_input_order(stored, schema):
+            writer.write(writer.encode(batch))
+        writer.finish()
+    for keyword in first.short_tables:
+        tables = [_labelled(part.short_tables[keyword], label) for label, part in parts.items()]
+        outputs.write_short_table(keyword, _joined(tables))
+
+
+def _write_rows(outputs: Outputs, parts: list[StoredRows], written: dict[str, Any]) -> None:
     schema = gathering.common_schema(parts)
     shown = pa.schema([field for field in schema if field.name != ROW])
     writer = outputs.writer(outputs.rows, shown)
@@ -157,23 +190,7 @@ def _write_rows(outputs: Outputs, parts: list[StoredRows], written: dict[str, An
         writer.write(writer.encode(batch.select(shown.names)))
         rows += len(batch)
         progress("writing", rows, rows / max(expected, rows))
-    return steps.close_rows(outputs, writer, written["alpha"], written["method"])
-
-
-def _write_labelled(
-    outputs: Outputs, file: Destination, parts: list[StoredRows], labels: list[str], is_short: bool
-) -> None:
-    if is_short:
-        tables = (pa.Table.from_batches(part.batches(part.schema), part.schema) for part in parts)
-        outputs.write_table(
-            file, _joined([_labelled(table, label) for table, label in zip(tables, labels, strict=True)])
-        )
-        return
-    schema = gathering.common_schema(parts)
-    writer = outputs.writer(file, schema)
-    for batch in gathering.in_input_order(parts, schema):
-        writer.write(writer.encode(batch))
-    writer.finish()
+    outputs.close_rows(writer, written["alpha"], written["method"])
 
 
 def _labelled(table: pa.Table, label: str) -> pa.Table:

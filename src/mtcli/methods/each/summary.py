@@ -3,64 +3,62 @@
 from typing import Any
 
 from mtcli.methods import summary
-from mtcli.methods.steps import FinishedRun
-from mtcli.options import CutOptions
+from mtcli.methods.describing import Description
 from mtcli.study.context import Context
 from mtcli.tables.columns import listed
 
-_ADDED_UP = (
-    *("rows", "tests", "missing", "reported", "discoveries", "baseline_discoveries", "chosen_variants"),
-    *("loci", "baseline_loci", "new_loci", "lost_loci", "expected_false"),
-)
-_OF_THE_RUN = ("schema", "version", "command", "output", "summary", "threads", "strict", "filtered")
 
-
-def of_all(
-    context: Context, options: CutOptions, name: str, results: dict[str, FinishedRun], filtered: int
-) -> dict[str, Any]:
-    """A key that differs between the parts, and is no count, is null at the top."""
-    parts = {label: result.summary for label, result in results.items()}
-    first = next(iter(parts.values()))
-    whole: dict[str, Any] = {
-        key: value if all(part.get(key) == value for part in parts.values()) else None for key, value in first.items()
-    }
-    for key in (*_ADDED_UP, *(["genes"] if context.command == "genes" else [])):
-        if first.get(key) is not None:
-            whole[key] = sum(part.get(key) or 0 for part in parts.values())
-    for key, own in (("warnings", context.notes.warnings), ("notes", context.notes.notes)):
-        named = [f"{name} = {label}: {text}" for label, part in parts.items() for text in part[key] if text not in own]
-        whole[key] = [*own, *named]
+def of_all(context: Context, name: str, described: dict[str, Description], filtered: int) -> dict[str, Any]:
+    """`name` is the column whose values label the parts, and `filtered` counts the rows that --where left out."""
+    parts = {label: description.summary for label, description in described.items()}
+    whole = _combined(list(parts.values()))
+    for key, of_the_run in (("warnings", context.notes.warnings), ("notes", context.notes.notes)):
+        whole[key] = list(of_the_run)
+        for label, part in parts.items():
+            whole[key] += [f"{name} = {label}: {text}" for text in part[key] if text not in of_the_run]
+    entries = [{"value": label} | part for label, part in parts.items()]
+    for entry in entries:
+        del entry["filtered"]  # --where came before the rows were parted
     whole |= {
         "inputs": list(dict.fromkeys(file for part in parts.values() for file in part["inputs"])),
-        "guarantee": _guarantee(name, results),
+        "guarantee": _guarantee(name, described),
         "checks": [check | {"each": label} for label, part in parts.items() for check in part["checks"]],
         "input_adjusted": None,
         "filtered": filtered,
-        "strict": bool(options.get("strict")),
         "each_col": name,
-        "each": [
-            {"value": label} | {key: value for key, value in part.items() if key not in _OF_THE_RUN}
-            for label, part in parts.items()
-        ],
+        "each": entries,
     }
-    return summary.assemble(context, whole) | {"report": summary.plain_json(options.get("report"))}
+    return summary.of_analysis(context, whole)
 
 
-def faults(results: dict[str, FinishedRun]) -> str:
-    """The parts in which a check of the guarantee failed."""
-    return listed([label for label, result in results.items() if _has_failed(result)])
+def _combined(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """Counts are added up. Any other key that differs between the parts is null."""
+    summed_keys = summary.summed_keys()
+    whole = {}
+    for key, first in parts[0].items():
+        values = [part.get(key) for part in parts]
+        if key in summed_keys and isinstance(first, int | float):
+            whole[key] = sum(value or 0 for value in values)
+        elif all(value == first for value in values):
+            whole[key] = first
+        else:
+            whole[key] = None
+    return whole
 
 
-def _has_failed(result: FinishedRun) -> bool:
-    return any(check["outcome"] == "failed" for check in result.summary["checks"])
+def failed_parts(described: dict[str, Description]) -> str:
+    """Those in which a check of the guarantee failed, in words."""
+    return listed([label for label, description in described.items() if description.failure])
 
 
-def _guarantee(name: str, results: dict[str, FinishedRun]) -> str:
-    sound = {result.summary["guarantee"]: label for label, result in results.items() if not _has_failed(result)}
+def _guarantee(name: str, described: dict[str, Description]) -> str:
+    sound = {part.summary["guarantee"]: label for label, part in described.items() if not part.failure}
     within = f"within each value of {name}, not over all of them"
     if not sound:
-        return f"{next(iter(results.values())).summary['guarantee']}; that is {within}"
+        return f"{next(iter(described.values())).summary['guarantee']}; that is {within}"
     promise = max(sound, key=len)  # the one with the most caveats
-    example = "" if len(sound) == 1 else f" (as for {sound[promise]}; the summary has each one's)"
-    broken = f"does not hold for {faults(results)}; otherwise " if faults(results) else ""
-    return f"{broken}{within}{example}: {promise}"
+    if len(sound) > 1:
+        within += f" (as for {sound[promise]}; the summary has each one's)"
+    if failed := failed_parts(described):
+        return f"does not hold for {failed}; otherwise {within}: {promise}"
+    return f"{within}: {promise}"

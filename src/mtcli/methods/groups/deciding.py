@@ -11,8 +11,8 @@ from mtcli.engine.groups.candidates import BestRows, GroupCandidateJob, find_can
 from mtcli.engine.groups.sums import gene_folds
 from mtcli.engine.groups.weights import GeneWeights
 from mtcli.engine.groups.within import SmallValues
+from mtcli.interface.options import INPUT_ROW
 from mtcli.methods.groups.learning import GeneCounts
-from mtcli.options import INPUT_ROW
 from mtcli.stats import reshaping
 from mtcli.stats.groups import combining
 from mtcli.stats.reshaping import Reshaping

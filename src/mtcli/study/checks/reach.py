@@ -33,7 +33,7 @@ def check_cut(study: Study, procedure: Procedure, thresholds: float | Sequence[f
     has_bounds = procedure.method != "bonferroni" and reported.tests < study.tests
     if not reached:
         study.notes.record(Check.CUT.passed())
-        if has_bounds and study.plan.columns.context.options.get("all"):
+        if has_bounds and study.plan.context.options.all:
             study.notes.note(
                 f"adjusted p-values above {procedure.alpha:g} are upper bounds, as the tests without a row could lower "
                 "them. The others are exact for these weights, unless p-values crowd just above the cut."
@@ -76,7 +76,7 @@ def rounded_up(value: float) -> float:
 
 def can_estimate_null_share(study: Study) -> bool:
     """Whether the large p-values are all there. A share of nulls estimated without them would be too small."""
-    is_declared = study.plan.is_cut or study.plan.columns.context.is_vouched_whole
+    is_declared = study.plan.is_cut or study.plan.context.is_vouched_whole
     if is_declared or has_large_p_values(study.table, study.first_pass):
         study.notes.record(Check.NULL_SHARE.passed())
         return True

@@ -9,13 +9,13 @@ from mtcli import limits, validate
 from mtcli.engine.key_columns import Covariate
 from mtcli.errors import DataError, UsageError
 from mtcli.notes import Notes
-from mtcli.options import AUTO
 from mtcli.study.columns.meanings import Meaning, Role
 from mtcli.study.columns.resolving import Columns
 from mtcli.tables import values
 from mtcli.tables.columns import listed, plain_name
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
+from mtcli.validate import AUTO
 from mtcli.verdicts import Check
 
 _BEST_FIRST = (Meaning.COVARIATE, Meaning.DISTANCE, Meaning.MEAN_COUNT, Meaning.FREQUENCY, Meaning.SIZE)
@@ -49,7 +49,7 @@ def choose_covariates(
 def default_covariates(columns: Columns) -> list[str]:
     """Those of --bed. The groups of `adjust` are no covariates."""
     beds = [name for each in columns.outside if each.option == "--bed" for name in each.names]
-    return [] if columns.context.command == "adjust" else beds
+    return beds if columns.context.command.takes("covariate_col") else []
 
 
 def announce(notes: Notes, covariates: Sequence[Covariate]) -> None:
@@ -106,7 +106,7 @@ def _last_one_left(columns: Columns, taken: Sequence[str]) -> str:
     rule = "it must be independent of the p-values of true nulls"
     if found:
         raise NoCovariate(f"{unknown} Candidates are {listed(found)}. Choose one with --covariate-col: {rule}.", True)
-    instead = " Without one, use mtcli adjust." if context.command == "ihw" else ""
+    instead = " Without one, use mtcli adjust." if context.command.adjust_can_stand_in else ""
     raise NoCovariate(
         f"{unknown} No numeric column looks like one. Add one, and name it with --covariate-col: {rule}.{instead}"
     )

@@ -9,7 +9,7 @@ from mtcli import limits
 from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader, TwoSidedPValues
 from mtcli.eqtl.positions import Positions
 from mtcli.errors import UsageError
-from mtcli.options import PScale
+from mtcli.interface.options import PScale
 from mtcli.study.columns.meanings import RESULTS, Meaning, Role
 from mtcli.study.columns.roles import Roles
 from mtcli.study.context import Context
@@ -110,7 +110,7 @@ class Columns:
         return expression
 
     def where(self) -> Expression | None:
-        text = self.context.options.get("where")
+        text = self.context.options.where
         if text is None:
             return None
         condition = self.known_beforehand(text, "--where", condition=True)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from mtcli.options import PScale
+from mtcli.interface.options import PScale
 from mtcli.study.columns import name_parts
 from mtcli.study.columns.meanings import RESULTS, Meaning, Role
 from mtcli.study.columns.profiles import ANY_TOOL, PROFILES, Profile

@@ -1,13 +1,12 @@
 """Chooses the columns that hold two samples in each row, for `mtcli cars`."""
 
 import fnmatch
-from dataclasses import dataclass
 from typing import Any
 
 from mtcli import validate
 from mtcli.engine.z_values import SampleColumns, TwoSamples
 from mtcli.errors import UsageError
-from mtcli.stats.local.two_samples import Variances
+from mtcli.interface.options import Options, Variances
 from mtcli.study.columns.resolving import named_column
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
@@ -15,30 +14,21 @@ from mtcli.tables.table import Table
 FORMS = "Give --mean-cols, --sd-cols and --sizes; or --x-cols and --y-cols; or --t1-col and --t2-col."
 
 
-@dataclass(frozen=True)
-class SampleOptions:
-    mean_cols: Any
-    sd_cols: Any
-    sizes: Any
-    x_cols: Any
-    y_cols: Any
-
-
-def choose_samples(table: Table, asked: SampleOptions, variances: Variances) -> TwoSamples:
+def choose_samples(table: Table, options: Options, variances: Variances) -> TwoSamples:
     least = 1 if variances == "known" else 2
-    sds = [None, None] if asked.sd_cols is None else _two_columns(table, asked.sd_cols, "--sd-cols")
-    summaries = [each is not None for each in (asked.mean_cols, asked.sizes)]
-    observations = [each is not None for each in (asked.x_cols, asked.y_cols)]
-    if all(summaries) and asked.sd_cols is not None and not any(observations):
-        means = _two_columns(table, asked.mean_cols, "--mean-cols")
-        sizes = [_size(table, size, least) for size in _pair(asked.sizes, "--sizes")]
+    sds = [None, None] if options.sd_cols is None else _two_columns(table, options.sd_cols, "--sd-cols")
+    summaries = [each is not None for each in (options.mean_cols, options.sizes)]
+    observations = [each is not None for each in (options.x_cols, options.y_cols)]
+    if all(summaries) and options.sd_cols is not None and not any(observations):
+        means = _two_columns(table, options.mean_cols, "--mean-cols")
+        sizes = [_size(table, size, least) for size in _pair(options.sizes, "--sizes")]
         x, y = (SampleColumns((), *own) for own in zip(means, sds, sizes, strict=True))
         shared = {means[0]} & {means[1]}
     elif all(observations) and not any(summaries):
-        if (asked.sd_cols is None) == (variances == "known"):
+        if (options.sd_cols is None) == (variances == "known"):
             raise UsageError("with --x-cols and --y-cols, give both of --variances known and --sd-cols, or neither.")
-        x = SampleColumns(_observations(table, asked.x_cols, "--x-cols", least), sd=sds[0])
-        y = SampleColumns(_observations(table, asked.y_cols, "--y-cols", least), sd=sds[1])
+        x = SampleColumns(_observations(table, options.x_cols, "--x-cols", least), sd=sds[0])
+        y = SampleColumns(_observations(table, options.y_cols, "--y-cols", least), sd=sds[1])
         shared = set(x.observations) & set(y.observations)
     else:
         raise UsageError(f"mtcli cars needs the two samples in one of three forms. {FORMS}")

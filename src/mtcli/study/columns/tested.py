@@ -7,7 +7,7 @@ import numpy as np
 
 from mtcli import validate
 from mtcli.errors import DataError
-from mtcli.options import PScale
+from mtcli.interface.options import PScale
 from mtcli.study.columns import name_parts
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.resolving import Columns, TestedColumn
@@ -24,16 +24,16 @@ _SCALES = {"p": "", "neglog10": " (-log10 p)", "log10": " (log10 p)", "ln": " (l
 _TO_LOG10 = {"neglog10": -1.0, "log10": 1.0, "ln": 1 / np.log(10)}
 _NAME = re.compile(r"[\w#][\w\s.\-]*")
 _ROUNDING = 0.03  # in log10 p, of a p-value written to two digits
-_TAKING_Z = ("ihw", "adjust", "lfdr", "adapt")
 
 
-def choose_tested(context: Context, table: Table, z_col: str | None = None) -> Columns:
+def choose_tested(context: Context, table: Table) -> Columns:
+    z_col = context.options.z_col
     if z_col is not None:
         return choose_statistic(context, table, z_col, "--z-col")
     roles = Roles(table)
-    wanted = context.options.get("p_col")
+    wanted = context.options.p_col
     p = _recognise_p(context, table, roles) if wanted is None else _given_p(table, roles, str(wanted))
-    scale = validate.one_of(context.options.get("p_scale") or _usual_scale(table, roles, p), "--p-scale", _SCALES)
+    scale = context.options.p_scale or _usual_scale(table, roles, p)
     verdict = Check.RAW_P.passed()
     if adjusted := [name for name in p.columns if roles.is_adjusted(name)]:
         verdict = Check.RAW_P.failed(
@@ -47,7 +47,7 @@ def choose_tested(context: Context, table: Table, z_col: str | None = None) -> C
 def choose_statistic(context: Context, table: Table, text: str, option: str) -> Columns:
     """A column or expression that gives each test's z-value, in place of a p-value."""
     options = context.options
-    validate.refuse_given(f"does not go with {option}", p_col=options.get("p_col"), p_scale=options.get("p_scale"))
+    validate.refuse_given(f"does not go with {option}", p_col=options.p_col, p_scale=options.p_scale)
     statistic = expressions.resolve(table, str(text), option)
     context.notes.tell(f"statistics: {statistic.text}")
     return Columns(context, table, Roles(table), TestedColumn(statistic, None))
@@ -113,7 +113,7 @@ def _why_no_p(context: Context, table: Table, roles: Roles) -> str:
     unknown = f"no p-value column is recognised in {table.name}."
     if likely:
         return f"{unknown} Candidates are {listed(likely)}. Choose one with --p-col."
-    if (z := roles.first(Meaning.Z)) and context.command in _TAKING_Z:
+    if (z := roles.first(Meaning.Z)) and context.command.takes("z_col"):
         return f"{unknown} If {z} holds z-values, pass --z-col {z} to test them two-sided."
     if adjusted:
         return (

@@ -33,7 +33,7 @@ _ROUND_THOUSANDS = r"^\s*[1-9]\d{0,2}[.,]000\s*$"  # 24.000 would pass for the w
 
 
 def plan_with_counts(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
-    counts = context.open_table(context.options["counts"])
+    counts = context.open_table(context.options.counts)
     columns = choose_columns(context, table, design)
     fold = columns.fold(design.fold_col)
     if isinstance(fold, FileAsFold):

@@ -19,12 +19,12 @@ from mtcli.eqtl.column_names import GENES, SNPS, RequiredColumns
 from mtcli.eqtl.features import Features, read_features
 from mtcli.eqtl.formats import Format, open_locations
 from mtcli.eqtl.locations import Genome, place, without_position_zero
-from mtcli.eqtl.pairs import DEFAULT_CIS_DISTANCE, KINDS, PairCounter, Pairs
+from mtcli.eqtl.pairs import DEFAULT_CIS_DISTANCE, PairCounter, Pairs
 from mtcli.eqtl.positions import Positions
 from mtcli.eqtl.result_ids import SAMPLE_ROWS, distinct_ids, spelled_as_in_results
 from mtcli.errors import DataError, UsageError
+from mtcli.interface.options import Options
 from mtcli.notes import Notes
-from mtcli.options import CutOptions
 from mtcli.study.bins import BinRequest, choose_bins
 from mtcli.study.columns.covariates import choose_covariates, default_covariates
 from mtcli.study.columns.meanings import Meaning
@@ -93,13 +93,13 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     roles = Roles(table)
     pairs = _pairs(options)
     snp = _id_column(table, roles, Meaning.VARIANT, "SNP")
-    if design.gene_col is None:
+    if options.gene_col is None:
         gene = _id_column(table, roles, Meaning.GENE, "gene")
     else:
-        gene = expressions.resolve(table, design.gene_col, "--gene-col")
+        gene = expressions.resolve(table, options.gene_col, "--gene-col")
     chrom, distance = (_free_name(context.notes, table, name) for name in (CHROM, DISTANCE))
     _check_options(options, design, gene, chrom, distance)
-    columns = choose_tested(context, table, design.z_col)
+    columns = choose_tested(context, table)
 
     snp_rows, gene_rows = read_location_files(context, table, snp, gene)
     # Other eQTL tools do not call a variant SNP. Only the statistic's name makes it certain, though.
@@ -123,7 +123,7 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     is_whole = not any((each > np.floor(each)).any() for each in lengths)
     fold_names = gene_folds.labels.names
     cis_tests = int(counter.up_to(pairs.cis_distance).sum())
-    needs_places = bool(options.get("bed") or options.get("report") or not table.sources) or design.counts_loci
+    needs_places = bool(options.bed or options.report or not table.sources) or options.threshold is not None
     annotation = Annotation(
         genome, pairs, snp, gene, fold_of_row, fold_names, is_whole, chrom, distance, cis_tests, needs_places
     )
@@ -150,7 +150,7 @@ def _covariates(columns: Columns, design: Design, distance: str) -> tuple[Covari
     if not design.has_covariates:
         return ()
     named = [distance if str(text).casefold() == DISTANCE else text for text in validate.as_list(design.covariate_col)]
-    if not named and columns.context.command != "adjust":
+    if not named and columns.context.command.takes("covariate_col"):
         named = [distance, *default_covariates(columns)]
     covariates = choose_covariates(columns, named, design.categorical)
     if any(each.name == distance and each.categorical for each in covariates):
@@ -158,13 +158,13 @@ def _covariates(columns: Columns, design: Design, distance: str) -> tuple[Covari
     return covariates
 
 
-def _pairs(options: CutOptions) -> Pairs:
-    kind = validate.one_of(options["pairs"], "--pairs", KINDS)
-    cis_dist = options.get("cis_dist")
+def _pairs(options: Options) -> Pairs:
+    kind = options.pairs
+    cis_dist = options.cis_dist
     assert kind is not None
     if kind == "chromosome":
         validate.refuse_given("does not apply to --pairs chromosome", cis_dist=cis_dist)
-    return Pairs(kind, DEFAULT_CIS_DISTANCE if cis_dist is None else validate.non_negative(cis_dist, "--cis-dist"))
+    return Pairs(kind, DEFAULT_CIS_DISTANCE if cis_dist is None else cis_dist)
 
 
 def _id_column(table: Table, roles: Roles, meaning: Meaning, usual: str) -> Expression:
@@ -193,11 +193,11 @@ def has_genes_as_folds(design: Design) -> bool:
     return design.fold_col is not None and design.fold_col.casefold() not in (CHROM, _BESIDE_OWN + CHROM)
 
 
-def _check_options(options: CutOptions, design: Design, gene: Expression, chrom: str, distance: str) -> None:
+def _check_options(options: Options, design: Design, gene: Expression, chrom: str, distance: str) -> None:
     reason = "cannot be applied to tests that have no row; filter the location files instead"
-    validate.refuse_given(reason, where=options.get("where"))
+    validate.refuse_given(reason, where=options.where)
     covariates = {str(name).casefold() for name in validate.as_list(design.covariate_col)}
-    has_outside = options.get("join") is not None or options.get("bed")
+    has_outside = options.join is not None or options.bed
     if not has_outside and (design.categorical or covariates - {DISTANCE, distance}):
         raise UsageError(
             f"location files count tests by {DISTANCE} alone. For a covariate of the SNPs or the genes, give its file "
@@ -220,7 +220,7 @@ def _label_genes(
     if not design.has_folds or len(np.unique(chromosomes.codes[is_tested])) > 1:
         return _FoldsOfGenes(chrom, chromosomes)
     blocks = min(design.folds or DEFAULT_FOLDS, int(is_tested.sum()))
-    notes.tell(f"folds: all genes lie on one chromosome, so they are cut into {blocks} {NEIGHBOURS}")
+    notes.tell(f"folds: all genes lie on one chromosome, so they are split into {blocks} {NEIGHBOURS}")
     codes: Codes = (np.maximum(np.cumsum(is_tested) - 1, 0) * blocks // is_tested.sum()).astype(np.int32)
     labels = Labels(codes, pa.array([str(block + 1) for block in range(blocks)]))
     return _FoldsOfGenes(NEIGHBOURS, labels, "the folds are blocks of genes on one chromosome, and share some SNPs")
@@ -276,8 +276,8 @@ def read_location_files(
     context: Context, results: Table, snp: Expression, gene: Expression
 ) -> tuple[Features, Features]:
     notes = context.notes
-    snp_table, snp_format = _open(context, context.options["snps"], SNPS)
-    gene_table, gene_format = _open(context, context.options["genes"], GENES)
+    snp_table, snp_format = _open(context, context.options.snps, SNPS)
+    gene_table, gene_format = _open(context, context.options.genes, GENES)
 
     some_snps = pa.array([], pa.large_string())
     if len(snp_format.ids) > 1:

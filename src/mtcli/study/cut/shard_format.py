@@ -13,7 +13,7 @@ from mtcli.engine.cell_counts import CELL_BITS, CellCounter, CellCounts
 from mtcli.engine.groups.catalogue import CATALOGUE, GeneCells
 from mtcli.engine.passes.censoring import GroupCounts
 from mtcli.errors import DataError
-from mtcli.options import PScale
+from mtcli.interface.options import PScale
 from mtcli.tables.batch import File
 from mtcli.tables.parquet.file import ParquetFile
 from mtcli.tables.values import Labels

@@ -117,17 +117,17 @@ def _merge(files: list[File], notes: Notes) -> Shard:
 def _check_options(context: Context, table: Table, design: Design, cut: float | None, settings: ShardSettings) -> None:
     """What the shards have fixed may be repeated, but not changed."""
     options = context.options
-    validate.refuse_given("says that no test lacks a row, but shards are cut", complete=options.get("complete"))
-    validate.refuse_given("does not apply to shards, which hold p-values", z_col=design.z_col)
+    validate.refuse_given("says that no test lacks a row, but shards are cut", complete=options.complete)
+    validate.refuse_given("does not apply to shards, which hold p-values", z_col=options.z_col)
     fixed = (
-        ("--p-col", options.get("p_col"), settings.p),
-        ("--p-scale", options.get("p_scale"), settings.p_scale),
-        ("--where", options.get("where"), settings.where),
+        ("--p-col", options.p_col, settings.p),
+        ("--p-scale", options.p_scale, settings.p_scale),
+        ("--where", options.where, settings.where),
         ("--covariate-col", design.covariate_col, settings.covariate),
         ("--categorical", design.categorical, settings.covariate if settings.categorical else None),
         ("--fold-col", design.fold_col, settings.fold),
         ("--folds", design.folds if settings.fold else None, settings.hash_into),
-        ("--gene-col", design.gene_col if settings.gene else None, settings.gene),
+        ("--gene-col", options.gene_col if settings.gene else None, settings.gene),
         ("--censored-at", cut, settings.cut),
     )
     for flag, given, recorded in fixed:

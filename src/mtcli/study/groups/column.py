@@ -13,7 +13,8 @@ from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.values import canonical
 
 
-def choose_gene(columns: Columns, given: str | None) -> Expression:
+def choose_gene(columns: Columns) -> Expression:
+    given = columns.context.options.gene_col
     gene = columns.first(Meaning.GENE) if given is None else columns.known_beforehand(given, "--gene-col")
     if gene is None:
         raise DataError(

@@ -62,10 +62,10 @@ def plan_with_locations(context: Context, table: Table, design: Design, cut: flo
 
 
 def plan_with_counts(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
-    file = context.open_table(context.options["counts"])
+    file = context.open_table(context.options.counts)
     columns = choose_columns(context, table, design)
     fold = columns.fold(design.fold_col)
-    gene = choose_gene(columns, design.gene_col)
+    gene = choose_gene(columns)
     is_binned = any(lookup(file, name, "--counts") for name in ("upper", "level"))
     is_asked = any(each is not None for each in (design.covariate_col, design.categorical, design.bins, design.breaks))
     if design.has_covariates and not is_binned and not is_asked:

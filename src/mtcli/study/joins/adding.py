@@ -14,7 +14,7 @@ from mtcli.tables.table import Table
 
 
 def choose_columns(context: Context, table: Table, design: Design) -> Columns:
-    return with_outside(choose_tested(context, table, design.z_col), design)
+    return with_outside(choose_tested(context, table), design)
 
 
 def with_outside(columns: Columns, design: Design, positions: Positions | None = None) -> Columns:
@@ -22,15 +22,16 @@ def with_outside(columns: Columns, design: Design, positions: Positions | None =
     options = columns.context.options
     uses = uses_of(design, options)
     bed_files = beds.names_and_files(options)
+    counts_loci = options.threshold is not None
     if positions:
         reason = "does not go with location files, which give the positions"
-        validate.refuse_given(reason, chrom_col=options.get("chrom_col"), pos_col=options.get("pos_col"))
-    elif not bed_files and not design.counts_loci:
+        validate.refuse_given(reason, chrom_col=options.chrom_col, pos_col=options.pos_col)
+    elif not bed_files and not counts_loci:
         reason = "is for --bed and --threshold"
-        validate.refuse_given(reason, chrom_col=options.get("chrom_col"), pos_col=options.get("pos_col"))
+        validate.refuse_given(reason, chrom_col=options.chrom_col, pos_col=options.pos_col)
     for number, (data, on) in enumerate(joined_files.files_and_keys(columns.context), 1):
         columns = columns.adding(joined_files.join(columns, data, on, uses, number))
-    if bed_files or design.counts_loci or positions:
+    if bed_files or counts_loci or positions:
         columns = replace(columns, positions=positions or beds.find_positions(columns))
     for name, path in bed_files.items():
         columns = columns.adding(beds.measure(columns, name, path))

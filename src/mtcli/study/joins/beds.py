@@ -8,7 +8,7 @@ from mtcli import limits, validate
 from mtcli.eqtl import bed
 from mtcli.eqtl.positions import IntervalDistance, Intervals, Positions
 from mtcli.errors import DataError, UsageError
-from mtcli.options import CutOptions
+from mtcli.interface.options import Options
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.resolving import Columns, OutsideColumns
 from mtcli.study.joins.joined_files import respelling
@@ -19,8 +19,8 @@ from mtcli.tables.streams import ByteSource
 from mtcli.tables.variant_ids import places_in_ids
 
 
-def names_and_files(options: CutOptions) -> dict[str, str]:
-    given = options.get("bed")
+def names_and_files(options: Options) -> dict[str, str]:
+    given = options.bed
     if isinstance(given, Mapping):
         pairs = [(str(name), os.fspath(path)) for name, path in given.items()]
     else:
@@ -50,8 +50,8 @@ def recognise_positions(columns: Columns) -> Positions | None:
 
 def find_positions(columns: Columns) -> Positions | None:
     options = columns.context.options
-    chromosome = options.get("chrom_col")
-    position = options.get("pos_col")
+    chromosome = options.chrom_col
+    position = options.pos_col
     if chromosome is None and position is None:
         found = recognise_positions(columns)
         for source in found.sources if found else ():

@@ -24,8 +24,8 @@ _LOADING = 1.3  # times what is then held
 
 
 def files_and_keys(context: Context) -> list[tuple[Any, str]]:
-    given = context.options.get("join")
-    on = context.options.get("on")
+    given = context.options.join
+    on = context.options.on
     files = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
     keys = [str(each) for each in validate.as_list(on)]
     if not files:
@@ -128,7 +128,7 @@ class _Room:
     def __init__(self, context: Context, file: str, held: int) -> None:
         self._file = file
         self._held = held
-        self._given = context.options.get("memory")
+        self._given = context.options.memory
         self._memory = context.resources.memory or resources.available_memory()
         self.needed = 0
 

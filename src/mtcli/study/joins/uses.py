@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mtcli import validate
-from mtcli.options import CutOptions
+from mtcli.interface.options import Options
 from mtcli.study.plan import Design
 from mtcli.tables.columns import plain_name
 
@@ -41,16 +41,18 @@ def _loosely(word: str, names: Sequence[str]) -> list[str]:
     return [name for name in names if plain_name(name) == plain_name(word)]
 
 
-def uses_of(design: Design, options: CutOptions) -> list[ColumnUse]:
+def uses_of(design: Design, options: Options) -> list[ColumnUse]:
     given = {
         "--covariate-col": design.covariate_col,
         "--categorical": design.categorical,
         "--fold-col": design.fold_col,
-        "--gene-col": design.gene_col,
-        "--where": options.get("where"),
-        "--each": design.each,
-        "--chrom-col": options.get("chrom_col"),
-        "--pos-col": options.get("pos_col"),
-        **design.other_columns,
+        "--gene-col": options.gene_col,
+        "--where": options.where,
+        "--each": options.each,
+        "--chrom-col": options.chrom_col,
+        "--pos-col": options.pos_col,
+        "--weight-col": options.weight_col,
+        "--cost-col": options.cost_col,
+        "--gain-col": options.gain_col,
     }
     return [ColumnUse(option, str(text)) for option, texts in given.items() for text in validate.as_list(texts)]

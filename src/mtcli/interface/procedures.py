@@ -100,7 +100,7 @@ METHODS = {
         options=("group_col",),
     ),
 }
-WEIGHTED_METHODS = [name for name, method in METHODS.items() if method.takes_learned_weights]
+WEIGHTED_METHODS = tuple(name for name, method in METHODS.items() if method.takes_learned_weights)
 OTHER_NAMES = {"fdr": "bh", "fdr_bh": "bh", "fdr_by": "by"}  # in R and statsmodels
 THRESHOLD = "threshold"  # the method's name in a summary, under --threshold
 
@@ -113,6 +113,6 @@ def baseline_label(name: str) -> str:
     return "testing" if name == THRESHOLD else METHODS[name].label
 
 
-def check_weighted_method(name: str, storey: bool) -> None:
-    if validate.one_of(name, "--method", WEIGHTED_METHODS) != "bh":
+def check_storey_fits(method: str, storey: bool) -> None:
+    if method != "bh":
         validate.refuse_given("needs independent tests, so it belongs to --method bh", storey=storey)

@@ -1,0 +1,1 @@
+"""What mtcli offers, as tables: its commands, options, methods and learners. They load quickly, for --help."""

@@ -1,0 +1,88 @@
+"""Describes an analysed study: what its summary says, and the evidence that its report shows. Nothing is written."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mtcli.arrays import Floats
+from mtcli.interface.procedures import METHODS, THRESHOLD, baseline_label
+from mtcli.methods import block, guarantees, summary
+from mtcli.methods.steps import Findings, stated_alpha
+from mtcli.report.evidence import Evidence, Plot, Wording
+from mtcli.study.own_count import count_own_discoveries
+from mtcli.study.study import Study
+from mtcli.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """What a method adds to the summary and the report."""
+
+    guarantee: str
+    details: summary.Details
+    weights: Floats | None = None  # [fold, bin]
+    learner: str = ""  # in words
+    plots: Sequence[Plot] = ()
+    sufficient_cut: float | None = None
+
+
+@dataclass(frozen=True)
+class Description:
+    """All that is needed to publish an analysis."""
+
+    input: Table
+    summary: dict[str, Any]  # without the keys that describe the run as a whole
+    evidence: Evidence | None = None
+    failure: str = ""  # the sentence that says why the guarantee does not hold, if it does not
+
+
+def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Description:
+    context = study.plan.context
+    if findings.reshapings is not None:
+        block.check_forecasts(study, findings)
+    answer = _answer(study, findings, conclusion)
+    written = summary.of_analysis(context, answer, study.summary, conclusion.details)
+    method = METHODS.get(findings.method)
+    evidence = Evidence(
+        layout=study.layout,
+        grid=findings.tally.grid,
+        counts=findings.tally.counts,
+        procedure=findings.procedure,
+        discoveries=findings.by_stratum,
+        wording=Wording(
+            baseline_label(answer["baseline_method"]), method.description if method else "", conclusion.learner
+        ),
+        weights=conclusion.weights,
+        observed_up_to=study.observed_up_to,
+        own=conclusion.plots,
+        of_genes=context.command.decides_groups,
+        reshapings=findings.reshapings,
+        rows=findings.highlights.rows(),
+        verdicts=study.notes.verdicts,
+    )
+    faults = study.notes.faults
+    return Description(study.table, written, evidence, f"the guarantee does not hold, as {faults}" if faults else "")
+
+
+def _answer(study: Study, findings: Findings, conclusion: Conclusion) -> summary.Answer:
+    context = study.plan.context
+    procedure = findings.procedure
+    input_adjusted = None
+    if procedure.method == "bh" and not context.command.decides_groups:
+        input_adjusted = count_own_discoveries(study, procedure.alpha)
+    answer: summary.Answer = {
+        "alpha": stated_alpha(procedure),
+        "method": findings.method,
+        "discoveries": findings.discoveries,
+        "baseline_discoveries": findings.baseline,
+        "baseline_method": THRESHOLD if procedure.fixed else procedure.method,
+        "input_adjusted": input_adjusted,
+        "guarantee": guarantees.after_checks(conclusion.guarantee, context.notes),
+        "checks": summary.checks(context),
+        "covariate_check": summary.covariate_check(context),
+        "all": bool(context.options.all),
+        "prefix": context.options.prefix,
+    }
+    if study.plan.is_cut:
+        answer["sufficient_cut"] = conclusion.sufficient_cut
+    return answer
