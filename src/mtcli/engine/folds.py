@@ -8,9 +8,8 @@ import pyarrow as pa
 from mtcli.arrays import Bytes, Codes, Ints, frozen
 from mtcli.engine.bins import positions, spread
 from mtcli.engine.job import KeyedBatch
-from mtcli.engine.key_columns import Keys, subset
+from mtcli.engine.key_columns import subset
 from mtcli.runtime.jit import inlined, kernel
-from mtcli.tables.ids import IdIndex
 from mtcli.tables.values import Labels
 
 DEFAULT_FOLDS = 5
@@ -116,12 +115,10 @@ class LabelledFolds:
 
 
 @dataclass(frozen=True, eq=False)
-class GeneFolds:
-    """Numbers the genes, and keeps each whole in one fold."""
+class GroupFolds:
+    """Keeps each group of tests whole in one fold."""
 
-    genes: pa.Array
-    index: IdIndex
-    of_gene: Codes
+    of_group: Codes
     names: pa.Array
     made_of: str  # in words, as in "chromosomes"
 
@@ -129,13 +126,5 @@ class GeneFolds:
     def count(self) -> int:
         return len(self.names)
 
-    def gene_numbers(self, keys: Keys, entries: Ints | None) -> Codes:
-        """-1 for a gene that is not listed."""
-        assert keys.gene is not None
-        return spread(self.index.find(keys.gene.names), subset(keys.gene, entries))
 
-    def of(self, batch: KeyedBatch, entries: Ints | None) -> Codes:
-        return self.of_gene[self.gene_numbers(batch.keys, entries)]
-
-
-Folds = RandomFolds | HashedFolds | LabelledFolds | GeneFolds
+Folds = RandomFolds | HashedFolds | LabelledFolds | GroupFolds

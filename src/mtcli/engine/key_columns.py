@@ -39,7 +39,7 @@ class Keys:
     kept: Ints | None  # the rows that passed; None for all
     p_range: tuple[float, float]  # the least and the largest
     extras: dict[str, Floats] = field(default_factory=dict)
-    gene: Labels | None = None
+    group: Labels | None = None
     # Only of keys that were thinned: the batch's tests before each entry, and what was at hand of their rows.
     ranks: Ints | None = None
     held: pa.RecordBatch | dict[str, pa.Array] | None = None
@@ -55,11 +55,11 @@ class Keys:
     def thinned(self, entries: Ints, held: pa.RecordBatch | dict[str, pa.Array]) -> "Keys":
         """Those of some tests alone."""
         covariates = [_thinned(column, entries) for column in self.covariates]
-        fold, gene = (None if labels is None else _thinned(labels, entries) for labels in (self.fold, self.gene))
+        fold, group = (None if labels is None else _thinned(labels, entries) for labels in (self.fold, self.group))
         extras = {name: column[entries] for name, column in self.extras.items()}
         ranks = entries if self.test_rows is None else np.searchsorted(self.test_rows, entries)
         rows = self.batch_rows(entries)
-        return Keys(self.p[entries], len(entries), covariates, fold, rows, self.p_range, extras, gene, ranks, held)
+        return Keys(self.p[entries], len(entries), covariates, fold, rows, self.p_range, extras, group, ranks, held)
 
 
 def _thinned(column: Column, entries: Ints) -> Column:
@@ -117,11 +117,11 @@ class KeyReader:
         default_factory=dict
     )  # weights, costs and gains, which join the extras
     statistic: Callable[[FilteredBatch], tuple[Floats, dict[str, Floats]]] | None = None  # computes p, and extras
-    gene: Expression | None = None
+    group: Expression | None = None
     floor: float = 0.0  # smaller p-values are raised to it
 
-    def __call__(self, filtered: FilteredBatch, known_gene: Labels | None = None) -> Keys:
-        """With the genes known from an earlier pass, folds are not read either: they follow from the genes."""
+    def __call__(self, filtered: FilteredBatch, known_group: Labels | None = None) -> Keys:
+        """With the groups known from an earlier pass, folds are not read either: they follow from the groups."""
         written, extras = self.statistic(filtered) if self.statistic else (filtered.numbers(self.p), {})
         p, tests, p_range = self._p_values(filtered, written)
         if p_range[0] < self.floor:
@@ -129,12 +129,12 @@ class KeyReader:
             p_range = (self.floor, max(p_range[1], self.floor))
         covariates = [extras[each.extra] if each.extra else read_covariate(filtered, each) for each in self.covariates]
         fold = None
-        gene = known_gene
-        if known_gene is None:
+        group = known_group
+        if known_group is None:
             fold = _labels(filtered, self.fold, "fold")
-            gene = _labels(filtered, self.gene, "gene")
-        keys = Keys(p, tests, covariates, fold, filtered.kept, p_range, extras, gene)
-        _check_labelled(filtered, self.gene, gene, p, "gene")
+            group = _labels(filtered, self.group, "gene")
+        keys = Keys(p, tests, covariates, fold, filtered.kept, p_range, extras, group)
+        _check_labelled(filtered, self.group, group, p, "gene")
         for name, expression in self.extra_columns.items():
             numbers = keys.extras[name] = filtered.numbers(expression, f"Give each test a {name}.")
             faulty = ~((numbers >= 0) & (numbers < np.inf)) & ~np.isnan(p)

@@ -146,7 +146,7 @@ class Scan:
                 continue
             if recording:
                 record[-1].batches.append((step.rows, step.tests))
-                record[-1].gene_runs.append(step.gene_runs)
+                record[-1].group_runs.append(step.group_runs)
             if step.spooled:
                 record[step.task].spooled.append(step.spooled)
             if step.note:

@@ -31,7 +31,7 @@ class PartFacts:
     first_test: int = -1
     batches: list[tuple[int, int]] = field(default_factory=list)  # rows and tests
     spooled: list[list[Extent]] = field(default_factory=list)
-    gene_runs: list[list[Extent] | None] = field(default_factory=list)  # in the spool, where the keys are not
+    group_runs: list[list[Extent] | None] = field(default_factory=list)  # in the spool, where the keys are not
 
     @property
     def is_spooled(self) -> bool:
@@ -44,7 +44,7 @@ class Task:
     part: TablePart | None
     seen: PartFacts
     spools_keys: bool = False
-    spools_genes: bool = False
+    spools_groups: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class BatchResult:
     tests: int = 0
     note: str | None = None
     spooled: list[Extent] | None = None
-    gene_runs: list[Extent] | None = None
+    group_runs: list[Extent] | None = None
     error: RowError | None = None
 
 
@@ -85,10 +85,10 @@ def run_task(
             batches = iter(())
         for offset, batch in enumerate(batches):
             filtered = FilteredBatch(batch, reader.where)
-            keys = reader(filtered, _known_genes(spool, seen, offset, filtered))
+            keys = reader(filtered, _known_groups(spool, seen, offset, filtered))
             if first_test >= 0 and seen.batches[offset : offset + 1] != [(batch.rows, keys.tests)]:
                 raise changed(batch.file_name)
-            runs = as_runs(keys.gene) if task.spools_genes and keys.gene else None
+            runs = as_runs(keys.group) if task.spools_groups and keys.group else None
             stored_runs = spool.store(runs) if spool and runs else None
             spooled = spool.store(keys) if spool and task.spools_keys else None
             item = job.step(state, KeyedBatch(keys, seen.file, seen.first_batch + offset, first_test, _given(filtered)))
@@ -99,14 +99,14 @@ def run_task(
     yield step(rows=-1)
 
 
-def _known_genes(spool: Spool | None, seen: PartFacts, offset: int, filtered: FilteredBatch) -> Labels | None:
-    stored = seen.gene_runs[offset] if offset < len(seen.gene_runs) else None
+def _known_groups(spool: Spool | None, seen: PartFacts, offset: int, filtered: FilteredBatch) -> Labels | None:
+    stored = seen.group_runs[offset] if offset < len(seen.group_runs) else None
     if spool is None or stored is None:
         return None
-    genes: Labels = spool.load(stored).labels()
-    if len(genes.codes) != filtered.rows:
+    groups: Labels = spool.load(stored).labels()
+    if len(groups.codes) != filtered.rows:
         raise changed(filtered.batch.file_name)
-    return genes
+    return groups
 
 
 def _given(filtered: FilteredBatch) -> Callable[[], FilteredBatch]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.engine.folds import Folds, GeneFolds, RandomFolds
+from mtcli.engine.folds import Folds, GroupFolds, RandomFolds
 from mtcli.errors import UsageError
 from mtcli.methods.steps import Findings
 from mtcli.methods.summary import ReshapingSummary
@@ -26,7 +26,7 @@ _MOSTLY = 0.5
 
 
 def check_has_folds(plan: Plan) -> None:
-    """As early as can be known: the folds of genes follow from the first pass."""
+    """As early as can be known: the folds of groups follow from the first pass."""
     if isinstance(plan.counting, Totals):
         check_folds(plan, plan.counting.layout.folds)
     elif plan.reader.fold is None and not plan.context.command.decides_groups:
@@ -34,7 +34,7 @@ def check_has_folds(plan: Plan) -> None:
 
 
 def check_folds(plan: Plan, folds: Folds | None) -> None:
-    is_hashed = isinstance(folds, GeneFolds) and folds.made_of == HASH
+    is_hashed = isinstance(folds, GroupFolds) and folds.made_of == HASH
     if not (folds is None or isinstance(folds, RandomFolds) or is_hashed):
         return
     if not isinstance(plan.counting, Totals):

@@ -61,12 +61,12 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     if len(covariates) > 1:
         raise UsageError("a shard counts its tests by one covariate. Give only one.")
     (request,) = design.bin_requests(covariates)
-    reader = replace(columns.reader(covariates, fold), gene=gene)
+    reader = replace(columns.reader(covariates, fold), group=gene)
     settings = _settings(table, reader, cut, request.breaks, hash_into)
 
     writer = outputs.writer(outputs.rows, pa.schema([*table.schema, *_helper_fields(settings)]))
     assert isinstance(writer, ParquetWriter)
-    job = CensorJob(cut, settings.hidden, settings.new_counter, watched_columns(columns, reader), settings.gene_cells)
+    job = CensorJob(cut, settings.hidden, settings.new_counter, watched_columns(columns, reader), settings.group_cells)
     found = censor_rows(context.open_scan(table, reader, once=True), job, writer)
     check_rows(columns, reader, found.first_pass)
     whole = check_whole(columns, found.first_pass, _REMEDY)
@@ -75,9 +75,9 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     total = found.first_pass.total
     shard = shard_format.Shard(settings, found.cells, found.kept, total.rows - total.tests, total.filtered, "")
     shard = replace(shard, doubt=whole.reason if whole.has_failed else None)
-    if found.by_gene is not None:
-        check_one_fold_each(table, found.by_gene.catalogue, settings.fold)
-        writer.footer |= shard_format.gene_notes(found.by_gene)
+    if found.by_group is not None:
+        check_one_fold_each(table, found.by_group.catalogue, settings.fold)
+        writer.footer |= shard_format.gene_notes(found.by_group)
     content = " ".join([str(found.checksum), replace(shard, doubt=None).to_json(), *writer.footer.values()])
     fingerprint = hashlib.sha256(content.encode()).hexdigest()
     writer.footer[shard_format.KEY] = replace(shard, fingerprint=fingerprint).to_json()
@@ -136,7 +136,7 @@ def _settings(
         fold_column=column_for(fold, FOLD_COLUMN, False) if fold else None,
         hash_into=hash_into,
         where=reader.where.text if reader.where else None,
-        gene=reader.gene.text if reader.gene else None,
-        gene_column=column_for(reader.gene, GENE_COLUMN, False) if reader.gene else None,
+        gene=reader.group.text if reader.group else None,
+        gene_column=column_for(reader.group, GENE_COLUMN, False) if reader.group else None,
         hidden=tuple(hidden),
     )

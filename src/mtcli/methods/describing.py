@@ -55,7 +55,7 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
         weights=conclusion.weights,
         observed_up_to=study.observed_up_to,
         own=conclusion.plots,
-        of_genes=context.command.decides_groups,
+        of_groups=context.command.decides_groups,
         reshapings=findings.reshapings,
         rows=findings.highlights.rows(),
         verdicts=study.notes.verdicts,

@@ -1,27 +1,25 @@
-"""The steps of `mtcli genes`."""
+"""`mtcli genes`: decides genes as groups of tests, with weights for their variants from the other folds' genes."""
 
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from mtcli import validate
-from mtcli.arrays import Ints
-from mtcli.engine.groups.sums import gene_folds
-from mtcli.engine.groups.weights import GeneWeights
+from mtcli.engine.groups.index import GroupLayout
+from mtcli.engine.groups.weights import GroupWeights
 from mtcli.errors import UsageError
 from mtcli.interface.options import Options
 from mtcli.interface.procedures import COMBINATIONS, METHODS, check_storey_fits
-from mtcli.methods import block, guarantees, steps
+from mtcli.methods import block, guarantees
 from mtcli.methods.describing import Conclusion, Description, describe
 from mtcli.methods.groups import rows
-from mtcli.methods.groups.cut import check_cut_of_genes, note_cut_of_variants
-from mtcli.methods.groups.deciding import GeneResults, GeneRule, decide
-from mtcli.methods.groups.learning import GeneCounts, count_genes, learn, learn_reshapings
-from mtcli.methods.highlights import Highlights
+from mtcli.methods.groups.cut import check_cut_of_groups, note_cut_of_members
+from mtcli.methods.groups.deciding import GroupResults, GroupRule, decide
+from mtcli.methods.groups.learning import count_groups, learn, learn_reshapings
 from mtcli.methods.learned_weights import check_weights, describe_layout, weights_table
 from mtcli.methods.outputs import Outputs
+from mtcli.methods.steps import Findings, load_study
 from mtcli.methods.summary import GenesSummary
 from mtcli.report import fitted
 from mtcli.stats import storey
@@ -41,75 +39,60 @@ def checked(options: Options) -> Options:
 def analyse(outputs: Outputs, data: Any) -> Description:
     context = outputs.context
     options = context.options
-    alpha = options.alpha
     uses_simes = options.combine == "simes"
-    design = _without_idle_covariates(Design.of(options))
-    variants_file = outputs.tables.get("variants")
-    plan = plan_study(context, data, design)
-    if options.storey:
-        _check_reaches_tau(plan)
     is_block = METHODS[options.method].reshapes_by_fold
-    if is_block:
-        block.check_has_folds(plan)
-    outputs.check_can_hold(variants_file, plan.table)
-    study = steps.load_study(outputs, plan, rows.added_columns(plan))
-    folds = gene_folds(study.layout)
-    if is_block and len(folds.genes):
-        block.check_folds(plan, folds)
-    counted = count_genes(study, alpha)
+    study = _load(outputs, data, is_block)
+    counted = count_groups(study, options.alpha)
 
     # Simes's rule lets the causal test's linked neighbours help, and they lie in other bins.
     weights, tuning = learn(study, counted, 1.0 if uses_simes else causal.POWER_FOR_ONE_TEST)
-    procedure = Procedure(METHODS[options.method].baseline, alpha, len(folds.genes))
+    procedure = Procedure(METHODS[options.method].baseline, options.alpha, len(counted.layout.groups))
     is_adaptive = options.storey and can_estimate_null_share(study)
     reshapings = learn_reshapings(counted, weights, procedure) if is_block else None
-    rule = GeneRule(uses_simes, procedure, storey.DEFAULT_TAU if is_adaptive else None, reshapings)
-    tested = decide(study, counted, weights, rule, outputs.every_row)
+    rule = GroupRule(uses_simes, procedure, storey.DEFAULT_TAU if is_adaptive else None, reshapings)
+    results = decide(study, counted, weights, rule, outputs.every_row)
 
-    schema, table = rows.gene_rows(outputs, study, counted.sizes, weights, tested)
-    writer = outputs.writer(outputs.rows, schema)
-    writer.write_table(table, context.resources.batch_rows)
-    highlights = Highlights(outputs, study)
-    for batch in table.to_batches():
-        highlights.see(batch)
-    outputs.close_rows(writer, alpha, options.method)
-    sufficient_cut = check_cut_of_genes(study, counted, weights, rule, tested)
-    if variants_file:
-        rows.write_chosen_pairs(outputs, variants_file, study, weights, tested)
-        note_cut_of_variants(study, counted, weights, rule, tested)
-    baseline = int((tested.baseline_adjusted <= alpha).sum())
-    selected = steps.Findings(
-        options.method, procedure, counted.tally, _by_stratum(study, tested), baseline, highlights, reshapings
+    findings = Findings(
+        method=options.method,
+        procedure=procedure,
+        tally=counted.tally,
+        by_stratum=results.by_stratum(counted.layout),
+        baseline=int((results.baseline_adjusted <= options.alpha).sum()),
+        highlights=rows.write_groups(outputs, study, counted.sizes, weights, results),
+        reshapings=reshapings,
     )
-    by_bin = _weights_table(study, counted, weights, rule, tested, selected)
-    outputs.write_short_table("weights", by_bin)
+    sufficient_cut = check_cut_of_groups(study, counted, weights, rule, results)
+    if "variants" in outputs.tables:
+        rows.write_chosen_members(outputs, outputs.tables["variants"], study, weights, results)
+        note_cut_of_members(study, counted, weights, rule, results)
+    outputs.write_short_table("weights", _weights_table(study, weights, rule, results, findings))
     if tuning:
-        sizes = counted.tally.counts.sum(axis=2)
-        context.notes.record(*check_weights(study, weights.values, sizes, selected))
+        context.notes.record(*check_weights(study, weights.values, counted.tally.counts.sum(axis=2), findings))
 
-    assert plan.reader.gene is not None
-    details: GenesSummary = {
-        "genes": len(folds.genes),
-        "genes_file": study.summary.get("genes"),
-        "gene_col": plan.reader.gene.text,
-        "fold_col": design.fold_col or study.summary.get("fold_col"),
-        "folds_made_of": folds.made_of,
-        "combine": options.combine,
-        "storey": options.storey,
-        "null_share": tested.null_share,
-        "tuning": tuning,
-        "reshaping": block.describe(reshapings, selected.discoveries, procedure.tests),
-        "chosen_variants": int(tested.variants.sum()),
-        "variants": options.variants,
-        "weights": options.weights,
-        **describe_layout(study.layout),
-    }
-    made_of = folds.made_of if tuning or is_block else None
-    guarantee = guarantees.of_genes(procedure, uses_simes, bool(tuning), made_of, context.notes)
-    plots = fitted.genes_by_alpha(tested.adjusted, tested.baseline_adjusted, alpha)
-    shown = weights.values if tuning else None
-    conclusion = Conclusion(guarantee, details, shown, COMBINATIONS[options.combine], plots, sufficient_cut)
-    return describe(study, selected, conclusion)
+    made_of = counted.layout.folds.made_of if tuning or is_block else None
+    conclusion = Conclusion(
+        guarantee=guarantees.of_genes(procedure, uses_simes, bool(tuning), made_of, context.notes),
+        details=_details(study, counted.layout, results, findings, tuning),
+        weights=weights.values if tuning else None,
+        learner=COMBINATIONS[options.combine],
+        plots=fitted.genes_by_alpha(results.adjusted, results.baseline_adjusted, options.alpha),
+        sufficient_cut=sufficient_cut,
+    )
+    return describe(study, findings, conclusion)
+
+
+def _load(outputs: Outputs, data: Any, is_block: bool) -> Study:
+    options = outputs.context.options
+    plan = plan_study(outputs.context, data, _without_idle_covariates(Design.of(options)))
+    if options.storey:
+        _check_reaches_tau(plan)
+    if is_block:
+        block.check_has_folds(plan)
+    outputs.check_can_hold(outputs.tables.get("variants"), plan.table)
+    study = load_study(outputs, plan, rows.added_columns(plan))
+    if is_block and study.tests:
+        block.check_folds(plan, study.layout.folds)
+    return study
 
 
 def _without_idle_covariates(design: Design) -> Design:
@@ -129,26 +112,34 @@ def _check_reaches_tau(plan: Plan) -> None:
         )
 
 
-def _by_stratum(study: Study, tested: GeneResults) -> Ints:
-    """The discoveries by the fold and bin of their best test."""
-    found = np.zeros(study.layout.shape, np.int64)
-    if tested.best is not None:
-        genes, bins = (tested.best.keys[name].to_numpy() for name in ("gene", "bin"))
-        np.add.at(found, (gene_folds(study.layout).of_gene[genes], bins), tested.is_rejected[genes])
-    return found
-
-
 def _weights_table(
-    study: Study,
-    counted: GeneCounts,
-    weights: GeneWeights,
-    rule: GeneRule,
-    tested: GeneResults,
-    selected: steps.Findings,
+    study: Study, weights: GroupWeights, rule: GroupRule, results: GroupResults, findings: Findings
 ) -> pa.Table:
     """A threshold is the p-value at which one test alone makes a discovery of an average gene."""
-    level = rule.thresholds(selected.discoveries) / (tested.null_share or 1.0)
-    thresholds = weights.values * level * len(tested.p) / max(study.tests, 1)
-    return weights_table(
-        study.layout, counted.tally.counts.sum(axis=2), weights.values, thresholds, selected.by_stratum
-    )
+    level = rule.thresholds(findings.discoveries) / (results.null_share or 1.0)
+    thresholds = weights.values * level * len(results.p) / max(study.tests, 1)
+    tests = findings.tally.counts.sum(axis=2)
+    return weights_table(study.layout, tests, weights.values, thresholds, findings.by_stratum)
+
+
+def _details(
+    study: Study, layout: GroupLayout, results: GroupResults, findings: Findings, tuning: list[dict[str, object]]
+) -> GenesSummary:
+    options = study.plan.context.options
+    assert study.plan.reader.group is not None
+    return {
+        "genes": len(layout.groups),
+        "genes_file": study.summary.get("genes"),
+        "gene_col": study.plan.reader.group.text,
+        "fold_col": options.fold_col or study.summary.get("fold_col"),
+        "folds_made_of": layout.folds.made_of,
+        "combine": options.combine,
+        "storey": options.storey,
+        "null_share": results.null_share,
+        "tuning": tuning,
+        "reshaping": block.describe(findings.reshapings, findings.discoveries, len(layout.groups)),
+        "chosen_variants": int(results.members.sum()),
+        "variants": options.variants,
+        "weights": options.weights,
+        **describe_layout(layout),
+    }

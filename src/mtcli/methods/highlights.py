@@ -32,7 +32,7 @@ class Highlights:
         is_wanted = outputs.report is not None or not study.table.sources  # in memory, for `Result.plot`
         reader = study.scan.reader
         columns = study.plan.columns
-        self._reader = replace(reader, covariates=(), fold=None, gene=None, where=None, checks=(), extra_columns={})
+        self._reader = replace(reader, covariates=(), fold=None, group=None, where=None, checks=(), extra_columns={})
         self._has_p = set(reader.p.columns) <= set(study.table.schema.names)  # a shard may hide it
         self._positions = (columns.positions or recognise_positions(columns)) if is_wanted and self._has_p else None
         self._lists_top = outputs.report is not None

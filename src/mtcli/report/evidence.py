@@ -85,7 +85,7 @@ class Evidence:
     weights: Floats | None = None  # [fold, bin]
     observed_up_to: float | None = None  # for cut input
     own: Sequence[Plot] = ()
-    of_genes: bool = False  # True if the procedure and its discoveries are of genes, and the counts of their tests
+    of_groups: bool = False  # True if the procedure and its discoveries are of groups, and the counts of their tests
     reshapings: Sequence[Reshaping] | None = None  # of --method block
     rows: RowEvidence = field(default_factory=RowEvidence)
     verdicts: Sequence[Verdict] = ()

@@ -54,7 +54,7 @@ def figures(evidence: Evidence) -> Iterator[tuple[Caption, Figure]]:
     names = sorted(both["chrom"].unique().to_pylist(), key=natural_order)
     if not 0 < len(names) <= _MOST_CHROMOSOMES:
         return
-    what = "the best test of each discovered gene" if evidence.of_genes else "the discoveries"
+    what = "the best test of each discovered gene" if evidence.of_groups else "the discoveries"
     caption = Caption(
         "Manhattan plot",
         f"Small p-values along the genome, before any weighting. Orange marks {what}.",

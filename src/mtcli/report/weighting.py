@@ -53,7 +53,7 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
             "a speckle of single cells.",
         )
         yield caption, _heat_map(evidence, weights)
-    if evidence.of_genes:  # each gene has thresholds of its own
+    if evidence.of_groups:  # each gene has thresholds of its own
         return
     if evidence.discoveries.any():
         caption = Caption(

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtcli.arrays import Floats
+from mtcli.runtime.merging import MergingBuffer
 
 _SCHEMA = pa.schema(
     {
@@ -23,19 +24,18 @@ class Loci:
 
     def __init__(self, distance: float) -> None:
         self._distance = distance
-        self._tables = [_SCHEMA.empty_table()]
-        self._waiting = 0
+        self._buffer = MergingBuffer(self._chained, len, _FEWEST_WAITING)
 
     def add(self, chromosomes: pa.Array, positions: Floats, p: Floats) -> None:
-        self._tables.append(pa.table([chromosomes, positions, positions, np.ones(len(p), np.int64), p], schema=_SCHEMA))
-        self._waiting += len(p) + 100  # even a short table has its overhead
-        if self._waiting > max(len(self._tables[0]), _FEWEST_WAITING):
-            self._tables = [self.table()]
-            self._waiting = 0
+        self._buffer.add(pa.table([chromosomes, positions, positions, np.ones(len(p), np.int64), p], schema=_SCHEMA))
 
     def table(self) -> pa.Table:
-        """By chromosome and start."""
-        table = pa.concat_tables(self._tables).sort_by([("chrom", "ascending"), ("start", "ascending")])
+        """The loci, by chromosome and start."""
+        return self._buffer.merged()
+
+    def _chained(self, tables: list[pa.Table]) -> pa.Table:
+        table = pa.concat_tables([_SCHEMA.empty_table(), *tables])
+        table = table.sort_by([("chrom", "ascending"), ("start", "ascending")])
         if not len(table):
             return table
         on = pc.rank(table["chrom"], tiebreaker="dense").to_numpy().astype(np.int64)

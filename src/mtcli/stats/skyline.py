@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Floats
+from mtcli.runtime.merging import MergingBuffer
 
 _STEPS_A_DECADE = 10
 _MOST_POINTS = 100_000
@@ -14,21 +15,19 @@ class Skyline:
     """Positions and heights are rounded down, to steps that double whenever the points grow too many."""
 
     def __init__(self) -> None:
-        self._tables = [_SCHEMA.empty_table()]
-        self._waiting = 0
+        self._buffer = MergingBuffer(self._thinned, len, _MOST_POINTS)
         self._bases = 1.0
 
     def add(self, chromosomes: pa.Array, positions: Floats, p: Floats) -> None:
         heights = np.floor(-np.log10(np.maximum(p, 1e-323)) * _STEPS_A_DECADE) / _STEPS_A_DECADE
         table = pa.table([chromosomes, positions, heights], schema=_SCHEMA).filter(np.isfinite(positions + heights))
-        self._tables.append(table.drop_null())
-        self._waiting += len(table) + 100  # even a short table has its overhead
-        if self._waiting > _MOST_POINTS:
-            self._tables = [self.points()]
-            self._waiting = 0
+        self._buffer.add(table.drop_null())
 
     def points(self) -> pa.Table:
-        table = pa.concat_tables(self._tables)
+        return self._buffer.merged()
+
+    def _thinned(self, tables: list[pa.Table]) -> pa.Table:
+        table = pa.concat_tables([_SCHEMA.empty_table(), *tables])
         while True:
             rounded = np.floor(table["position"].to_numpy() / self._bases) * self._bases
             table = table.set_column(1, "position", pa.array(rounded)).group_by(_SCHEMA.names, False).aggregate([])

@@ -31,7 +31,7 @@ class BinRequest:
 
 def bin_requests(covariates: Sequence[Covariate], bins: Any, breaks: Any) -> list[BinRequest]:
     if all(each.categorical for each in covariates):
-        validate.refuse_given("cuts a numeric covariate, and there is none", bins=bins, breaks=breaks)
+        validate.refuse_given("splits a numeric covariate, and there is none", bins=bins, breaks=breaks)
     lists = validate.as_list(breaks)
     if lists and all(isinstance(each, numbers.Real) for each in lists):
         lists = [lists]
@@ -42,7 +42,7 @@ def bin_requests(covariates: Sequence[Covariate], bins: Any, breaks: Any) -> lis
         strict=True,
     ):
         if count is not None and edges is not None:
-            raise UsageError("--bins and --breaks both say how to cut one covariate. Give one of them.")
+            raise UsageError("--bins and --breaks both say how to split one covariate. Give one of them.")
         count = None if count is None else validate.whole_number(count, "--bins", 1, limits.BINS)
         requests.append(BinRequest(count, None if edges is None else _parse_breaks(edges)))
     return requests

@@ -72,7 +72,7 @@ class Totals:
     tests: Ints  # [fold, bin]; [1, bin] with random folds
     cut: float | None  # the threshold at which the input was cut, if that is known
     is_certain: bool = False  # True if mtcli itself saw and counted every test
-    by_gene: Ints | None = None  # [gene, bin], where genes are tested
+    by_group: Ints | None = None  # [group, bin], where groups are tested
 
 
 @dataclass(frozen=True)

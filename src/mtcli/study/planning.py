@@ -22,7 +22,7 @@ from mtcli.study.cut.locations import plan_with_locations
 from mtcli.study.cut.shard_format import is_shard
 from mtcli.study.cut.shards import plan_with_shards
 from mtcli.study.groups import totals
-from mtcli.study.groups.column import choose_gene
+from mtcli.study.groups.column import choose_group
 from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design, EveryRow, Plan, Totals
 from mtcli.study.study import load
@@ -39,7 +39,7 @@ class Planners(NamedTuple):
 
 
 _BY_ROW = Planners(plan_with_shards, plan_with_locations, plan_with_counts)
-_BY_GENE = Planners(totals.plan_with_shards, totals.plan_with_locations, totals.plan_with_counts)
+_BY_GROUP = Planners(totals.plan_with_shards, totals.plan_with_locations, totals.plan_with_counts)
 
 
 def plan_study(context: Context, data: Any, design: Design) -> Plan:
@@ -48,7 +48,7 @@ def plan_study(context: Context, data: Any, design: Design) -> Plan:
     source = _source_of_totals(options)
     cut = options.censored_at
     table = context.open_input(data)
-    planners = _BY_GENE if context.command.decides_groups else _BY_ROW
+    planners = _BY_GROUP if context.command.decides_groups else _BY_ROW
 
     if any(map(is_shard, table.files)):
         if source:
@@ -135,16 +135,16 @@ def _plan_with_rows(context: Context, table: Table, design: Design) -> Plan:
     columns = choose_columns(context, table, design)
     remedy = give_total(context, table)
     fold = columns.fold(design.fold_col)
-    gene = choose_gene(columns) if context.command.decides_groups else None
+    group = choose_group(columns) if context.command.decides_groups else None
     try:
-        covariates = design.covariates(columns, fold, gene)
+        covariates = design.covariates(columns, fold, group)
     except NoCovariate as error:
         if MATRIX_EQTL not in columns.roles.profiles:
-            raise (DataError(f"{error} For equal weights, pass --bins 1.") if gene else error) from None
+            raise (DataError(f"{error} For equal weights, pass --bins 1.") if group else error) from None
         if columns.roles.named(Meaning.BH_OF_ALL):
             # If the file was cut, that is the error to give. It is small: it once fitted in R's memory.
             load(Plan(columns, columns.reader(), Design(has_folds=False, has_covariates=False), EveryRow([], remedy)))
         raise DataError(f"{error}\nMatrix eQTL writes no distance, and often only some tests. {remedy}") from None
-    reader = replace(columns.reader(covariates, fold), gene=gene)
+    reader = replace(columns.reader(covariates, fold), group=group)
     counting = EveryRow(design.bin_requests(covariates), remedy)
     return Plan(columns, reader, design, counting, {"fold_col": fold.text if fold else None})

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from mtcli.arrays import Floats
 from mtcli.engine.digest.digester import DigestRequest
+from mtcli.engine.groups.index import GroupLayout
 from mtcli.engine.key_columns import KeyReader, Keys
 from mtcli.engine.passes.first_pass import FirstPass, run_first_pass
 from mtcli.engine.passes.tally import Layout
@@ -16,9 +17,9 @@ from mtcli.study.checks.rounding import check_zeros
 from mtcli.study.checks.rows import check_rows, watched_columns
 from mtcli.study.checks.total import check_given_total, check_whole
 from mtcli.study.folds import choose_folds
-from mtcli.study.groups.bins import choose_gene_bins
+from mtcli.study.groups.bins import choose_group_bins
 from mtcli.study.groups.column import check_has_groups
-from mtcli.study.groups.folds import choose_gene_folds
+from mtcli.study.groups.folds import choose_group_folds, index_of
 from mtcli.study.plan import EveryRow, Plan, Totals
 from mtcli.study.summary import StudySummary, describe_columns, describe_rows
 from mtcli.tables.filtered import FilteredBatch
@@ -75,12 +76,12 @@ def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
     table = plan.table
     counting = plan.counting
     scan = context.open_scan(table, _reader(plan))
-    found = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_genes=not plan.is_cut), digest)
+    found = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_groups=not plan.is_cut), digest)
     check_rows(plan.columns, plan.reader, found)
     summary = describe_columns(plan.columns, plan.reader) | describe_rows(plan.columns, found)
     if isinstance(counting, EveryRow):
-        if found.genes is not None:
-            check_has_groups(plan.columns, plan.reader, found.genes)
+        if found.groups is not None:
+            check_has_groups(plan.columns, plan.reader, found.groups)
         context.notes.record(check_whole(plan.columns, found, counting.remedy, counting.needs_large_p_values))
         layout = _lay_out(plan, counting, found, digest is not None)
         tests = found.margins.tests
@@ -98,9 +99,11 @@ def _lay_out(plan: Plan, counting: EveryRow, found: FirstPass, wants_digest: boo
     reader = plan.reader
     margins = found.margins
     names = [each.name for each in reader.covariates]
-    if found.genes is not None:
-        by_gene = choose_gene_folds(plan.columns, found.genes, reader.fold.text if reader.fold else None, design.folds)
-        return Layout(by_gene, choose_gene_bins(margins, names, counting.bin_requests, len(found.genes)))
+    if found.groups is not None:
+        fold_name = reader.fold.text if reader.fold else None
+        group_folds = choose_group_folds(plan.columns, found.groups, fold_name, design.folds)
+        group_bins = choose_group_bins(margins, names, counting.bin_requests, len(found.groups))
+        return GroupLayout(group_folds, group_bins, index_of(found.groups))
     folds = choose_folds(plan.columns, reader, design, margins)
     bins = choose_bins(margins, names, counting.bin_requests, folds.count if folds else 1, design.tests_per_bin)
     # Whether or not a digest was made, so that results do not depend on it.

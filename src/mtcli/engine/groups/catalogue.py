@@ -1,4 +1,4 @@
-"""Lists the genes of an input, with the number of each one's tests and where it lies."""
+"""Lists the groups of an input, with the number of each one's tests and where it lies."""
 
 import contextlib
 from collections.abc import Sequence
@@ -16,14 +16,16 @@ from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import Keys, subset
 from mtcli.errors import DataError
 from mtcli.runtime.jit import kernel
+from mtcli.runtime.merging import MergingBuffer
 from mtcli.stats.pgrid import MANTISSA_BITS
 from mtcli.tables import values
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.values import Labels
 from mtcli.tables.variant_ids import places_in_ids
 
-# A gene's label is its value of --fold-col, or else its chromosome. Of its rows' labels, `label` is the first in
+# A group's label is its value of --fold-col, or else its chromosome. Of its rows' labels, `label` is the first in
 # the alphabet and `last_label` the last: they differ if the rows disagree. `position` is the least of its rows'.
+# Shards store this table, so its column of groups keeps the name `gene`.
 CATALOGUE = pa.schema(
     {
         "gene": pa.string(),
@@ -38,7 +40,7 @@ _FEWEST_WAITING = 1 << 17
 
 
 @dataclass(frozen=True)
-class GeneCells:
+class GroupCells:
     """A cell is a level, or is known by its upper edge: one of `breaks`, or else a power of two. Null is missing."""
 
     categorical: bool
@@ -51,17 +53,17 @@ class GeneCells:
         )
 
     def new_merger(self) -> "CatalogueMerger":
-        return CatalogueMerger(self.schema, ("gene", "cell"), limits.GENE_BINS)
+        return CatalogueMerger(self.schema, ("gene", "cell"), limits.GROUP_BINS)
 
     def count(self, keys: Keys) -> pa.Table:
-        assert keys.gene is not None
-        genes = subset(keys.gene, keys.test_rows)
+        assert keys.group is not None
+        groups = subset(keys.group, keys.test_rows)
         values = subset(keys.covariates[0], keys.test_rows)
         cells = values.codes if isinstance(values, Labels) else pa.array(self._uppers(values), from_pandas=True)
-        counted = pa.table({"gene": genes.codes, "cell": cells}).group_by(["gene", "cell"], use_threads=False)
+        counted = pa.table({"gene": groups.codes, "cell": cells}).group_by(["gene", "cell"], use_threads=False)
         found = counted.aggregate([([], "count_all")])
         cell = values.names.take(found["cell"]) if isinstance(values, Labels) else found["cell"]
-        return pa.table([genes.names.take(found["gene"]), cell, found["count_all"]], schema=self.schema)
+        return pa.table([groups.names.take(found["gene"]), cell, found["count_all"]], schema=self.schema)
 
     def _uppers(self, values: Floats) -> Floats:
         if self.breaks is None:
@@ -94,24 +96,24 @@ class PlaceReader:
         return labels, positions
 
 
-def genes_in(batch: KeyedBatch, places: PlaceReader) -> pa.Table:
-    assert batch.keys.gene is not None
+def groups_in(batch: KeyedBatch, places: PlaceReader) -> pa.Table:
+    assert batch.keys.group is not None
     tests = batch.keys.test_rows
     labels, positions = places.read(batch)
-    return catalogue(subset(batch.keys.gene, tests), subset(labels, tests), subset(positions, tests))
+    return catalogue(subset(batch.keys.group, tests), subset(labels, tests), subset(positions, tests))
 
 
-def catalogue(genes: Labels, labels: Labels, positions: Floats) -> pa.Table:
-    """Of some tests. A gene may have several rows in it, until a `CatalogueMerger` has been through them."""
+def catalogue(groups: Labels, labels: Labels, positions: Floats) -> pa.Table:
+    """Of some tests. A group may have several rows in it, until a `CatalogueMerger` has been through them."""
     names = labels.names.drop_null().unique().sort()
     ranks = spread(pc.index_in(labels.names, names).fill_null(-1).to_numpy(), labels)
-    tests = np.zeros(len(genes.names), np.int64)
-    least = np.full(len(genes.names), np.inf)
+    tests = np.zeros(len(groups.names), np.int64)
+    least = np.full(len(groups.names), np.inf)
     first = np.full(len(tests), len(names), np.int32)
     last = np.full(len(tests), -1, np.int32)
-    _gather(frozen(genes.codes), ranks, frozen(positions), tests, first, last, least)
+    _gather(frozen(groups.codes), ranks, frozen(positions), tests, first, last, least)
     columns = [
-        genes.names,
+        groups.names,
         tests,
         names.take(pa.array(first, mask=last < 0)),
         names.take(pa.array(last, mask=last < 0)),
@@ -122,48 +124,44 @@ def catalogue(genes: Labels, labels: Labels, positions: Floats) -> pa.Table:
 
 @kernel
 def _gather(
-    genes: Codes, ranks: Codes, positions: Floats, tests: Ints, first: Codes, last: Codes, least: Floats
+    groups: Codes, ranks: Codes, positions: Floats, tests: Ints, first: Codes, last: Codes, least: Floats
 ) -> None:
-    for row in range(len(genes)):
-        gene = np.uint32(genes[row])
-        tests[gene] += 1
+    for row in range(len(groups)):
+        group = np.uint32(groups[row])
+        tests[group] += 1
         if ranks[row] >= 0:
-            first[gene] = min(first[gene], ranks[row])
-            last[gene] = max(last[gene], ranks[row])
-        if positions[row] < least[gene]:
-            least[gene] = positions[row]
+            first[group] = min(first[group], ranks[row])
+            last[group] = max(last[group], ranks[row])
+        if positions[row] < least[group]:
+            least[group] = positions[row]
 
 
 class CatalogueMerger:
     """Merges tables into one with a row for each value of `keys`, sorted by them."""
 
     def __init__(
-        self, schema: pa.Schema = CATALOGUE, keys: Sequence[str] = ("gene",), most: int = limits.GENES
+        self, schema: pa.Schema = CATALOGUE, keys: Sequence[str] = ("gene",), most: int = limits.GROUPS
     ) -> None:
         self._keys = list(keys)
         self._most = most
-        self._tables = [schema.empty_table()]
-        self._waiting = 0
+        self._schema = schema
+        self._buffer = MergingBuffer(self._merge, len, _FEWEST_WAITING)
 
     def add(self, table: pa.Table) -> None:
-        self._tables.append(table)
-        self._waiting += len(table) + 100  # even a short table has its overhead
-        if self._waiting > max(len(self._tables[0]), _FEWEST_WAITING):
-            self._merge()
+        self._buffer.add(table)
 
     def table(self) -> pa.Table:
-        self._merge()
-        return self._tables[0].sort_by([(key, "ascending") for key in self._keys]).combine_chunks()
+        return self._buffer.merged().sort_by([(key, "ascending") for key in self._keys]).combine_chunks()
 
-    def _merge(self) -> None:
-        names = self._tables[0].column_names
+    def _merge(self, tables: list[pa.Table]) -> pa.Table:
+        names = self._schema.names
         merges = [(name, _MERGES[name]) for name in names if name not in self._keys]
-        merged = pa.concat_tables(self._tables).group_by(self._keys, use_threads=False).aggregate(merges)
+        joined = pa.concat_tables([self._schema.empty_table(), *tables])
+        merged = joined.group_by(self._keys, use_threads=False).aggregate(merges)
         merged = merged.rename_columns({f"{name}_{how}": name for name, how in merges}).select(names)
         if len(merged) > self._most:
             raise DataError(
                 f"there are more than {self._most:,} {' × '.join(key + 's' for key in self._keys)}, which is the "
                 "limit. Check that --gene-col names groups of tests, not single tests."
             )
-        self._tables = [merged]
-        self._waiting = 0
+        return merged

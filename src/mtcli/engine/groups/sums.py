@@ -1,15 +1,14 @@
-"""The second pass: what each gene's tests in each bin add up to. The same pass makes the tally."""
+"""The second pass: what each group's tests in each bin add up to. The same pass makes the tally."""
 
 import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from mtcli.arrays import Codes, Floats, Ints, frozen
-from mtcli.engine.folds import GeneFolds
+from mtcli.arrays import Codes, Floats, Ints
+from mtcli.engine.groups.index import GroupLayout
 from mtcli.engine.job import Job, KeyedBatch
-from mtcli.engine.key_columns import Keys, subset
-from mtcli.engine.passes.tally import Layout, TallyJob
+from mtcli.engine.passes.tally import TallyJob
 from mtcli.engine.scan import Scan
 from mtcli.runtime.jit import kernel
 from mtcli.stats.groups.causal import likelihood_ratio
@@ -23,14 +22,14 @@ _MAGNITUDE = np.iinfo(np.int64).max
 
 
 @dataclass
-class GeneSums:
+class GroupSums:
     tally: Ints  # [fold, bin, cell]
-    rows: Ints  # [gene, bin]
-    capped_ratios: Ints  # [gene, bin]
-    least: Floats  # [gene, bin]; infinite without a row
-    largest: Floats  # [gene]
+    rows: Ints  # [group, bin]
+    capped_ratios: Ints  # [group, bin]
+    least: Floats  # [group, bin]; infinite without a row
+    largest: Floats  # [group]
 
-    def merge(self, other: "GeneSums") -> None:
+    def merge(self, other: "GroupSums") -> None:
         self.tally += other.tally
         self.rows += other.rows
         self.capped_ratios += other.capped_ratios
@@ -49,56 +48,43 @@ def _ratios_in_units() -> Ints:
     return np.rint(np.minimum(likelihood_ratio(middles), _CAP) / _UNIT).astype(np.int64)
 
 
-def gene_folds(layout: Layout) -> GeneFolds:
-    assert isinstance(layout.folds, GeneFolds)
-    return layout.folds
-
-
-def locate(layout: Layout, keys: Keys) -> tuple[Floats, Codes, Codes]:
-    """The p-value, gene and bin of each test of a batch."""
-    tests = keys.test_rows
-    bins = layout.refined(np.zeros(keys.tests, np.int32), keys, tests)
-    return frozen(subset(keys.p, tests)), gene_folds(layout).gene_numbers(keys, tests), bins
-
-
 @kernel
 def _add(
-    p: Floats, genes: Codes, bins: Codes, table: Ints, rows: Ints, ratios: Ints, least: Floats, largest: Floats
+    p: Floats, groups: Codes, bins: Codes, table: Ints, rows: Ints, ratios: Ints, least: Floats, largest: Floats
 ) -> None:
     bits = p.view(np.int64)
     for row in range(len(p)):
-        gene = np.uint32(genes[row])
+        group = np.uint32(groups[row])
         bin_ = np.uint32(bins[row])
-        rows[gene, bin_] += 1
-        ratios[gene, bin_] += table[np.uint64((bits[row] & _MAGNITUDE) >> _SHIFT)]
-        least[gene, bin_] = min(least[gene, bin_], p[row])
-        largest[gene] = max(largest[gene], p[row])
+        rows[group, bin_] += 1
+        ratios[group, bin_] += table[np.uint64((bits[row] & _MAGNITUDE) >> _SHIFT)]
+        least[group, bin_] = min(least[group, bin_], p[row])
+        largest[group] = max(largest[group], p[row])
 
 
 @dataclass(frozen=True)
-class _SumJob(Job[GeneSums, None]):
+class _SumJob(Job[GroupSums, None]):
+    layout: GroupLayout
     tally: TallyJob
     stage = "counting"
 
-    def begin(self) -> GeneSums:
-        layout = self.tally.layout
-        shape = (len(gene_folds(layout).genes), layout.shape[1])
+    def begin(self) -> GroupSums:
+        shape = (len(self.layout.groups), self.layout.shape[1])
         rows = np.zeros(shape, np.int64)
         ratios = np.zeros(shape, np.int64)
-        return GeneSums(self.tally.begin(), rows, ratios, np.full(shape, np.inf), np.zeros(shape[0]))
+        return GroupSums(self.tally.begin(), rows, ratios, np.full(shape, np.inf), np.zeros(shape[0]))
 
-    def step(self, state: GeneSums, batch: KeyedBatch) -> None:
+    def step(self, state: GroupSums, batch: KeyedBatch) -> None:
         if not batch.keys.tests:
             return
-        layout = self.tally.layout
-        p, genes, bins = locate(layout, batch.keys)
-        _add(p, genes, bins, _ratios_in_units(), state.rows, state.capped_ratios, state.least, state.largest)
-        bins += (gene_folds(layout).of_gene * layout.shape[1]).take(genes)
+        p, groups, bins = self.layout.locate(batch.keys)
+        _add(p, groups, bins, _ratios_in_units(), state.rows, state.capped_ratios, state.least, state.largest)
+        bins += (self.layout.folds.of_group * self.layout.shape[1]).take(groups)
         self.tally.count(state.tally, p, bins)
 
 
-def sum_genes(scan: Scan, layout: Layout, grid: PGrid) -> GeneSums:
-    job = _SumJob(TallyJob(layout, grid))
+def sum_groups(scan: Scan, layout: GroupLayout, grid: PGrid) -> GroupSums:
+    job = _SumJob(layout, TallyJob(layout, grid))
     sums = job.begin()
     scan.run(job, lambda item: None, sums.merge)
     return sums

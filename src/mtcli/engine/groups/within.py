@@ -1,4 +1,4 @@
-"""Runs BH within each gene, on more tests than fit in memory."""
+"""Runs BH within each group, on more tests than fit in memory."""
 
 import contextlib
 from collections.abc import Iterator
@@ -9,29 +9,29 @@ from mtcli import limits
 from mtcli.arrays import Codes, Floats, Ints
 from mtcli.runtime.external_sort import ExternalSort
 from mtcli.runtime.resources import Resources
-from mtcli.stats.groups.combining import WithinGenes
+from mtcli.stats.groups.combining import WithinGroups
 from mtcli.stats.stepup import SLACK
 
-_GENE_BITS = limits.GENES.bit_length()
+_GROUP_BITS = limits.GROUPS.bit_length()
 _MOST_ROUNDS = 6
 
 
 class SmallValues:
-    """Each gene's weighted p-values up to some bound, in scratch storage."""
+    """Each group's weighted p-values up to some bound, in scratch storage."""
 
     def __init__(self, sizes: Ints, resources: Resources) -> None:
         self._sizes = sizes
         self._resources = resources
-        # A value's load is its gene, and above those bits the number of tests without a row that it stands for.
+        # A value's load is its group, and above those bits the number of tests without a row that it stands for.
         self._stored = ExternalSort(resources)
 
-    def add(self, q: Floats, genes: Codes | Ints, unreported: Ints | int = 0) -> None:
-        self._stored.add(q, genes + (np.asarray(unreported, np.int64) << _GENE_BITS))
+    def add(self, q: Floats, groups: Codes | Ints, unreported: Ints | int = 0) -> None:
+        self._stored.add(q, groups + (np.asarray(unreported, np.int64) << _GROUP_BITS))
 
-    def step_up(self, levels: Floats, rows_only: bool = False) -> WithinGenes:
-        """Exact for all that passes a gene's level, if no value up to that level was left out. -1 skips a gene."""
+    def step_up(self, levels: Floats, rows_only: bool = False) -> WithinGroups:
+        """Exact for all that passes a group's level, if no value up to that level was left out. -1 skips a group."""
         bounds, ranks = self._narrowed(levels, rows_only)
-        rule = WithinGenes(self._sizes, ranks, levels)
+        rule = WithinGroups(self._sizes, ranks, levels)
 
         def apply(q: Floats, loads: Ints) -> Floats:
             rule(q, *_unpacked(loads))
@@ -66,12 +66,12 @@ class SmallValues:
 
     def _under(self, bounds: Floats, rows_only: bool) -> Iterator[tuple[Floats, Ints]]:
         for q, loads in zip(self._stored.results(), self._stored.loads(), strict=True):
-            is_kept = q <= bounds.take(loads & ((1 << _GENE_BITS) - 1))
+            is_kept = q <= bounds.take(loads & ((1 << _GROUP_BITS) - 1))
             if rows_only:
-                is_kept &= loads >> _GENE_BITS == 0
+                is_kept &= loads >> _GROUP_BITS == 0
             kept = np.flatnonzero(is_kept)
             yield q[kept], loads[kept]
 
 
 def _unpacked(loads: Ints) -> tuple[Ints, Ints]:
-    return loads & ((1 << _GENE_BITS) - 1), np.maximum(loads >> _GENE_BITS, 1)
+    return loads & ((1 << _GROUP_BITS) - 1), np.maximum(loads >> _GROUP_BITS, 1)

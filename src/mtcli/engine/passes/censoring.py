@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.engine.cell_counts import CellCounter, CellCounts
-from mtcli.engine.groups.catalogue import CatalogueMerger, GeneCells, genes_in
+from mtcli.engine.groups.catalogue import CatalogueMerger, GroupCells, groups_in
 from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import Values, subset
 from mtcli.engine.margins import Margins
@@ -36,7 +36,7 @@ class _KeptRows:
     facts: FileFacts
     records: pa.RecordBatch | None
     checksum: int
-    by_gene: GroupCounts | None
+    by_group: GroupCounts | None
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class CensorJob(Job[CellCounter, _KeptRows]):
     hidden: tuple[str, ...]  # the helper columns to add
     new_counter: Callable[[], CellCounter]
     watched: WatchedColumns
-    gene_cells: GeneCells
+    group_cells: GroupCells
     stage = "censoring"
 
     def begin(self) -> CellCounter:
@@ -61,7 +61,7 @@ class CensorJob(Job[CellCounter, _KeptRows]):
             P_COLUMN: keys.p,
             COVARIATE_COLUMN: keys.covariates[0],
             FOLD_COLUMN: keys.fold,
-            GENE_COLUMN: keys.gene,
+            GENE_COLUMN: keys.group,
         }
         for name in self.hidden:
             values = helpers[name]
@@ -69,11 +69,11 @@ class CensorJob(Job[CellCounter, _KeptRows]):
                 records = records.append_column(name, _as_array(subset(values, entries)))
         checksum = int((keys.p if tests is None else keys.p[tests]).view(np.uint64).sum())
         places = self.watched.places
-        by_gene = GroupCounts(genes_in(batch, places), self.gene_cells.count(keys)) if places else None
-        return _KeptRows(batch.file, file_facts(batch, self.watched), records, checksum, by_gene)
+        by_group = GroupCounts(groups_in(batch, places), self.group_cells.count(keys)) if places else None
+        return _KeptRows(batch.file, file_facts(batch, self.watched), records, checksum, by_group)
 
     def size_of(self, item: _KeptRows) -> int:
-        return sum(table.nbytes for table in (item.records, *(item.by_gene or ())) if table is not None)
+        return sum(table.nbytes for table in (item.records, *(item.by_group or ())) if table is not None)
 
 
 def _as_array(values: Values) -> pa.Array:
@@ -86,27 +86,27 @@ class CensoredScan:
     cells: CellCounts
     kept: int
     checksum: int
-    by_gene: GroupCounts | None
+    by_group: GroupCounts | None
 
 
 def censor_rows(scan: Scan, job: CensorJob, writer: Writer) -> CensoredScan:
     counter = job.begin()
     files = [FileFacts() for _ in scan.table.files]
     catalogue = CatalogueMerger()
-    gene_cells = job.gene_cells.new_merger()
+    group_cells = job.group_cells.new_merger()
     kept = checksum = 0
 
     def take(item: _KeptRows) -> None:
         nonlocal kept, checksum
         files[item.file].merge(item.facts)
         checksum = (checksum + item.checksum) % 2**64
-        if item.by_gene is not None:
-            catalogue.add(item.by_gene.catalogue)
-            gene_cells.add(item.by_gene.cells)
+        if item.by_group is not None:
+            catalogue.add(item.by_group.catalogue)
+            group_cells.add(item.by_group.cells)
         if item.records is not None:
             kept += item.records.num_rows
             writer.write(writer.encode(item.records))
 
     scan.run(job, take, lambda state: counter.merge(state.cells()))
-    by_gene = GroupCounts(catalogue.table(), gene_cells.table()) if job.watched.places else None
-    return CensoredScan(FirstPass(Margins([]), files), counter.cells(), kept, checksum, by_gene)
+    by_group = GroupCounts(catalogue.table(), group_cells.table()) if job.watched.places else None
+    return CensoredScan(FirstPass(Margins([]), files), counter.cells(), kept, checksum, by_group)

@@ -29,7 +29,7 @@ class WatchedColumns:
     adjusted: tuple[Expression, ...] = ()
     labels: tuple[Expression, ...] = ()
     flags: tuple[Expression, ...] = ()
-    places: PlaceReader | None = None  # given, the genes are listed
+    places: PlaceReader | None = None  # given, the groups are listed
 
 
 @dataclass

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from mtcli.engine.digest.counts import CountsByLabel, SlotCounts
 from mtcli.engine.digest.digester import BatchDigest, Digest, Digester, DigestRequest, start_digest
-from mtcli.engine.groups.catalogue import CatalogueMerger, genes_in
+from mtcli.engine.groups.catalogue import CatalogueMerger, groups_in
 from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.margins import LabelCounts, Margins, too_many_levels
 from mtcli.engine.passes.file_facts import FileFacts, WatchedColumns, file_facts
@@ -19,7 +19,7 @@ from mtcli.engine.scan import Scan
 class FirstPass:
     margins: Margins
     files: list[FileFacts]
-    genes: pa.Table | None = None  # their catalogue
+    groups: pa.Table | None = None  # their catalogue
     digest: Digest | None = None
 
     @functools.cached_property
@@ -33,7 +33,7 @@ class FirstPass:
 class _BatchFindings(NamedTuple):
     file: int
     facts: FileFacts
-    genes: pa.Table | None
+    groups: pa.Table | None
     digested: BatchDigest | None
 
 
@@ -57,13 +57,13 @@ class _FirstPassJob(Job[_WorkerState, _BatchFindings]):
     def step(self, state: _WorkerState, batch: KeyedBatch) -> _BatchFindings:
         state.margins.add_keys(batch.keys, self.extra_columns)
         check_levels(state.margins, self.names)
-        genes = genes_in(batch, self.watched.places) if self.watched.places else None
+        groups = groups_in(batch, self.watched.places) if self.watched.places else None
         facts = file_facts(batch, self.watched)
         digested = self.digester.step(state.counts, batch, state.margins.folds) if self.digester else None
-        return _BatchFindings(batch.file, facts, genes, digested)
+        return _BatchFindings(batch.file, facts, groups, digested)
 
     def size_of(self, item: _BatchFindings) -> int:
-        bulk = (item.genes, *((item.digested.codes, item.digested.kept) if item.digested else ()))
+        bulk = (item.groups, *((item.digested.codes, item.digested.kept) if item.digested else ()))
         return sum(each.nbytes for each in bulk if each is not None)
 
 
@@ -76,18 +76,20 @@ def run_first_pass(scan: Scan, watched: WatchedColumns, request: DigestRequest |
     job = _FirstPassJob(names, categorical, [*scan.reader.extra_columns], watched, digester)
     margins = Margins(categorical)
     files = [FileFacts() for _ in scan.table.files]
-    genes = CatalogueMerger()
+    groups = CatalogueMerger()
 
     def take(found: _BatchFindings) -> None:
         files[found.file].merge(found.facts)
-        if found.genes is not None:
-            genes.add(found.genes)
+        if found.groups is not None:
+            groups.add(found.groups)
         if digester:
             digester.take(found.digested)
 
     scan.run(job, take, lambda state: margins.merge(state.margins))
     check_levels(margins, job.names)
-    return FirstPass(margins, files, genes.table() if watched.places else None, digester.finish() if digester else None)
+    return FirstPass(
+        margins, files, groups.table() if watched.places else None, digester.finish() if digester else None
+    )
 
 
 def check_levels(margins: Margins, names: list[str]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine.bins import Bins
-from mtcli.engine.folds import Folds, RandomFolds
+from mtcli.engine.folds import Folds, GroupFolds, RandomFolds
 from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import Keys, subset
 from mtcli.engine.scan import Scan
@@ -44,9 +44,13 @@ class Layout:
 
     def strata(self, batch: KeyedBatch, entries: Ints | None = None) -> Codes:
         """The stratum of some entries, or of all. For an entry that is no test it is valid but meaningless."""
-        size = len(batch.keys.p if entries is None else entries)
-        strata = self.folds.of(batch, entries) if self.folds else np.zeros(size, np.int32)
-        return self.refined(strata, batch.keys, entries)
+        return self.refined(self.folds_of(batch, entries), batch.keys, entries)
+
+    def folds_of(self, batch: KeyedBatch, entries: Ints | None) -> Codes:
+        if self.folds is None:
+            return np.zeros(len(batch.keys.p if entries is None else entries), np.int32)
+        assert not isinstance(self.folds, GroupFolds)  # those belong to a `GroupLayout`
+        return self.folds.of(batch, entries)
 
     def refined(self, strata: Codes, keys: Keys, entries: Ints | None) -> Codes:
         """strata × bins + bin, in place."""

@@ -1,12 +1,11 @@
-"""Whether cutting the input has cost genes or variants."""
+"""Whether cutting the input has cost groups or variants."""
 
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.engine.groups.sums import gene_folds
-from mtcli.engine.groups.weights import GeneWeights
-from mtcli.methods.groups.deciding import GeneResults, GeneRule
-from mtcli.methods.groups.learning import GeneCounts
+from mtcli.engine.groups.weights import GroupWeights
+from mtcli.methods.groups.deciding import GroupResults, GroupRule
+from mtcli.methods.groups.learning import GroupTally
 from mtcli.stats.groups import combining
 from mtcli.study.checks.own_cuts import find_own_cuts
 from mtcli.study.checks.reach import describe_cut, rounded_up
@@ -15,20 +14,20 @@ from mtcli.verdicts import Check
 
 MUCH_LOST = 0.05
 _LITTLE_LOST = 0.02
-LINKED_TESTS = 4  # Simes's rule often finds a gene by this many tests together, at this multiple of one's threshold
+LINKED_TESTS = 4  # Simes's rule often finds a group by this many tests together, at this multiple of one's threshold
 
 
-def check_cut_of_genes(
-    study: Study, counted: GeneCounts, weights: GeneWeights, rule: GeneRule, tested: GeneResults
+def check_cut_of_groups(
+    study: Study, counted: GroupTally, weights: GroupWeights, rule: GroupRule, results: GroupResults
 ) -> float | None:
-    """Record whether it has cost genes. If so, returns a cut that would have sufficed."""
+    """Record whether it has cost groups. If so, returns a cut that would have sufficed."""
     cut = study.observed_up_to
-    missed = ~tested.is_rejected
+    missed = ~results.is_rejected
     if cut is None:
         return None
-    folds = gene_folds(study.layout)
-    by_fold = rule.thresholds(max(int(tested.is_rejected.sum()), 1)) / (tested.null_share or 1.0)
-    level = np.broadcast_to(by_fold, (folds.count, 1))[folds.of_gene[missed]]
+    folds = counted.layout.folds
+    by_fold = rule.thresholds(max(int(results.is_rejected.sum()), 1)) / (results.null_share or 1.0)
+    level = np.broadcast_to(by_fold, (folds.count, 1))[folds.of_group[missed]]
     together = LINKED_TESTS if rule.uses_simes else 1
     sizes = counted.sizes[missed, None]
     thresholds = weights.table()[missed] * level * np.minimum(together, sizes) / sizes
@@ -53,14 +52,14 @@ def check_cut_of_genes(
     return enough
 
 
-def note_cut_of_variants(
-    study: Study, counted: GeneCounts, weights: GeneWeights, rule: GeneRule, tested: GeneResults
+def note_cut_of_members(
+    study: Study, counted: GroupTally, weights: GroupWeights, rule: GroupRule, results: GroupResults
 ) -> None:
     cut = study.observed_up_to
     if cut is None:
         return
-    level = combining.variant_level(rule.procedure.alpha, int(tested.is_rejected.sum()), len(tested.p))
-    thresholds = weights.table() * (level * tested.variants / counted.sizes)[:, None]
+    level = combining.member_level(rule.procedure.alpha, int(results.is_rejected.sum()), len(results.p))
+    thresholds = weights.table() * (level * results.members / counted.sizes)[:, None]
     shortened = np.count_nonzero(((thresholds > cut) & (counted.unreported > 0)).any(axis=1))
     if shortened:
         study.notes.note(
@@ -70,7 +69,7 @@ def note_cut_of_variants(
 
 
 def lost_share(thresholds: Floats, unreported: Ints, budget: float, cut: float) -> float:
-    """The share of the genes' `budget`, the sum of all tests' thresholds, that lies above the cut."""
+    """The share of the groups' `budget`, the sum of all tests' thresholds, that lies above the cut."""
     return float((np.maximum(thresholds - cut, 0) * unreported).sum() / budget) if budget else 0.0
 
 

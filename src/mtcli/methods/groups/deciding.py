@@ -1,4 +1,4 @@
-"""From the weights to each gene's p-value, the genes that are discovered, and their variants."""
+"""From the weights to each group's p-value, the groups that are discovered, and their members."""
 
 import contextlib
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ import numpy as np
 
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.engine.groups.candidates import BestRows, GroupCandidateJob, find_candidates
-from mtcli.engine.groups.sums import gene_folds
-from mtcli.engine.groups.weights import GeneWeights
+from mtcli.engine.groups.index import GroupLayout
+from mtcli.engine.groups.weights import GroupWeights
 from mtcli.engine.groups.within import SmallValues
 from mtcli.interface.options import INPUT_ROW
-from mtcli.methods.groups.learning import GeneCounts
+from mtcli.methods.groups.learning import GroupTally
 from mtcli.stats import reshaping
 from mtcli.stats.groups import combining
 from mtcli.stats.reshaping import Reshaping
@@ -20,40 +20,52 @@ from mtcli.stats.stepup import SLACK
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.study import Study
+from mtcli.tables.sql.expressions import Expression
 
 
 @dataclass(frozen=True)
-class GeneRule:
+class GroupRule:
     uses_simes: bool
-    procedure: Procedure  # across genes
+    procedure: Procedure  # across groups
     storey_tau: float | None
     reshapings: Sequence[Reshaping] | None = None
 
     def thresholds(self, discoveries: int) -> Floats:
-        """Of a gene's p-value, as [fold, 1] or one for all folds."""
+        """Of a group's p-value, as [fold, 1] or one for all folds."""
         return reshaping.thresholds(self.reshapings, self.procedure, discoveries)
 
     @property
     def largest_useful(self) -> float:
-        """Of a gene's p-value, a decision needs to know no more than that it lies above this."""
+        """Of a group's p-value, a decision needs to know no more than that it lies above this."""
         return SLACK * max(self.procedure.alpha, self.storey_tau or 0.0)
 
 
 @dataclass(frozen=True)
-class GeneResults:
-    """An entry for each gene. Unless all were asked for, only a discovery's p-values are exact."""
+class GroupResults:
+    """An entry for each group. Unless all were asked for, only a discovery's p-values are exact."""
 
     p: Floats
     adjusted: Floats
     is_rejected: Flags
     null_share: float | None
     baseline_adjusted: Floats
-    variants: Ints
-    variant_thresholds: Floats  # the largest weighted p-value chosen
+    members: Ints
+    member_thresholds: Floats  # the largest weighted p-value chosen
     best: BestRows | None
 
+    def by_stratum(self, layout: GroupLayout) -> Ints:
+        """The discoveries by the fold and bin of their best test."""
+        discoveries = np.zeros(layout.shape, np.int64)
+        if self.best is not None:
+            groups = self.best.keys["group"].to_numpy()
+            bins = self.best.keys["bin"].to_numpy()
+            np.add.at(discoveries, (layout.folds.of_group[groups], bins), self.is_rejected[groups])
+        return discoveries
 
-def decide(study: Study, counted: GeneCounts, weights: GeneWeights, rule: GeneRule, every_gene: bool) -> GeneResults:
+
+def decide(
+    study: Study, counted: GroupTally, weights: GroupWeights, rule: GroupRule, every_group: bool
+) -> GroupResults:
     sizes = counted.sizes
     alpha = rule.procedure.alpha
     table = weights.table()
@@ -61,14 +73,14 @@ def decide(study: Study, counted: GeneCounts, weights: GeneWeights, rule: GeneRu
     p = combining.bonferroni(least, sizes)
     baseline_p = combining.bonferroni(counted.sums.least.min(axis=1), sizes)
     # Simes's p-value is at most Bonferroni's, and a weighted p-value above it cannot have set it.
-    levels = np.minimum(SLACK * p, 1.0 if every_gene else rule.largest_useful)
+    levels = np.minimum(SLACK * p, 1.0 if every_group else rule.largest_useful)
     baseline_levels = np.minimum(SLACK * baseline_p, rule.largest_useful)
     needs_baseline = rule.uses_simes and not weights.are_equal
     bounds = SLACK**3 * np.maximum(levels if rule.uses_simes else np.zeros(len(p)), alpha)
-    best = least if every_gene else np.where(least <= rule.largest_useful, least, -1.0)
-    name = study.plan.columns.first(Meaning.VARIANT) or study.plan.columns.first(Meaning.BOOKKEEPING)
-    name = None if name and name.text == INPUT_ROW else name  # it must not change how ties are broken
-    job = GroupCandidateJob(weights, bounds, SLACK * baseline_levels if needs_baseline else None, best, name)
+    best = least if every_group else np.where(least <= rule.largest_useful, least, -1.0)
+    job = GroupCandidateJob(
+        weights, bounds, SLACK * baseline_levels if needs_baseline else None, best, _tie_breaker(study)
+    )
 
     resources = study.scan.resources
     with contextlib.closing(SmallValues(sizes, resources)) as weighted:
@@ -77,15 +89,30 @@ def decide(study: Study, counted: GeneCounts, weights: GeneWeights, rule: GeneRu
             if needs_baseline:
                 baseline_p = unweighted.step_up(baseline_levels).simes
         if rule.uses_simes:
-            genes, bins = np.nonzero((counted.unreported > 0) & (1 / table <= bounds[:, None]))
-            weighted.add(1 / table[genes, bins], genes, counted.unreported[genes, bins])  # p = 1
+            groups, bins = np.nonzero((counted.unreported > 0) & (1 / table <= bounds[:, None]))
+            weighted.add(1 / table[groups, bins], groups, counted.unreported[groups, bins])  # p = 1
             p = weighted.step_up(levels).simes
         scores = p
         if rule.reshapings is not None:
-            scores = reshaping.on_scale_of_by(p, gene_folds(study.layout).of_gene, rule.reshapings, rule.procedure)
+            scores = reshaping.on_scale_of_by(p, counted.layout.folds.of_group, rule.reshapings, rule.procedure)
         adjusted, null_share = combining.adjust(scores, rule.procedure, rule.storey_tau)
         is_rejected = adjusted <= alpha
-        level = combining.variant_level(alpha, int(is_rejected.sum()), len(p))
-        variants = weighted.step_up(np.where(is_rejected, level, -1.0), rows_only=True)
+        level = combining.member_level(alpha, int(is_rejected.sum()), len(p))
+        members = weighted.step_up(np.where(is_rejected, level, -1.0), rows_only=True)
     baseline, _ = combining.adjust(p if weights.are_equal else baseline_p, rule.procedure, rule.storey_tau)
-    return GeneResults(p, adjusted, is_rejected, null_share, baseline, variants.chosen, variants.thresholds, best_rows)
+    return GroupResults(
+        p=p,
+        adjusted=adjusted,
+        is_rejected=is_rejected,
+        null_share=null_share,
+        baseline_adjusted=baseline,
+        members=members.chosen,
+        member_thresholds=members.thresholds,
+        best=best_rows,
+    )
+
+
+def _tie_breaker(study: Study) -> Expression | None:
+    """The column that names a test. One that only numbers the input's rows must not change how ties are broken."""
+    name = study.plan.columns.first(Meaning.VARIANT) or study.plan.columns.first(Meaning.BOOKKEEPING)
+    return None if name and name.text == INPUT_ROW else name

@@ -1,12 +1,13 @@
-"""Counts each gene's tests by bin, and learns each fold's weights from the genes of the other folds."""
+"""Counts each group's tests by bin, and learns each fold's weights from the groups of the other folds."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.engine.groups.sums import GeneSums, gene_folds, sum_genes
-from mtcli.engine.groups.weights import GeneWeights
+from mtcli.engine.groups.index import GroupLayout
+from mtcli.engine.groups.sums import GroupSums, sum_groups
+from mtcli.engine.groups.weights import GroupWeights
 from mtcli.errors import DataError
 from mtcli.methods.block import Forecaster
 from mtcli.runtime.threads import parallel_map
@@ -19,14 +20,17 @@ from mtcli.study.counting import Tally, describe_stratum, grid_for
 from mtcli.study.plan import Totals
 from mtcli.study.study import Study
 
-_LARGE = 1 << 18  # genes × bins; under it, threads gain nothing
+_LARGE = 1 << 18  # groups × bins; under it, threads gain nothing
 
 
 @dataclass(frozen=True)
-class GeneCounts:
+class GroupTally:
+    """What the counting pass found."""
+
+    layout: GroupLayout
     tally: Tally
-    sums: GeneSums
-    tests: Ints  # [gene, bin], those without a row too
+    sums: GroupSums
+    tests: Ints  # [group, bin], those without a row too
 
     @property
     def sizes(self) -> Ints:
@@ -37,49 +41,49 @@ class GeneCounts:
         return self.tests - self.sums.rows
 
 
-def count_genes(study: Study, alpha: float) -> GeneCounts:
+def count_groups(study: Study, alpha: float) -> GroupTally:
+    layout = study.layout
+    assert isinstance(layout, GroupLayout)
     grid = grid_for(study, alpha)
     totals = study.plan.counting
-    sums = sum_genes(study.scan, study.layout, grid)
+    sums = sum_groups(study.scan, layout, grid)
     tests = sums.rows
     if isinstance(totals, Totals):
-        assert totals.by_gene is not None
-        tests = totals.by_gene
-        _check_rows_are_counted(study, sums.rows, tests, totals.origin)
+        assert totals.by_group is not None
+        tests = totals.by_group
+        _check_rows_are_counted(study, layout, sums.rows, tests, totals.origin)
         sums.tally[:, :, -1] = totals.tests - sums.tally.sum(axis=2)
     tally = Tally(sums.tally, grid)
     study.notes.record(*check_covariates(study, tally))
-    return GeneCounts(tally, sums, tests)
+    return GroupTally(layout, tally, sums, tests)
 
 
-def _check_rows_are_counted(study: Study, rows: Ints, tests: Ints, origin: str) -> None:
+def _check_rows_are_counted(study: Study, layout: GroupLayout, rows: Ints, tests: Ints, origin: str) -> None:
     overfull = np.argwhere(rows > tests)
     if len(overfull):
-        gene, bin_ = overfull[0].tolist()
-        place = ", ".join(
-            filter(None, [str(gene_folds(study.layout).genes[gene]), describe_stratum(study.layout, None, bin_)])
-        )
+        group, bin_ = overfull[0].tolist()
+        place = ", ".join(filter(None, [str(layout.groups.names[group]), describe_stratum(layout, None, bin_)]))
         raise DataError(
-            f"there are more rows than tests for the gene {place}: {study.table.name} has {rows[gene, bin_]:,}, and "
-            f"{origin} gives {tests[gene, bin_]:,} tests. Check that both describe the same scan, that bins include "
+            f"there are more rows than tests for the gene {place}: {study.table.name} has {rows[group, bin_]:,}, and "
+            f"{origin} gives {tests[group, bin_]:,} tests. Check that both describe the same scan, that bins include "
             "their upper edge, and that no row is given twice."
         )
 
 
-def learn(study: Study, counted: GeneCounts, power: float) -> tuple[GeneWeights, list[dict[str, object]]]:
+def learn(study: Study, counted: GroupTally, power: float) -> tuple[GroupWeights, list[dict[str, object]]]:
     """The weights, and what was fitted for each fold; nothing if all weights are 1 from the start."""
-    layout = study.layout
+    layout = counted.layout
     tests = counted.tests
-    folds = gene_folds(layout)
+    folds = layout.folds
     sizes = counted.tally.counts.sum(axis=2)
     if not _is_learnable(study, len(tests), sizes):
-        return GeneWeights.of_values(layout, np.ones(layout.shape), tests), []
+        return GroupWeights.of_values(layout, np.ones(layout.shape), tests), []
     ratios = counted.sums.ratios()
     unreported = counted.unreported
 
     def fit(fold: int) -> causal.CausalFit | None:
-        others = folds.of_gene != fold
-        if np.count_nonzero(others) < causal.FEWEST_GENES / 2:
+        others = folds.of_group != fold
+        if np.count_nonzero(others) < causal.FEWEST_GROUPS / 2:
             return None
         # An unknown cut is judged from the other folds too.
         above = causal.ratio_above(study.plan.cut or counted.sums.largest[others].max())
@@ -93,28 +97,28 @@ def learn(study: Study, counted: GeneCounts, power: float) -> tuple[GeneWeights,
         if fitted is not None:
             values[fold] = normalise(fitted.values, sizes[fold])
             tuning[fold] = {"non_null_share": fitted.non_null_share, "gain": fitted.gain}
-    return GeneWeights.of_values(layout, values, tests), tuning
+    return GroupWeights.of_values(layout, values, tests), tuning
 
 
-def learn_reshapings(counted: GeneCounts, weights: GeneWeights, by: Procedure) -> list[Reshaping]:
+def learn_reshapings(counted: GroupTally, weights: GroupWeights, by: Procedure) -> list[Reshaping]:
     """For --method block. The forecast uses Bonferroni's p-values, which Simes's undercut only a little."""
-    folds = gene_folds(weights.layout)
+    folds = counted.layout.folds
 
     def count(values: Floats, thresholds: Floats) -> Floats:
         p = (counted.sums.least / values).min(axis=1, initial=np.inf) * (counted.tests * values).sum(axis=1)
         found = np.zeros((folds.count, len(thresholds) + 1))
-        np.add.at(found, (folds.of_gene, np.searchsorted(thresholds, p)), 1)
+        np.add.at(found, (folds.of_group, np.searchsorted(thresholds, p)), 1)
         return found.cumsum(axis=1)[:, :-1]
 
-    sizes = np.bincount(folds.of_gene, minlength=folds.count)
+    sizes = np.bincount(folds.of_group, minlength=folds.count)
     return Forecaster(count, sizes, weights.layout.shape[1], by).reshapings(weights.values)
 
 
-def _is_learnable(study: Study, genes: int, sizes: Ints) -> bool:
-    if not genes or not study.layout.covariates:
+def _is_learnable(study: Study, groups: int, sizes: Ints) -> bool:
+    if not groups or not study.layout.covariates:
         return False
-    if genes < causal.FEWEST_GENES:
-        reason = f"{genes:,} gene(s) are too few to learn weights from (it takes {causal.FEWEST_GENES})"
+    if groups < causal.FEWEST_GROUPS:
+        reason = f"{groups:,} gene(s) are too few to learn weights from (it takes {causal.FEWEST_GROUPS})"
     elif np.count_nonzero(sizes.sum(axis=0)) < 2:
         reason = f"all tests fall in one bin of {study.layout.names}"
     else:

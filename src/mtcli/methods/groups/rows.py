@@ -1,68 +1,86 @@
-"""The rows that `mtcli genes` writes."""
+"""The rows that are written: one for each group, and those of the chosen members."""
 
 import numpy as np
 import pyarrow as pa
 
 from mtcli.arrays import Ints
-from mtcli.engine.groups.candidates import VariantJob, write_variants
-from mtcli.engine.groups.sums import gene_folds
-from mtcli.engine.groups.weights import GeneWeights
+from mtcli.engine.groups.candidates import MemberJob, write_members
+from mtcli.engine.groups.weights import GroupWeights
 from mtcli.errors import DataError
-from mtcli.methods.groups.deciding import GeneResults
+from mtcli.methods.groups.deciding import GroupResults
+from mtcli.methods.highlights import Highlights
 from mtcli.methods.outputs import Outputs
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study
 from mtcli.tables.batch import plain_type
 from mtcli.tables.output.staging import Destination
 
-_OF_GENES = ["tests", "fold", "weight", "p", "padj", "variants"]
-_OF_VARIANTS = ["fold", "bin", "weight"]
+_OF_GROUPS = ["tests", "fold", "weight", "p", "padj", "variants"]
+_OF_MEMBERS = ["fold", "bin", "weight"]
 
 
 def added_columns(plan: Plan) -> list[str]:
-    return [*_naming(plan), *_OF_GENES, *_OF_VARIANTS]
+    return [*_naming(plan), *_OF_GROUPS, *_OF_MEMBERS]
 
 
 def _naming(plan: Plan) -> list[str]:
-    """A gene that is no column of the input gets one."""
-    return [] if _gene_column(plan) else ["gene"]
+    """A group that is no column of the input gets one."""
+    return [] if _group_column(plan) else ["gene"]
 
 
-def _gene_column(plan: Plan) -> str | None:
-    gene = plan.reader.gene
-    assert gene is not None
-    return gene.columns[0] if gene.sql is None and gene.columns[0] in plan.table.schema.names else None
+def _group_column(plan: Plan) -> str | None:
+    group = plan.reader.group
+    assert group is not None
+    return group.columns[0] if group.sql is None and group.columns[0] in plan.table.schema.names else None
 
 
-def gene_rows(
-    outputs: Outputs, study: Study, sizes: Ints, weights: GeneWeights, tested: GeneResults
+def write_groups(
+    outputs: Outputs, study: Study, sizes: Ints, weights: GroupWeights, results: GroupResults
+) -> Highlights:
+    """Returns what the report shows of the rows."""
+    context = outputs.context
+    schema, table = _group_rows(outputs, study, sizes, weights, results)
+    writer = outputs.writer(outputs.rows, schema)
+    writer.write_table(table, context.resources.batch_rows)
+    highlights = Highlights(outputs, study)
+    for batch in table.to_batches():
+        highlights.see(batch)
+    outputs.close_rows(writer, context.options.alpha, context.options.method)
+    return highlights
+
+
+def _group_rows(
+    outputs: Outputs, study: Study, sizes: Ints, weights: GroupWeights, results: GroupResults
 ) -> tuple[pa.Schema, pa.Table]:
-    """The schema to write, and the rows: each gene's best one in input order, then the genes without a row."""
-    folds = gene_folds(study.layout)
+    """The schema to write, and the rows: each group's best one in input order, then the groups without a row."""
+    folds = weights.layout.folds
+    names = weights.layout.groups.names
     plain = pa.schema([(field.name, plain_type(field.type)) for field in study.table.schema])
     records = plain.empty_table()
-    genes = np.empty(0, np.int64)
+    groups = np.empty(0, np.int64)
     bins = np.empty(0, np.int64)
-    if tested.best is not None:
-        records, genes, bins = tested.best.records, *(tested.best.keys[name].to_numpy() for name in ("gene", "bin"))
-    weight = pa.array(weights.of(genes, bins))
+    if results.best is not None:
+        records = results.best.records
+        groups = results.best.keys["group"].to_numpy()
+        bins = results.best.keys["bin"].to_numpy()
+    weight = pa.array(weights.of(groups, bins))
     if outputs.every_row:
-        rowless = np.setdiff1d(np.arange(len(sizes)), genes)
-        records = pa.concat_tables([records, _only_names(plain, _gene_column(study.plan), folds.genes.take(rowless))])
-        genes = np.append(genes, rowless)
+        rowless = np.setdiff1d(np.arange(len(sizes)), groups)
+        records = pa.concat_tables([records, _only_names(plain, _group_column(study.plan), names.take(rowless))])
+        groups = np.append(groups, rowless)
         weight = pa.concat_arrays([weight, pa.nulls(len(rowless), pa.float64())])
     columns = {
-        "gene": folds.genes.take(genes),
-        "tests": pa.array(sizes[genes]),
-        "fold": folds.names.take(folds.of_gene[genes]),
+        "gene": names.take(groups),
+        "tests": pa.array(sizes[groups]),
+        "fold": folds.names.take(folds.of_group[groups]),
         "weight": weight,
-        "p": pa.array(tested.p[genes]),
-        "padj": pa.array(tested.adjusted[genes]),
-        "variants": pa.array(tested.variants[genes]),
-        "rejected": pa.array(tested.is_rejected[genes]),
+        "p": pa.array(results.p[groups]),
+        "padj": pa.array(results.adjusted[groups]),
+        "variants": pa.array(results.members[groups]),
+        "rejected": pa.array(results.is_rejected[groups]),
     }
     schema = study.table.schema
-    for name in [*_naming(study.plan), *_OF_GENES, "rejected"]:
+    for name in [*_naming(study.plan), *_OF_GROUPS, "rejected"]:
         records = records.append_column(outputs.prefix + name, columns[name])
         schema = schema.append(pa.field(outputs.prefix + name, columns[name].type))
     return schema, records if outputs.every_row else records.filter(columns["rejected"])
@@ -81,18 +99,19 @@ def _only_names(schema: pa.Schema, column: str | None, names: pa.Array) -> pa.Ta
     return pa.table(arrays, schema=schema)
 
 
-def write_chosen_pairs(
-    outputs: Outputs, file: Destination, study: Study, weights: GeneWeights, tested: GeneResults
+def write_chosen_members(
+    outputs: Outputs, file: Destination, study: Study, weights: GroupWeights, results: GroupResults
 ) -> None:
     kinds = {
         "gene": pa.string(),
-        "fold": gene_folds(study.layout).names.type,
+        "fold": weights.layout.folds.names.type,
         "bin": pa.int32(),
         "weight": pa.float64(),
     }
-    added = [*_naming(study.plan), *_OF_VARIANTS]
+    added = [*_naming(study.plan), *_OF_MEMBERS]
     schema = pa.schema([*study.table.schema, *((outputs.prefix + name, kinds[name]) for name in added)])
     writer = outputs.writer(file, schema)
-    if tested.variants.any():
-        write_variants(study.scan, VariantJob(weights, tested.variant_thresholds, added, schema.names), writer)
+    if results.members.any():
+        job = MemberJob(weights, results.member_thresholds, bool(_naming(study.plan)), schema.names)
+        write_members(study.scan, job, writer)
     writer.finish()

@@ -1,8 +1,8 @@
-"""Learns where in a gene the signal lies, with each gene counted once.
+"""Learns where in a group the signal lies, with each group counted once.
 
-A gene is non-null with chance π. One of its tests is then causal, chosen with a chance proportional to the
-value v_b of its bin, and that test's p-value is Beta(a, 1). With n_gb tests of gene g in bin b, whose
-likelihood ratios a·p^(a − 1) add up to L_gb, the gene's likelihood ratio is
+A group is non-null with chance π. One of its tests is then causal, chosen with a chance proportional to the
+value v_b of its bin, and that test's p-value is Beta(a, 1). With n_gb tests of group g in bin b, whose
+likelihood ratios a·p^(a − 1) add up to L_gb, the group's likelihood ratio is
 
     1 − π + π · Σ_b v_b L_gb / Σ_b v_b n_gb.
 
@@ -20,11 +20,11 @@ from mtcli.stats.diagnostics.strata import margin
 from mtcli.stats.weights.problem import Axis
 
 SHAPE = 0.2  # a
-FEWEST_GENES = 50
+FEWEST_GROUPS = 50
 # The best weights for one Beta(a, 1) p-value to pass alone grow as its chance of being causal to this power.
 POWER_FOR_ONE_TEST = 1 / (1 - SHAPE)
 _MOST_ITERATIONS = 60
-_CONVERGED = 0.02  # gain in log-likelihood, for every 1,000 genes or fewer
+_CONVERGED = 0.02  # gain in log-likelihood, for every 1,000 groups or fewer
 _PRECISIONS = (0.5, 1e4)  # of a step of the random walk
 _UNORDERED_STEPS = 3.0  # an unordered bin lies this many steps from the average
 _LONGEST_STEP = 2.0  # in log v
@@ -50,7 +50,7 @@ def ratio_above(cut: float) -> float:
 
 
 def fit(tests: Floats, ratios: Floats, axes: Sequence[Axis], power: float) -> CausalFit:
-    """`tests` is n and `ratios` is L, both [gene, bin]. Every gene has a test. The values are raised to `power`."""
+    """`tests` is n and `ratios` is L, both [group, bin]. Every group has a test. The values are raised to `power`."""
     bins = tests.shape[1]
     equal_share, equal_likelihood = _best_share(ratios.sum(axis=1) / tests.sum(axis=1))
     walks = [_Walk(axis) for axis in axes]
@@ -60,13 +60,13 @@ def fit(tests: Floats, ratios: Floats, axes: Sequence[Axis], power: float) -> Ca
     for _ in range(_MOST_ITERATIONS):
         totals = tests @ values
         if_non_null = ratios @ values / totals
-        of_gene = 1 - share + share * if_non_null
+        of_group = 1 - share + share * if_non_null
         previous = likelihood
-        likelihood = float(np.log(of_gene).sum())
+        likelihood = float(np.log(of_group).sum())
         if abs(likelihood - previous) < _CONVERGED * max(len(tests) / 1000, 1):
             break
-        non_null = share * if_non_null / of_gene
-        causal = values * ((share / (totals * of_gene)) @ ratios)  # expected causal tests in each bin
+        non_null = share * if_non_null / of_group
+        causal = values * ((share / (totals * of_group)) @ ratios)  # expected causal tests in each bin
         exposure = (non_null / totals) @ tests
         for index, walk in enumerate(walks):
             walk.improve(margin(causal, axes, index), margin(values * exposure, axes, index))

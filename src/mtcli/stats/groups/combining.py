@@ -1,6 +1,6 @@
-"""From a gene's weighted p-values q = p / w, where w averages 1 in the gene, to the genes and variants chosen.
+"""From a group's weighted p-values q = p / w, where w averages 1 in the group, to the groups and members chosen.
 
-With n tests in rising order of q, Simes's p-value of the gene is the least n·q_(k)/k, and Bonferroni's is n·q_(1).
+With n tests in rising order of q, Simes's p-value of the group is the least n·q_(k)/k, and Bonferroni's is n·q_(1).
 """
 
 import numpy as np
@@ -11,26 +11,26 @@ from mtcli.stats import stepup, storey
 from mtcli.stats.weights.problem import Procedure
 
 
-class WithinGenes:
-    """BH within each gene. Call it on slabs in the order of `ExternalSort`; `ranks` counts the tests to come."""
+class WithinGroups:
+    """BH within each group. Call it on slabs in the order of `ExternalSort`; `ranks` counts the tests to come."""
 
     def __init__(self, sizes: Ints, ranks: Ints, levels: Floats) -> None:
         self._sizes = sizes.astype(np.float64)
         self._ranks = ranks.copy()
         self._levels = levels
         self.simes = np.ones(len(sizes))
-        self.chosen = np.zeros(len(sizes), np.int64)  # at the gene's level
+        self.chosen = np.zeros(len(sizes), np.int64)  # at the group's level
         self.thresholds = np.full(len(sizes), -1.0)  # the largest q chosen
 
-    def __call__(self, q: Floats, genes: Ints, tests: Ints) -> None:
+    def __call__(self, q: Floats, groups: Ints, tests: Ints) -> None:
         """Entry i stands for tests[i] tests."""
-        _step_up(q, genes, tests, self._sizes, self._levels, self._ranks, self.simes, self.chosen, self.thresholds)
+        _step_up(q, groups, tests, self._sizes, self._levels, self._ranks, self.simes, self.chosen, self.thresholds)
 
 
 @kernel
 def _step_up(
     q: Floats,
-    genes: Ints,
+    groups: Ints,
     tests: Ints,
     sizes: Floats,
     levels: Floats,
@@ -40,13 +40,13 @@ def _step_up(
     thresholds: Floats,
 ) -> None:
     for entry in range(len(q) - 1, -1, -1):
-        gene = genes[entry]
-        adjusted = sizes[gene] / ranks[gene] * q[entry]
-        simes[gene] = min(simes[gene], adjusted)
-        if chosen[gene] == 0 and adjusted <= levels[gene]:
-            chosen[gene] = ranks[gene]
-            thresholds[gene] = q[entry]
-        ranks[gene] -= tests[entry]
+        group = groups[entry]
+        adjusted = sizes[group] / ranks[group] * q[entry]
+        simes[group] = min(simes[group], adjusted)
+        if chosen[group] == 0 and adjusted <= levels[group]:
+            chosen[group] = ranks[group]
+            thresholds[group] = q[entry]
+        ranks[group] -= tests[entry]
 
 
 def bonferroni(least_q: Floats, sizes: Ints) -> Floats:
@@ -54,7 +54,7 @@ def bonferroni(least_q: Floats, sizes: Ints) -> Floats:
 
 
 def adjust(p: Floats, procedure: Procedure, storey_tau: float | None) -> tuple[Floats, float | None]:
-    """The genes' adjusted p-values, and with `storey_tau` their estimated share of nulls."""
+    """The groups' adjusted p-values, and with `storey_tau` their estimated share of nulls."""
     share = None
     if storey_tau is not None:
         share = storey.null_share(1, int((p > storey_tau).sum()), len(p), storey_tau)
@@ -67,6 +67,6 @@ def adjust(p: Floats, procedure: Procedure, storey_tau: float | None) -> tuple[F
     return adjusted, share
 
 
-def variant_level(alpha: float, chosen_genes: int, genes: int) -> float:
-    """Benjamini and Bogomolov's α·R/M. The slack keeps rounding from leaving a chosen gene without a variant."""
-    return stepup.SLACK * alpha * chosen_genes / max(genes, 1)
+def member_level(alpha: float, chosen_groups: int, groups: int) -> float:
+    """Benjamini and Bogomolov's α·R/M. The slack keeps rounding from leaving a chosen group without a member."""
+    return stepup.SLACK * alpha * chosen_groups / max(groups, 1)

@@ -25,7 +25,7 @@ _TAIL_TESTS = (80, 1000)
 _EQUAL_BINS_FIRST = 10
 _EQUAL_BINS_FIRST_IN_GRID = 5  # an axis of a grid has few bins, and must still resolve its tails
 
-_TESTS_PER_GENE = 1.5  # in the outermost bins, when genes are tested
+_TESTS_PER_GROUP = 1.5  # in the outermost bins, when groups are tested
 
 _TESTS_PER_GRID_BIN = 25
 _GRID_BINS = 1024  # for the unordered covariates and two numeric ones
@@ -75,8 +75,8 @@ def automatic_breaks(
     return _breaks_at(uppers, counts, np.concatenate(ranks))
 
 
-def gene_breaks(uppers: Floats, counts: Ints, genes: int, most: int) -> Floats:
-    """Breaks for at most `most` bins that halve toward each extreme, down to a few tests a gene.
+def group_breaks(uppers: Floats, counts: Ints, groups: int, most: int) -> Floats:
+    """Breaks for at most `most` bins that halve toward each extreme, down to a few tests a group.
 
     The extremes are both tails and, for a signed covariate, both sides of zero. Its tails then get half the steps.
     """
@@ -94,7 +94,7 @@ def gene_breaks(uppers: Floats, counts: Ints, genes: int, most: int) -> Floats:
         return quantile_breaks(uppers, counts, most)
     ranks = [np.array([zero] if is_signed else [])]
     for rank, direction, span, share in extremes:
-        halvings = math.log2(max(span / (_TESTS_PER_GENE * max(genes, 1)), 2))
+        halvings = math.log2(max(span / (_TESTS_PER_GROUP * max(groups, 1)), 2))
         steps = max(int(min(round(halvings), room) * share), 1)
         ranks.append(rank + direction * span / 2 ** np.linspace(0, min(halvings, 2 * steps), steps + 1))
     return _breaks_at(uppers, counts, np.concatenate(ranks))

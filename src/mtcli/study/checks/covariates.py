@@ -53,7 +53,7 @@ def _check_cut_input(study: Study, tally: Tally, index: int) -> Verdict:
             return Check.COVARIATE.failed(
                 f"the covariate {bins.name} seems to be known mainly for tests with small p-values, which breaks the "
                 f"guarantee. Where it is missing, {rows:,} tests have a row, against about {expected:,.0f} by chance. "
-                "Join a file that was not cut by this study's results.",
+                "Join a file that was not filtered by this study's results.",
                 bins.name,
             )
     return Check.COVARIATE.not_possible("the input is cut", bins.name)

@@ -19,9 +19,9 @@ _TESTED = "OK"
 _FEWEST_TO_JUDGE_SCALE = 100
 
 
-def watched_columns(columns: Columns, reader: KeyReader, lists_genes: bool = True) -> WatchedColumns:
+def watched_columns(columns: Columns, reader: KeyReader, lists_groups: bool = True) -> WatchedColumns:
     places = None
-    if reader.gene is not None and lists_genes:
+    if reader.group is not None and lists_groups:
         places = PlaceReader() if reader.fold else _places(columns)
     adjusted = [name for name in columns.roles.named(Meaning.BH_OF_ALL, Meaning.ADJUSTED) if name != reader.p.text]
     adjusted.sort(key=lambda name: not columns.roles.adjusts(name, reader.p.text))

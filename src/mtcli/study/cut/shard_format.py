@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.engine.cell_counts import CELL_BITS, CellCounter, CellCounts
-from mtcli.engine.groups.catalogue import CATALOGUE, GeneCells
+from mtcli.engine.groups.catalogue import CATALOGUE, GroupCells
 from mtcli.engine.passes.censoring import GroupCounts
 from mtcli.errors import DataError
 from mtcli.interface.options import PScale
@@ -52,8 +52,8 @@ class ShardSettings:
         return 1 if self.gene is None else 2
 
     @property
-    def gene_cells(self) -> GeneCells:
-        return GeneCells(self.categorical, self.breaks)
+    def group_cells(self) -> GroupCells:
+        return GroupCells(self.categorical, self.breaks)
 
     def to_record(self) -> dict[str, Any]:
         left_out = _NEW_IN_FORMAT_2 if self.format == 1 else ()
@@ -137,9 +137,9 @@ def read_shard(file: File) -> Shard:
     return shard
 
 
-def gene_notes(by_gene: GroupCounts) -> dict[str, str]:
+def gene_notes(by_group: GroupCounts) -> dict[str, str]:
     """The two further entries in the footer of format 2."""
-    return {GENES_KEY: _encoded(by_gene.catalogue), GENE_CELLS_KEY: _encoded(by_gene.cells)}
+    return {GENES_KEY: _encoded(by_group.catalogue), GENE_CELLS_KEY: _encoded(by_group.cells)}
 
 
 def read_genes(file: File, shard: Shard) -> GroupCounts:
@@ -148,7 +148,7 @@ def read_genes(file: File, shard: Shard) -> GroupCounts:
         found = GroupCounts(_decoded(file.note(GENES_KEY.encode())), _decoded(file.note(GENE_CELLS_KEY.encode())))
     except (KeyError, ValueError, OSError, pa.ArrowException):
         raise _damaged(file) from None
-    for table, schema in zip(found, (CATALOGUE, shard.settings.gene_cells.schema), strict=True):
+    for table, schema in zip(found, (CATALOGUE, shard.settings.group_cells.schema), strict=True):
         if table.schema != schema or table["tests"].to_numpy().sum() != shard.cells.tests.sum():
             raise _damaged(file)
     return found

@@ -1,4 +1,4 @@
-"""Bins for weighting tests within genes. They are fewer than for pairs, as each is kept for every gene."""
+"""Bins for weighting tests within groups. They are fewer than for pairs, as each is kept for every group."""
 
 import math
 from collections.abc import Sequence
@@ -8,19 +8,19 @@ from mtcli.engine.bins import Bins
 from mtcli.engine.histogram import Histogram
 from mtcli.engine.margins import LabelCounts, Margins
 from mtcli.errors import DataError
-from mtcli.stats.weights.binning import gene_breaks
+from mtcli.stats.weights.binning import group_breaks
 from mtcli.study.bins import BinRequest, choose_bins
 
 _MOST_BINS = 40  # of one covariate
 _MOST_GRID_BINS = 2_000
-_USUAL_GENE_BINS = 2_000_000  # genes × automatic bins
+_USUAL_GROUP_BINS = 2_000_000  # groups × automatic bins
 _LONGEST_AXIS = 300  # the fit inverts a matrix of this size
 
 
-def choose_gene_bins(
-    margins: Margins, names: Sequence[str], requests: list[BinRequest], genes: int
+def choose_group_bins(
+    margins: Margins, names: Sequence[str], requests: list[BinRequest], groups: int
 ) -> tuple[Bins, ...]:
-    room = float(min(_USUAL_GENE_BINS // max(genes, 1), _MOST_GRID_BINS))
+    room = float(min(_USUAL_GROUP_BINS // max(groups, 1), _MOST_GRID_BINS))
     automatic = {}
     for index, (counts, request) in enumerate(zip(margins.covariates, requests, strict=True)):
         if isinstance(counts, LabelCounts):
@@ -31,18 +31,18 @@ def choose_gene_bins(
             room /= request.bins or len(request.breaks or ()) + 1
     requests = list(requests)
     for index, histogram in automatic.items():
-        requests[index] = _automatic(histogram, genes, min(max(int(room ** (1 / len(automatic))), 2), _MOST_BINS))
+        requests[index] = _automatic(histogram, groups, min(max(int(room ** (1 / len(automatic))), 2), _MOST_BINS))
     bins = choose_bins(margins, names, requests)
-    check_size(bins, genes)
+    check_size(bins, groups)
     return bins
 
 
-def _automatic(histogram: Histogram, genes: int, most: int) -> BinRequest:
+def _automatic(histogram: Histogram, groups: int, most: int) -> BinRequest:
     uppers, counts = histogram.cells()
-    return BinRequest(breaks=tuple(gene_breaks(uppers, counts, genes, most).tolist()) if len(uppers) > 1 else ())
+    return BinRequest(breaks=tuple(group_breaks(uppers, counts, groups, most).tolist()) if len(uppers) > 1 else ())
 
 
-def check_size(covariates: Sequence[Bins], genes: int) -> None:
+def check_size(covariates: Sequence[Bins], groups: int) -> None:
     for bins in covariates:
         if bins.axis.size > _LONGEST_AXIS:
             raise DataError(
@@ -50,8 +50,8 @@ def check_size(covariates: Sequence[Bins], genes: int) -> None:
                 "Group its levels, or give fewer --bins."
             )
     count = math.prod(bins.axis.size for bins in covariates)
-    if genes * count > limits.GENE_BINS:
+    if groups * count > limits.GROUP_BINS:
         raise DataError(
-            f"{genes:,} genes × {count:,} bins are more than the limit of {limits.GENE_BINS:,}. "
+            f"{groups:,} genes × {count:,} bins are more than the limit of {limits.GROUP_BINS:,}. "
             "Use fewer covariates, levels or --bins."
         )

@@ -1,4 +1,4 @@
-"""The column that groups tests into genes."""
+"""The column that says which group each test belongs to."""
 
 import pyarrow as pa
 
@@ -13,23 +13,23 @@ from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.values import canonical
 
 
-def choose_gene(columns: Columns) -> Expression:
+def choose_group(columns: Columns) -> Expression:
     given = columns.context.options.gene_col
-    gene = columns.first(Meaning.GENE) if given is None else columns.known_beforehand(given, "--gene-col")
-    if gene is None:
+    group = columns.first(Meaning.GENE) if given is None else columns.known_beforehand(given, "--gene-col")
+    if group is None:
         raise DataError(
             f"no gene column is recognised in {columns.table.name}. Its columns are "
             f"{listed(columns.table.schema.names)}. Name the one that groups the tests with --gene-col."
         )
-    columns.context.notes.tell(f"genes: {gene.text}")
-    return gene
+    columns.context.notes.tell(f"genes: {group.text}")
+    return group
 
 
 def check_has_groups(columns: Columns, reader: KeyReader, catalogue: pa.Table) -> None:
-    assert reader.gene is not None
+    assert reader.group is not None
     if len(catalogue) and catalogue["tests"].to_numpy().max() == 1:
         raise DataError(
-            f"{columns.table.name} already has one row for each {reader.gene.text}, so there is nothing to combine. "
+            f"{columns.table.name} already has one row for each {reader.group.text}, so there is nothing to combine. "
             "If each row holds its gene's best variant, give mtcli genes all the pairs instead. If it holds a "
             f"p-value of the whole gene, run\n  {suggested('adjust', columns.table, *reading_options(columns.context))}"
         )
@@ -37,13 +37,13 @@ def check_has_groups(columns: Columns, reader: KeyReader, catalogue: pa.Table) -
 
 def note_pairs_are_not_genes(plan: Plan) -> None:
     """For commands that test rows: people go on to count the genes in them."""
-    gene = plan.columns.first(Meaning.GENE)
-    if gene is None:
+    group = plan.columns.first(Meaning.GENE)
+    if group is None:
         return
-    sample = canonical(plan.table.sample([gene.text])[gene.text]).drop_null()
+    sample = canonical(plan.table.sample([group.text])[group.text]).drop_null()
     is_cut_scan = plan.is_cut and plan.columns.first(Meaning.VARIANT) is not None
     if is_cut_scan or len(sample.unique()) < len(sample):
         plan.notes.note(
-            f"the error rate covers pairs, not genes: among the values of {gene.text} in these discoveries, a far "
+            f"the error rate covers pairs, not genes: among the values of {group.text} in these discoveries, a far "
             "larger share can be false. To report genes, use mtcli genes."
         )
