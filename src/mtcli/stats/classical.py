@@ -18,7 +18,10 @@ def fixed_point(total: float) -> float:
 
 
 class StepDown:
-    """Holm: max over j ≤ i of q_(j) times the weight of tests j, j + 1, …. It is handed −q, so least q first."""
+    """Holm's adjusted p-values: max over j ≤ i of q_(j) times the weight of tests j, j + 1, ….
+
+    It is handed −q, so that the least q comes first.
+    """
 
     def __init__(self, tests: int) -> None:
         self.unit = fixed_point(tests)
@@ -29,7 +32,7 @@ class StepDown:
         spent = np.cumsum(weights[::-1])
         left = np.maximum(self._left - spent + weights[::-1], weights[::-1])  # rounding must not undercut its own
         adjusted = np.maximum.accumulate(np.maximum(-negated[::-1] * (left * self.unit), self._most))
-        self._left = self._left - int(spent[-1])
+        self._left -= int(spent[-1])
         self._most = adjusted[-1]
         return adjusted[::-1]
 
@@ -37,12 +40,12 @@ class StepDown:
 def step_down_bound(counts: Ints, grid: PGrid, tests: int, heaviest: float, alpha: float) -> float:
     """A q that no test with Holm's adjusted p-value ≤ alpha exceeds, from the tally [cell] of q ∧ 1."""
     cumulative = np.cumsum(counts)
-    found = 0
-    while (left := tests - found * heaviest) > SLACK * alpha:
+    rejections = 0
+    while (left := tests - rejections * heaviest) > SLACK * alpha:
         bound = SLACK * alpha / left
-        previous = found
-        found = int(cumulative[grid.cell_of(np.array(bound))])
-        if found == previous:
+        previous = rejections
+        rejections = int(cumulative[grid.cell_of(np.array(bound))])
+        if rejections == previous:
             return bound
     return EVERY_FINITE
 

@@ -23,7 +23,7 @@ def _accumulate(bits: Ints, halves: Ints) -> None:
 
 @dataclass
 class ExactSum:
-    """Of finite numbers of at least 0. A sum of floats would depend on the order of the rows; this one is exact."""
+    """The exact sum of finite numbers of at least 0. A sum of floats would depend on the order of the rows."""
 
     largest: float = 0.0
     _tiniest_units: int = 0

@@ -1,4 +1,4 @@
-"""From z-values to p-values."""
+"""Turns z-values into p-values."""
 
 import numpy as np
 

@@ -40,24 +40,27 @@ _MOST_TIMES_MORE = 1e4
 
 @dataclass(frozen=True)
 class Reshaping:
-    """ν is BY's with the share `by_share`, and has `masses` at the rising `counts`."""
+    """A fold's distribution ν. It is BY's with the share `by_share`, and has `masses` at the rising `counts`."""
 
     by_share: float = 1.0
     counts: Floats = field(default_factory=lambda: np.empty(0))
     masses: Floats = field(default_factory=lambda: np.empty(0))
 
     def beta(self, discoveries: float, tests: int) -> float:
+        """The reshaped number of discoveries, β(r) = ∫₀ʳ x dν(x)."""
         steps = (self.counts * self.masses)[self.counts <= discoveries]
         return self.by_share * discoveries / harmonic(max(tests, 1)) + float(steps.sum())
 
     def corners(self, tests: int) -> tuple[Floats, Floats]:
-        """r and β(r), at 0 and at the foot and the top of each step."""
+        """The points r and β(r), at 0 and at the foot and the top of each step."""
         counts = np.append(0.0, np.repeat(self.counts, 2))
         steps = np.repeat(np.append(0.0, np.cumsum(self.counts * self.masses)), 2)[:-1]
         return counts, self.by_share * counts / harmonic(max(tests, 1)) + steps
 
 
 class Forecast(NamedTuple):
+    """The number of discoveries that the other folds lead one to expect."""
+
     discoveries: float  # R, over all folds
     elsewhere: float  # in the other folds
     error: float  # of log R
@@ -69,21 +72,23 @@ def ladder(tests: int) -> Floats:
     return _LEAST_BETA * 2 ** (np.arange(steps + 1) / _STEPS_PER_OCTAVE)
 
 
-def forecast(found: Floats, sizes: Ints, tests: int, efficiency: float) -> Forecast:
-    """From the other folds: their `sizes`, and their discoveries `found` [fold, step] along the `ladder`."""
-    found = found[sizes > 0]
+def forecast(along_ladder: Floats, sizes: Ints, tests: int, efficiency: float) -> Forecast:
+    """Forecast R from the other folds: their `sizes`, and their discoveries `along_ladder` [fold, step]."""
+    along_ladder = along_ladder[sizes > 0]
     shares = sizes[sizes > 0] / max(tests, 1)
     if not len(shares):
         return Forecast(0.0, 0.0, 1.0)
     seen = shares.sum()
-    by_fold = found[:, -1]
+    by_fold = along_ladder[:, -1]
     for _ in range(_ROUNDS):
         previous = by_fold.sum()
         discoveries = previous / seen
         # A fold that holds most of the signal expects too little itself, and gets a threshold nearer BY's.
-        expected = (previous - by_fold) / (seen - shares) if len(shares) > 1 else np.array([discoveries])
+        expected = np.array([discoveries])
+        if len(shares) > 1:
+            expected = (previous - by_fold) / (seen - shares)
         betas = np.maximum(efficiency * np.minimum(expected, discoveries), discoveries / harmonic(tests))
-        by_fold = _interpolated(found, betas)
+        by_fold = _interpolated(along_ladder, betas)
         if by_fold.sum() >= 0.999 * previous:
             break
     elsewhere = float(by_fold.sum())
@@ -95,11 +100,12 @@ def forecast(found: Floats, sizes: Ints, tests: int, efficiency: float) -> Forec
     return Forecast(elsewhere / seen, elsewhere, math.sqrt(variance))
 
 
-def _interpolated(found: Floats, betas: Floats) -> Floats:
-    position = np.minimum(_STEPS_PER_OCTAVE * np.log2(np.maximum(betas / _LEAST_BETA, 1)), found.shape[1] - 1)
-    step = np.minimum(position.astype(np.int64), found.shape[1] - 2)
-    folds = np.arange(len(found))
-    return found[folds, step] + (position - step) * (found[folds, step + 1] - found[folds, step])
+def _interpolated(along_ladder: Floats, betas: Floats) -> Floats:
+    """Each fold's discoveries at its β, between two steps of the ladder."""
+    position = np.minimum(_STEPS_PER_OCTAVE * np.log2(np.maximum(betas / _LEAST_BETA, 1)), along_ladder.shape[1] - 1)
+    step = np.minimum(position.astype(np.int64), along_ladder.shape[1] - 2)
+    folds = np.arange(len(along_ladder))
+    return along_ladder[folds, step] + (position - step) * (along_ladder[folds, step + 1] - along_ladder[folds, step])
 
 
 def reshape(weighted: Forecast, unweighted: Forecast, own_tests: int) -> Reshaping:
@@ -127,13 +133,13 @@ def reshape(weighted: Forecast, unweighted: Forecast, own_tests: int) -> Reshapi
 
 
 def _student_tail(t: Floats) -> Floats:
-    """Of Student's t with 4 degrees of freedom."""
+    """The upper tail of Student's t with 4 degrees of freedom."""
     x = t / np.sqrt(4 + t**2)
     return 0.5 - x * (3 - x**2) / 4
 
 
 def efficiency(reshaping: Reshaping, expected: Forecast, tests: int) -> float:
-    """β(R)/R where R is expected: the rule then works as BH does at this multiple of alpha."""
+    """The ratio β(R)/R where R is expected: the rule then works as BH does at this multiple of alpha."""
     discoveries = max(expected.discoveries, 1)
     return reshaping.beta(discoveries, tests) / discoveries
 
@@ -145,14 +151,14 @@ def on_scale_of_by(q: Floats, folds: Codes, reshapings: Sequence[Reshaping], by:
     """
     scores = q.copy()
     for fold in np.flatnonzero(np.bincount(folds)).tolist():
-        own = reshapings[fold]
+        reshaping = reshapings[fold]
         members = np.flatnonzero(folds == fold)
-        if len(own.counts):
-            counts, betas = own.corners(by.tests)
+        if len(reshaping.counts):
+            counts, betas = reshaping.corners(by.tests)
             under_by = counts * (by.level / by.tests)
             under_beta = betas * (by.alpha / by.tests)
             with np.errstate(over="ignore"):
-                beyond = np.maximum(q[members] - under_beta[-1], 0) / own.by_share
+                beyond = np.maximum(q[members] - under_beta[-1], 0) / reshaping.by_share
             scores[members] = np.interp(q[members], under_beta, under_by) + beyond
     return scores
 
@@ -160,12 +166,13 @@ def on_scale_of_by(q: Floats, folds: Codes, reshapings: Sequence[Reshaping], by:
 def times_by(reshapings: Sequence[Reshaping], discoveries: float, tests: int) -> Floats:
     """Each fold's threshold at this many discoveries, as a multiple of BY's."""
     discoveries = max(discoveries, 1)
-    return np.array([each.beta(discoveries, tests) for each in reshapings]) / Reshaping().beta(discoveries, tests)
+    betas = np.array([reshaping.beta(discoveries, tests) for reshaping in reshapings])
+    return betas / Reshaping().beta(discoveries, tests)
 
 
 def thresholds(reshapings: Sequence[Reshaping] | None, procedure: Procedure, discoveries: float) -> Floats:
     """The threshold [fold, 1] of a weight of 1 at this many discoveries. Without `reshapings`, one serves all folds."""
     if reshapings is None:
         return np.array([[stepup.threshold(procedure, discoveries)]])
-    betas = np.array([each.beta(discoveries, procedure.tests) for each in reshapings])
+    betas = np.array([reshaping.beta(discoveries, procedure.tests) for reshaping in reshapings])
     return betas.reshape(-1, 1) * (procedure.alpha / max(procedure.tests, 1))

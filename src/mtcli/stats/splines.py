@@ -6,7 +6,7 @@ from mtcli.arrays import Floats
 
 
 def natural_basis(x: Floats, degrees: int) -> Floats:
-    """`degrees` columns for x in [0, 1], with evenly spaced knots and no intercept. One degree is a line."""
+    """A basis of `degrees` columns for x in [0, 1], with evenly spaced knots and no intercept. One degree is a line."""
     knots = np.linspace(0, 1, degrees + 1)
     cubes = np.maximum(x[:, None] - knots[:-1], 0) ** 3 / (1 - knots[:-1])
     return np.column_stack([x, cubes[:, :-1] - cubes[:, -1:]])[:, :degrees]

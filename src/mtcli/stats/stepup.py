@@ -1,4 +1,4 @@
-"""Weighted BH, BY and k-Bonferroni (Definitions 1 to 3), on the weighted p-values q = p / w."""
+"""Weighted k-Bonferroni, BH and BY, on the weighted p-values q = p / w: Ignatiadis and Huber's Definitions 1 to 3."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,7 @@ _BOUND_STEPS = 200
 
 
 def weighted(p: Floats, weights: Floats, tau: float = 1.0) -> Floats:
-    """q = p / w. It is 0 for p = 0, and infinite for a test that can never be rejected: w = 0 or p > τ."""
+    """The weighted p-value q = p / w. It is 0 for p = 0, and infinite if it can never be rejected: w = 0 or p > τ."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         q = p / weights
     q[p == 0] = 0.0
@@ -27,7 +27,9 @@ def bonferroni_adjusted(q: Floats, procedure: Procedure) -> Floats:
 
 
 def bonferroni_rejects(q: Floats, procedure: Procedure) -> Flags:
-    return q <= procedure.fixed if procedure.fixed else bonferroni_adjusted(q, procedure) <= procedure.alpha
+    if procedure.fixed:
+        return q <= procedure.fixed
+    return bonferroni_adjusted(q, procedure) <= procedure.alpha
 
 
 class StepUp:
@@ -50,7 +52,7 @@ class StepUp:
         ratios *= self._factor
         ratios[-1] = min(ratios[-1], self._least)
         np.minimum.accumulate(ratios[::-1], out=ratios[::-1])
-        self._rank = self._rank - len(q)
+        self._rank -= len(q)
         self._least = ratios[0]
         return ratios
 
@@ -68,7 +70,7 @@ def largest_rejected(procedure: Procedure, heaviest: float, discoveries: int) ->
 
 
 def largest_useful(procedure: Procedure) -> float:
-    """A q above this has the adjusted p-value 1."""
+    """The q above which every adjusted p-value is 1."""
     return SLACK * threshold(procedure, procedure.tests) / procedure.alpha
 
 
@@ -88,7 +90,9 @@ def upper_bound(
     most = procedure.tests
     for _ in range(_BOUND_STEPS):
         reach = SLACK * threshold(procedure, most) * weights
-        reach = np.minimum(reach * factors(most) if factors else reach, procedure.tau)
+        if factors:
+            reach = reach * factors(most)
+        reach = np.minimum(reach, procedure.tau)
         previous = most
         most = int(cumulative[strata, grid.cell_of(reach)].sum())
         if most >= previous:
@@ -97,20 +101,20 @@ def upper_bound(
 
 
 def expected_discoveries(cumulative: Floats, edges: Floats, weights: Floats, procedure: Procedure) -> float:
-    """About how many the weighted procedure makes, from running counts [stratum, edge], linear between edges."""
+    """About how many discoveries the procedure makes, from running counts [stratum, edge], linear between edges."""
     strata = np.arange(len(weights))
     lefts = np.append(0.0, edges[:-1])
-    found = float(procedure.tests)
+    discoveries = float(procedure.tests)
     for _ in range(_BOUND_STEPS):
-        reach = np.minimum(weights * threshold(procedure, found), edges[-1])
+        reach = np.minimum(weights * threshold(procedure, discoveries), edges[-1])
         cells = np.searchsorted(edges, reach)
         below = cumulative[strata, cells - 1] * (cells > 0)
         within = (reach - lefts[cells]) / (edges - lefts)[cells]
-        previous = found
-        found = float((below + within * (cumulative[strata, cells] - below)).sum())
-        if found > previous - 0.01:
+        previous = discoveries
+        discoveries = float((below + within * (cumulative[strata, cells] - below)).sum())
+        if discoveries > previous - 0.01:
             break
-    return found
+    return discoveries
 
 
 def surely_rejected(counts: Ints, grid: PGrid, procedure: Procedure) -> tuple[float, int]:
@@ -121,4 +125,6 @@ def surely_rejected(counts: Ints, grid: PGrid, procedure: Procedure) -> tuple[fl
     else:
         holds = SLACK * grid.edges * procedure.tests <= procedure.level * cumulative
     cells = np.flatnonzero(holds & (grid.edges <= procedure.tau))
-    return (float(grid.edges[cells[-1]]), int(cumulative[cells[-1]])) if len(cells) else (-1.0, 0)
+    if not len(cells):
+        return -1.0, 0
+    return float(grid.edges[cells[-1]]), int(cumulative[cells[-1]])

@@ -1,4 +1,4 @@
-"""Storey's estimate of the share of nulls, with weights: equation (5)."""
+"""Storey's estimate of the share of nulls, with weights: Ignatiadis and Huber's equation 5."""
 
 from collections.abc import Sequence
 
@@ -15,17 +15,23 @@ _CAUTION = 0.5  # standard errors that count against a τ′: a higher one has l
 
 
 def null_share(heaviest: float, weight_above: float, tests: int, tau: float) -> float:
-    """π̂₀ = (max W + Σ W·1[P > τ′]) / (|I|·(1 − τ′)). It may exceed 1: Theorem 2 does not cover a cap."""
-    return (heaviest + weight_above) / (tests * (1 - tau)) if tests else 1.0
+    """The share of nulls, π̂₀ = (max W + Σ W·1[P > τ′]) / (|I|·(1 − τ′)).
+
+    It may exceed 1: Ignatiadis and Huber's Theorem 2 does not cover a cap.
+    """
+    if not tests:
+        return 1.0
+    return (heaviest + weight_above) / (tests * (1 - tau))
 
 
 def null_shares(counts: Ints, weights: Floats, grid: PGrid, tau: float | Floats) -> Floats:
     """π̂₀ of each fold, with one τ′ or its own. Unreported tests count as above τ′, so it must not exceed the cut."""
     shares = []
-    for own_counts, own_weights, own_tau in zip(counts, weights, np.broadcast_to(tau, len(counts)), strict=True):
-        tests = own_counts.sum(axis=1)
-        above = own_counts[:, grid.cells_up_to(own_tau) :].sum(axis=1)
-        shares.append(null_share(own_weights[tests > 0].max(initial=0), own_weights @ above, int(tests.sum()), own_tau))
+    for fold_counts, fold_weights, fold_tau in zip(counts, weights, np.broadcast_to(tau, len(counts)), strict=True):
+        tests = fold_counts.sum(axis=1)
+        above = fold_counts[:, grid.cells_up_to(fold_tau) :].sum(axis=1)
+        heaviest = fold_weights[tests > 0].max(initial=0)
+        shares.append(null_share(heaviest, fold_weights @ above, int(tests.sum()), fold_tau))
     return np.array(shares)
 
 
@@ -48,11 +54,11 @@ def choose_taus(counts: Ints, weights: Floats, grid: PGrid, candidates: Sequence
     above = np.stack([counts[:, :, grid.cells_up_to(tau) :].sum(axis=2) for tau in taus], axis=2)  # [fold, bin, τ′]
     all_above = above.sum(axis=0)
     all_sizes = sizes.sum(axis=0)
-    for fold, (own, tests) in enumerate(zip(weights, sizes, strict=True)):
+    for fold, (fold_weights, tests) in enumerate(zip(weights, sizes, strict=True)):
         others = (all_sizes - tests)[:, None]
         # A bin that the other folds lack is taken to hold nulls.
         chance = np.where(others > 0, (all_above - above[fold]) / np.maximum(others, 1), 1 - taus)
-        expected = own[tests > 0].max(initial=0) + (own * tests) @ chance
-        error = np.sqrt((own**2 * tests) @ (chance * (1 - chance)))
+        expected = fold_weights[tests > 0].max(initial=0) + (fold_weights * tests) @ chance
+        error = np.sqrt((fold_weights**2 * tests) @ (chance * (1 - chance)))
         chosen[fold] = taus[np.argmin((expected + _CAUTION * error) / (1 - taus))]
     return chosen

@@ -1,4 +1,4 @@
-"""The analyst of Algorithm 1: fits the working model by EM, and says which tests are likeliest to be blue.
+"""The analyst of Chao and Fithian's Algorithm 1: fits the working model by EM, and says which tests look blue.
 
 It is given each test's public half, and learns a b only when `learn` is told of it.
 """
@@ -36,6 +36,8 @@ Rows = NDArray[np.int32]
 
 
 class WorkingModel(NamedTuple):
+    """The Gaussian mixture, with the classifier that gives its class probabilities from the covariates."""
+
     degrees: int
     features: FeatureTables
     classifier: Classifier
@@ -45,6 +47,8 @@ class WorkingModel(NamedTuple):
 
 
 class Analyst:
+    """Fits working models to a sample of the tests, and fits them again as tests are revealed."""
+
     def __init__(
         self,
         tests: MaskedTests,
@@ -64,9 +68,9 @@ class Analyst:
         self._candidates = setting.candidates(self._sample)
         self._is_known, self._is_blue = np.zeros((2, len(self._rows)), np.bool_)
         masked = int(np.count_nonzero(tests.is_maskable))
-        self._until_second_choice = (
-            (1 - _MASKED_AT_SECOND_CHOICE) * masked if masked >= _FEWEST_TO_CHOOSE_TWICE else np.inf
-        )
+        self._until_second_choice = np.inf
+        if masked >= _FEWEST_TO_CHOOSE_TWICE:
+            self._until_second_choice = (1 - _MASKED_AT_SECOND_CHOICE) * masked
         self._most_piles = len(_PILE_PLACES) if axes else 0
         self.models: list[WorkingModel] = []
         self._probes: list[Ints] = []  # for each pile, positions in the sample
@@ -99,21 +103,26 @@ class Analyst:
             self._choose()
 
     def odds_blue(self, rows: Rows, mapper: Callable[..., Sequence[NDArray[np.float32]]]) -> NDArray[np.float32]:
+        """The odds that each of `rows` is blue, q / (1 − q) in equation 6: a geometric mean over the models."""
+
         def of_block(start: int) -> Floats:
             tests = self._tests.take(rows[start : start + _BLOCK])
             candidates = self._setting.candidates(tests)
             odds = np.ones(len(tests.masked))
             for _, features, classifier, components, *_ in self.models:
                 log_prior = classifier.log_probabilities(features.times(tests.codes, classifier.first_layer))
-                found = mixture.expect(candidates, log_prior, components, np.ones(len(odds))).odds_blue
-                odds *= np.fmin(found, 1e30) ** (1 / len(self.models))
+                model_odds = mixture.expect(candidates, log_prior, components, np.ones(len(odds))).odds_blue
+                odds *= np.fmin(model_odds, 1e30) ** (1 / len(self.models))
             return odds
 
         return np.concatenate(mapper(lambda start: of_block(start).astype(np.float32), range(0, len(rows), _BLOCK)))
 
     def _choose(self) -> None:
         chosen = self._select()
-        self.models = chosen[: _MOST_MODELS // 2] + self._settled if self._settled else chosen
+        if self._settled:
+            self.models = chosen[: _MOST_MODELS // 2] + self._settled
+        else:
+            self.models = chosen
         self._probes = self._typical_of_piles(chosen[0])
 
     def _typical_of_piles(self, model: WorkingModel) -> list[Ints]:
@@ -127,7 +136,7 @@ class Analyst:
         shares = mixture.expect(self._candidates, log_prior, model.components, np.ones(len(self._rows))).classes
         is_masked = self._sample.is_maskable & ~self._is_known
         members = [np.flatnonzero(is_masked & (shares[:, pile] > 0.5)) for pile in piles]
-        return [self._rng.permutation(own)[:_PROBES] for own in members]
+        return [self._rng.permutation(pile_members)[:_PROBES] for pile_members in members]
 
     def _select(self) -> list[WorkingModel]:
         """The best model by AIC, and those that it does not clearly beat, whose log odds are averaged.
@@ -141,8 +150,7 @@ class Analyst:
             return min(tried, key=_aic)
 
         best = best_with(0, _FIRST_COMPONENTS)
-        has_splines = any(axis.ordered > 2 for axis in self._axes)
-        for index, degrees in enumerate(_DEGREES[: None if has_splines else bool(self._axes)]):
+        for index, degrees in enumerate(_degrees_to_try(self._axes)):
             if index > 1 and best.degrees < _DEGREES[index - 2]:  # the last two did not help
                 break
             best = best_with(degrees, _FIRST_COMPONENTS)
@@ -159,7 +167,8 @@ class Analyst:
                 tried.pop()
                 break
         close = [model for model in sorted(tried, key=_aic) if model.aic < best.aic + _CLEARLY_BETTER]
-        return [self._fit(model, _MOST_ITERATIONS) for model in close[: _MOST_MODELS if self._is_whole else 1]]
+        most_models = _MOST_MODELS if self._is_whole else 1
+        return [self._fit(model, _MOST_ITERATIONS) for model in close[:most_models]]
 
     def _start(self, degrees: int, count: int, piles: Sequence[float] = ()) -> WorkingModel:
         features = FeatureTables.build(self._axes, degrees, self._sample.codes, self._weights)
@@ -172,6 +181,7 @@ class Analyst:
         return WorkingModel(degrees, features, kind.start(features.count, shares, self._rng), components)
 
     def _fit(self, model: WorkingModel, iterations: int) -> WorkingModel:
+        """Run EM (section 3.1) from `model`, until it converges or has taken so many iterations."""
         candidates = self._candidates.knowing(self._is_known, self._is_blue)
         x = model.features.matrix(self._sample.codes)
         classifier = model.classifier
@@ -180,15 +190,24 @@ class Analyst:
         converged = False
         for _ in range(iterations):
             log_prior = classifier.log_probabilities(x @ classifier.first_layer)
-            found = mixture.expect(candidates, log_prior, components, self._weights)
-            gain = found.log_likelihood - likelihood
-            likelihood = found.log_likelihood
+            expectation = mixture.expect(candidates, log_prior, components, self._weights)
+            gain = expectation.log_likelihood - likelihood
+            likelihood = expectation.log_likelihood
             if converged := abs(gain) < _CONVERGED * self._weights.mean():
                 break
-            classifier = classifier.improved(x, found.classes)
-            components = found.updated
+            classifier = classifier.improved(x, expectation.classes)
+            components = expectation.updated
         aic = 2 * (classifier.parameters + 2 * len(components.means) - likelihood)
-        return WorkingModel(model.degrees, model.features, classifier, components, aic, bool(converged))
+        return model._replace(classifier=classifier, components=components, aic=aic, converged=bool(converged))
+
+
+def _degrees_to_try(axes: Sequence[Axis]) -> Sequence[int]:
+    """The splines' degrees of freedom. More than one needs a covariate with at least three ordered bins."""
+    if not axes:
+        return ()
+    if any(axis.ordered > 2 for axis in axes):
+        return _DEGREES
+    return _DEGREES[:1]
 
 
 def _aic(model: WorkingModel) -> float:
@@ -224,11 +243,14 @@ def _spread_out(candidates: CandidateZValues, sample: MaskedTests, setting: Mixt
     elif setting.hypothesis == "one-sided":
         steps = [2.5, 5.0, -2.0, 1.2]
     else:
-        side = -1 if sample.sign[sample.masked <= np.quantile(sample.masked, 0.02)].sum() < 0 else 1
+        is_strongest = sample.masked <= np.quantile(sample.masked, 0.02)
+        side = -1 if sample.sign[is_strongest].sum() < 0 else 1
         steps = [2.5 * side, -2.5 * side, 5.0 * side, -5.0 * side]
     means = unit * np.array(steps[: count - 1]) + setting.delta * np.sign(steps[: count - 1])
     return Components(
-        np.append(0.0, means), np.append(setting.delta**2 / 4, np.full(count - 1, unit**2 / 2)), np.zeros(count)
+        means=np.append(0.0, means),
+        spreads=np.append(setting.delta**2 / 4, np.full(count - 1, unit**2 / 2)),
+        floors=np.zeros(count),
     )
 
 
@@ -243,4 +265,4 @@ def _with_pile(
     p = setting.mask.mirror(np.array([setting.mask.alpha_m * place]))
     size, _ = setting.invert(np.minimum(p, 0.99), np.array([setting.delta / np.sqrt(least)]))
     pile = (size * np.sqrt(least), (_PILE_WIDTHS[0] - 1) * least, (_PILE_WIDTHS[1] - 1) * least)
-    return Components(*(np.append(own, added) for own, added in zip(components, pile, strict=True)))
+    return Components(*(np.append(values, added) for values, added in zip(components, pile, strict=True)))

@@ -28,9 +28,9 @@ class FeatureTables:
     def build(cls, axes: Sequence[Axis], degrees: int, codes: NDArray[np.uint16], weights: Floats) -> Self:
         """Natural splines of an ordered code's position, and indicators of the others. 0 degrees: no feature."""
         tables = []
-        for axis, own in zip(axes, codes, strict=True):
+        for axis, covariate_codes in zip(axes, codes, strict=True):
             index = np.arange(axis.size)
-            tests = np.bincount(own, weights, axis.size)
+            tests = np.bincount(covariate_codes, weights, axis.size)
             common = axis.ordered + np.argsort(-tests[axis.ordered :], kind="stable")[:MOST_LEVELS]
             table = (index[:, None] == common).astype(np.float64)
             if axis.ordered > 1 and degrees:
@@ -48,14 +48,16 @@ class FeatureTables:
         return 1 + sum(table.shape[1] for table in self.tables)
 
     def matrix(self, codes: NDArray[np.uint16]) -> Floats:
-        return np.column_stack([np.ones(codes.shape[1]), *(t[own] for t, own in zip(self.tables, codes, strict=True))])
+        """The design matrix [test, feature]."""
+        features = [table[covariate_codes] for table, covariate_codes in zip(self.tables, codes, strict=True)]
+        return np.column_stack([np.ones(codes.shape[1]), *features])
 
     def times(self, codes: NDArray[np.uint16], coefficients: Floats) -> Floats:
-        """matrix(codes) @ coefficients, without making the matrix."""
+        """The product matrix(codes) @ coefficients, without making the matrix."""
         product = np.tile(coefficients[0], (codes.shape[1], 1))
         start = 1
-        for table, own in zip(self.tables, codes, strict=True):
-            product += (table @ coefficients[start : start + table.shape[1]]).take(own, axis=0)
+        for table, covariate_codes in zip(self.tables, codes, strict=True):
+            product += (table @ coefficients[start : start + table.shape[1]]).take(covariate_codes, axis=0)
             start += table.shape[1]
         return product
 
@@ -67,6 +69,8 @@ def log_softmax(scores: Floats) -> Floats:
 
 
 class Classifier(Protocol):
+    """A model of the class probabilities that EM can improve a step at a time."""
+
     @property
     def first_layer(self) -> Floats: ...
 
@@ -74,7 +78,7 @@ class Classifier(Protocol):
     def parameters(self) -> int: ...
 
     def log_probabilities(self, product: Floats) -> Floats:
-        """From the features times `first_layer`."""
+        """The log of π_k(x), by [test, class], from the features times `first_layer`."""
 
     def improved(self, x: Floats, classes: Floats) -> Self:
         """One M-step towards `classes` [test, class]."""
@@ -118,7 +122,7 @@ class Logit:
 
 @dataclass(frozen=True)
 class Network:
-    """One hidden layer of tanh nodes, as in section 2.5."""
+    """A neural network with one hidden layer of tanh nodes, as in Chao and Fithian's section 2.5."""
 
     first_layer: Floats  # [feature, node]
     second_layer: Floats  # [1 + node, class]
@@ -145,8 +149,9 @@ class Network:
         ridge[split : split + classes.shape[1]] = 0
 
         def unpacked(values: Floats) -> "Network":
-            layers = values[:split].reshape(self.first_layer.shape), values[split:].reshape(self.second_layer.shape)
-            return Network(*layers)
+            first_layer = values[:split].reshape(self.first_layer.shape)
+            second_layer = values[split:].reshape(self.second_layer.shape)
+            return Network(first_layer, second_layer)
 
         def loss(values: Floats) -> tuple[float, Floats]:
             network = unpacked(values)

@@ -1,4 +1,4 @@
-"""The masking function (4), and the two halves into which it splits each test."""
+"""The masking function, Chao and Fithian's equation 4, and the two halves into which it splits each test."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -25,24 +25,29 @@ class Mask:
 
     @classmethod
     def default(cls, tests: int, alpha: float, shape: Shape) -> "Mask":
-        """Section 3.2."""
+        """The default parameters of Chao and Fithian's section 3.2."""
         zeta = max(2, min(1 / alpha, 300 / (max(tests, 1) * alpha)))
         return cls(0.9 / (zeta + 1), 0.9 / (zeta + 1), 0.9, shape)
 
     @property
     def zeta(self) -> float:
+        """The stretch factor ζ: how many times wider the blue region is than the red one."""
         return (self.nu - self.lambda_) / self.alpha_m
 
     def is_blue(self, p: Floats) -> Flags:
         return (p >= self.lambda_) & (p <= self.nu)
 
     def masked(self, p: Floats) -> Floats:
-        """g(p)."""
-        return np.where(self.is_blue(p), (self.nu - p if self.shape == "tent" else p - self.lambda_) / self.zeta, p)
+        """The masked value g(p): Chao and Fithian's equation 4, or its comb-shaped variant."""
+        if self.shape == "tent":
+            return np.where(self.is_blue(p), (self.nu - p) / self.zeta, p)
+        return np.where(self.is_blue(p), (p - self.lambda_) / self.zeta, p)
 
     def mirror(self, masked: Floats) -> Floats:
         """The blue p-value that has this masked value."""
-        return self.nu - self.zeta * masked if self.shape == "tent" else self.lambda_ + self.zeta * masked
+        if self.shape == "tent":
+            return self.nu - self.zeta * masked
+        return self.lambda_ + self.zeta * masked
 
 
 class MaskedTests(NamedTuple):
@@ -71,7 +76,12 @@ def split(
         sign += 1
     elif z is not None:
         shown = np.where((z < 0) ^ is_blue, -1, 1)
-        # Under an interval null the sign is not independent of b, so a masked test never shows it.
-        sign[:] = shown if hypothesis == "point" else shown * ~is_maskable
-    errors = None if error is None else np.clip(error, 1e-18, 1e18).astype(np.float32)
+        if hypothesis == "point":
+            sign[:] = shown
+        else:
+            # Under an interval null the sign is not independent of b, so a masked test never shows it.
+            sign[:] = shown * ~is_maskable
+    errors = None
+    if error is not None:
+        errors = np.clip(error, 1e-18, 1e18).astype(np.float32)
     return MaskedTests(masked.astype(np.float32), is_maskable, sign, errors, codes), is_blue

@@ -1,4 +1,4 @@
-"""The Gaussian mixture (9), on tests each of which may have one of several z-values."""
+"""The Gaussian mixture of Chao and Fithian's equation 9, on tests each of which may have one of several z-values."""
 
 import math
 from dataclasses import dataclass
@@ -20,10 +20,11 @@ class CandidateZValues(NamedTuple):
     """The z-values [test, candidate] that fit what is known, the red ones in the first half of the columns."""
 
     z: Floats
-    log_factor: Floats  # log of ζ^b / |dp/dz|, as in (20), (22) and (24); −∞ for one that is ruled out
+    log_factor: Floats  # log of ζ^b / |dp/dz|, as in equations 20, 22 and 24; −∞ for one that is ruled out
     variance: Floats  # σ² of each test
 
     def knowing(self, is_known: Flags, is_blue: Flags) -> "CandidateZValues":
+        """Rule out the candidates of the other colour, for the tests whose b is known."""
         column_is_blue = np.arange(self.z.shape[1]) >= self.z.shape[1] // 2
         ruled_out = is_known[:, None] & (is_blue[:, None] != column_is_blue)
         return self._replace(log_factor=np.where(ruled_out, -np.inf, self.log_factor))
@@ -31,22 +32,27 @@ class CandidateZValues(NamedTuple):
 
 @dataclass(frozen=True)
 class MixtureSetting:
+    """The mask and the null hypothesis, which together say what z-values a masked value can stand for."""
+
     mask: Mask
     hypothesis: Hypothesis
     delta: float
     symmetric: bool
 
     def candidates(self, tests: MaskedTests) -> CandidateZValues:
-        error = np.ones(len(tests.masked)) if tests.error is None else tests.error.astype(np.float64)
+        """The z-values z_ib that each test would have if it were red (b = 0) or blue (b = 1)."""
         masked = tests.masked.astype(np.float64)
+        error = np.ones(len(masked)) if tests.error is None else tests.error.astype(np.float64)
+        blue_p = self.mask.mirror(np.minimum(masked, self.mask.alpha_m))
         zs = []
         factors = []
-        for is_blue, p in enumerate((masked, self.mask.mirror(np.minimum(masked, self.mask.alpha_m)))):
+        for is_blue, p in enumerate((masked, blue_p)):
             size, log_slope = self.invert(np.clip(p, 1e-300, _LARGEST_P), self.delta / error)
-            factor = np.where(
-                tests.is_maskable | (not is_blue), is_blue * math.log(self.mask.zeta) - log_slope, -np.inf
-            )
-            sign = -tests.sign if is_blue and self.hypothesis == "point" else tests.sign
+            is_possible = tests.is_maskable | (not is_blue)
+            factor = np.where(is_possible, is_blue * math.log(self.mask.zeta) - log_slope, -np.inf)
+            sign = tests.sign
+            if is_blue and self.hypothesis == "point":
+                sign = -sign
             if self.symmetric or not sign.all():
                 # A symmetric component is an even mixture of two; so either sign is a candidate.
                 zs += [size * error, -size * error]
@@ -58,7 +64,8 @@ class MixtureSetting:
 
     def invert(self, p: Floats, reach: Floats) -> tuple[Floats, Floats]:
         """The standardised z (its size, for two sides) that has the p-value p, and log |dp/dz| up to a constant."""
-        size = -special.ndtri(p if self.hypothesis == "one-sided" else p / 2)
+        upper_tail = p if self.hypothesis == "one-sided" else p / 2
+        size = -special.ndtri(upper_tail)
         if self.hypothesis != "interval":
             return size, -0.5 * size**2
         size = size + reach  # too large, and log p is concave: Newton's steps close in from above
@@ -70,16 +77,20 @@ class MixtureSetting:
 
 
 class Components(NamedTuple):
+    """The normal distributions of the effects, one for each class k."""
+
     means: Floats  # μ_k
     spreads: Floats  # τ_k²
     floors: Floats  # the least that each τ_k² may be
 
 
 class Expectation(NamedTuple):
+    """What one step of EM gives."""
+
     classes: Floats  # w_ik+, times each test's weight
     log_likelihood: float
     updated: Components
-    odds_blue: Floats  # q_i / (1 − q_i), of (6)
+    odds_blue: Floats  # q_i / (1 − q_i), with the q_i of equation 6
 
 
 def expect(candidates: CandidateZValues, log_prior: Floats, components: Components, weights: Floats) -> Expectation:
@@ -87,7 +98,18 @@ def expect(candidates: CandidateZValues, log_prior: Floats, components: Componen
     classes = np.empty(log_prior.shape)
     odds = np.empty(len(weights))
     sums = np.zeros((len(components.means), 5))
-    likelihood = _expect(*candidates, np.ascontiguousarray(log_prior), *components[:2], weights, classes, odds, sums)
+    likelihood = _expect(
+        z=candidates.z,
+        log_factor=candidates.log_factor,
+        variance=candidates.variance,
+        log_prior=np.ascontiguousarray(log_prior),
+        means=components.means,
+        spreads=components.spreads,
+        weights=weights,
+        classes=classes,
+        odds=odds,
+        sums=sums,
+    )
     precision, moved, squared, squared_moved, squared_excess = sums.T
     alive = squared > 1e-12 * squared.max()  # a collapsed component stays where it is
     shift = np.divide(moved, precision, out=np.zeros(len(sums)), where=alive)

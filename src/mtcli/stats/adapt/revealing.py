@@ -1,4 +1,4 @@
-"""Algorithm 1: reveal tests in the analyst's order, until the estimated FDP of the rest is at most alpha."""
+"""Chao and Fithian's Algorithm 1: reveal tests in the analyst's order until the estimated FDP is at most alpha."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -18,6 +18,8 @@ _PATH_POINTS = 12  # of each batch
 
 
 class RevealOutcome(NamedTuple):
+    """The tests that AdaPT rejects, and how it came to stop there."""
+
     rejected: Rows
     estimated_fdp: float | None
     model: WorkingModel | None  # None if nothing had to be revealed
@@ -29,7 +31,7 @@ def _in_turn(function: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
 
 
 def estimated_fdp(blue: Any, red: Any, zeta: float) -> Any:
-    """(5)."""
+    """The estimated false discovery proportion, (1 + A) / (ζ·R): Chao and Fithian's equation 5."""
     return np.where(red > 0, (1 + blue) / (zeta * np.maximum(red, 1)), np.inf)
 
 
@@ -44,6 +46,7 @@ def reveal(
     mapper: Callable[..., Sequence[Any]] = _in_turn,
     on_batch: Callable[[Rows], object] = lambda rows: None,
 ) -> RevealOutcome:
+    """Run Algorithm 1, revealing a batch of tests between one fit and the next."""
     rng = np.random.default_rng(seed)
     zeta = setting.mask.zeta
     level = alpha * SLACK
@@ -66,7 +69,9 @@ def reveal(
         blues = blue - blues_gone
         reds = red - (np.arange(1, size + 1) - blues_gone)
         estimates = estimated_fdp(blues, reds, zeta)
-        steps = int(np.argmax(estimates <= level)) + 1 if (estimates <= level).any() else size
+        steps = size
+        if (estimates <= level).any():
+            steps = int(np.argmax(estimates <= level)) + 1
         revealed = masked[chosen[:steps]]
         masked = np.delete(masked, chosen[:steps])
         blue = int(blues[steps - 1])
@@ -77,14 +82,14 @@ def reveal(
         if steps == size:
             analyst.learn(revealed, is_blue[revealed])
     estimate = float(path[-1][-1, 1])
-    rejected = masked[~is_blue[masked]] if estimate <= level else masked[:0]
-    return RevealOutcome(
-        rejected, estimate if len(rejected) else None, analyst.models[0] if analyst else None, np.concatenate(path)
-    )
+    model = analyst.models[0] if analyst else None
+    if estimate <= level:  # so a red test is left, as the estimate is infinite without one
+        return RevealOutcome(masked[~is_blue[masked]], estimate, model, np.concatenate(path))
+    return RevealOutcome(masked[:0], None, model, np.concatenate(path))
 
 
 def _likeliest(odds: Any, size: int) -> Any:
-    """The positions of the `size` largest odds, from the largest down: rule (7). Ties keep their order."""
+    """The positions of the `size` largest odds, from the largest down, as in equation 7. Ties keep their order."""
     least = np.partition(odds, len(odds) - size)[len(odds) - size]
     above = np.flatnonzero(odds > least)
     return np.append(above[np.argsort(-odds[above], kind="stable")], np.flatnonzero(odds == least)[: size - len(above)])

@@ -38,12 +38,12 @@ def narrowing(z: Floats, errors: Floats) -> float | None:
     weights = np.maximum(special.ndtri(ranks) - special.ndtri(1 - _LARGEST), 0)
     if not weights.any():
         return None
-    found = weights @ squares / weights.sum()
+    mean_square = weights @ squares / weights.sum()
     noise = np.sqrt(_SQUARE_VARIANCE * (weights @ weights)) / weights.sum()
     highest = min(_MEAN_SQUARE, squares[weights == 0].mean())
-    if found > min(_NARROWER * highest, highest - _ERRORS * noise):
+    if mean_square > min(_NARROWER * highest, highest - _ERRORS * noise):
         return None
-    return float(np.sqrt(found / _MEAN_SQUARE))
+    return float(np.sqrt(mean_square / _MEAN_SQUARE))
 
 
 def are_of_t_tests(p: Floats, z: Floats) -> bool:

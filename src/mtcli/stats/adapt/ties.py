@@ -37,8 +37,9 @@ class TiedValues(NamedTuple):
 
     @classmethod
     def find(cls, p: Singles, mask: Mask) -> "TiedValues":
-        """Exact p-values with the same possible values are uniform once each is spread down to the next.
+        """Find the tied values, and the gap over which each is to be spread.
 
+        Exact p-values with the same possible values are uniform once each is spread down to the next.
         Others may be too small, and are spread up to the next.
         """
         ordered = np.sort(p)

@@ -25,7 +25,7 @@ _LEAST_SHARE = 0.05  # of all rows, at or under a cliff
 
 
 def histogram(p: Floats) -> Ints:
-    """Cell c holds the p-values in (EDGES[c − 1], EDGES[c]]."""
+    """Count the p-values by cell. Cell c holds those in (EDGES[c − 1], EDGES[c]]."""
     counts = np.zeros((4, len(EDGES) + 1), np.int64)
     _count(frozen(p).view(np.int64), counts)
     return counts.sum(axis=0)[:-1]
@@ -59,10 +59,10 @@ def find_cliff(counts: Ints, chance: float, among_nulls: bool = True) -> float |
         # The narrow windows must show the step; the wide ones have more tests to prove it by.
         if above[:2].sum() > _STEEPEST * under[2:].sum():
             continue
-        found = _log_chance(int(above.sum()), int(under.sum() + counts[cell]))
-        if found < least:
+        log_chance = _log_chance(int(above.sum()), int(under.sum() + counts[cell]))
+        if log_chance < least:
             best = float(EDGES[cell])
-            least = found
+            least = log_chance
     return best
 
 
@@ -73,5 +73,7 @@ def _log_chance(above: int, under: int) -> float:
     seen = above / total
     if seen >= expected:
         return 0.0
-    few = above * math.log(expected / seen) if above else 0.0
-    return few + under * math.log((1 - expected) / (1 - seen))
+    log_chance = under * math.log((1 - expected) / (1 - seen))
+    if above:
+        log_chance += above * math.log(expected / seen)
+    return log_chance

@@ -33,17 +33,19 @@ PROOF = 3.5  # of evidence; chance gives that less than once in 10,000
 
 
 class OverallShape(NamedTuple):
+    """How the p-values of all groups together compare with uniform ones."""
+
     is_uniform: bool
     spread: float  # the sd of a score, where the p-values are conservative and so the uniform is no bound
 
 
 def score(p: Floats) -> Floats:
-    """Has mean 0 and variance 1 if p is uniform."""
+    """A score for each p-value, which has mean 0 and variance 1 if p is uniform."""
     return 1 + np.log(np.maximum(p, _SMALLEST_P))
 
 
 def evidence(totals: Floats, sizes: Ints, overall: OverallShape) -> float:
-    """About a z-value, from each group's total score and size."""
+    """The evidence of dependence, roughly as a z-value, from each group's total score and size."""
     means = totals[sizes > 1] / sizes[sizes > 1]
     sizes = sizes[sizes > 1]
     if len(means) < _FEWEST_GROUPS:
@@ -51,12 +53,12 @@ def evidence(totals: Floats, sizes: Ints, overall: OverallShape) -> float:
     noise = overall.spread * np.sqrt(1 / sizes + _MEDIAN_VARIANCE * _median_of_neighbours(1 / sizes))
     over_uniform = (means - _SLACK) * np.sqrt(sizes)
     from_neighbours = means - _median_of_neighbours(means)
-    found = _surplus(np.minimum(over_uniform, (from_neighbours - _SLACK) / noise))
+    surplus = _surplus(np.minimum(over_uniform, (from_neighbours - _SLACK) / noise))
     if not overall.is_uniform:
-        return found
+        return surplus
     # Where all together are uniform, neither effects nor conservative tests can explain the two signs apart.
     rough = (np.abs(from_neighbours) - _SLACK) / noise
-    return max(found, min(_surplus(over_uniform), _surplus(rough, sides=2)))
+    return max(surplus, min(_surplus(over_uniform), _surplus(rough, sides=2)))
 
 
 def _surplus(errors: Floats, sides: int = 1) -> float:
@@ -75,17 +77,18 @@ def _median_of_neighbours(values: Floats) -> Floats:
 
 
 def in_groups(p: Floats, groups: Ints) -> float:
+    """The evidence of dependence among the tests of a group."""
     scores = score(p)
     return evidence(np.bincount(groups, scores).astype(np.float64), np.bincount(groups), _overall(scores))
 
 
 def in_runs(p: Floats) -> float:
-    """Among neighbours in the given order."""
+    """The evidence of dependence among neighbours in the given order."""
     return max(in_groups(p, np.arange(len(p)) // length) for length in _RUN_LENGTHS)
 
 
 def in_bins(counts: Ints, grid: PGrid) -> float:
-    """From a tally [bin, cell] of whole input."""
+    """The evidence of dependence among the tests of a bin, from a tally [bin, cell] of input that was not cut."""
     scores = score((np.append(0, grid.edges[:-1]) + grid.edges) / 2)
     counts = counts[:, :-1]
     return evidence(counts @ scores, counts.sum(axis=1), _overall(scores, counts.sum(axis=0)))
@@ -108,12 +111,12 @@ def nearly_repeat(p: Floats) -> bool:
 
 
 def is_discrete(p: Floats) -> bool:
-    """Such p-values are more conservative in one group than in the next, though the tests be independent."""
+    """Whether many p-values are 1. Discrete ones can be more conservative in one group without any dependence."""
     return bool(np.mean(p == 1) > _PILE_AT_ONE)
 
 
 def is_sorted_in_parts(p: Floats) -> bool:
-    """By p-value or by statistic, as a whole or gene by gene. Neighbours are then alike for that reason."""
+    """Whether the rows are sorted by p or by statistic, as a whole or gene by gene, which makes neighbours alike."""
     rises = np.diff(p)[np.diff(p) != 0] > 0
     if len(rises) < 2:
         return True

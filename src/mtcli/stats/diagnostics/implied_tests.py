@@ -28,13 +28,15 @@ class ExtremeRows(NamedTuple):
 
 
 class ImpliedTests(NamedTuple):
+    """The least number of tests that the adjusted p-values allow."""
+
     least: float
     total: int | None = None  # if the column gives it away
     is_bh: bool = False
 
 
 def implied_tests(ends: ExtremeRows, rows: int, has_ranks: bool, is_of_these: bool) -> ImpliedTests | None:
-    """None unless more tests than `rows` are proved.
+    """The number of tests that the column was adjusted for. None unless more tests than `rows` are proved.
 
     `has_ranks`: no row was left out of `ends.smallest`. `is_of_these`: the column surely adjusts these p-values;
     otherwise only a fit to one of the methods is believed.
@@ -50,28 +52,35 @@ def implied_tests(ends: ExtremeRows, rows: int, has_ranks: bool, is_of_these: bo
         high = (adjusted + _error(adjusted)) / np.maximum(p - _error(p), 0)
     before_step = is_usable & (np.diff(adjusted, append=adjusted[-1]) > 0)
     after_step = is_usable & (np.diff(adjusted, prepend=0) > 0)
-    is_gross = is_of_these and _exceeds_every_method(ends, p, adjusted, low, ranks, rows)
+    is_gross = is_of_these and _exceeds_every_method(ends, p, adjusted, ratios=low, ranks=ranks, rows=rows)
     if not is_gross and (low[is_usable] <= rows).all() and (ends.largest[:, 1] >= 1).all():
         return None  # as Bonferroni or Holm leave a whole table
     fewest = 1 if is_gross else 2
 
-    bh = _common(low * ranks, high * ranks, before_step, fewest) if has_ranks else None
-    if bh is None and has_ranks:  # a filter on the effect keeps the very best rows, and so their ranks
-        bh = _common(low * ranks, high * ranks, before_step & (np.cumsum(before_step) <= _BEST_STEPS), _BEST_STEPS)
+    bonferroni = bh = holm = None
+    if has_ranks:
+        bh = _common(low * ranks, high * ranks, before_step, fewest)
+        if bh is None:  # a filter on the effect keeps the very best rows, and so their ranks
+            is_best_step = before_step & (np.cumsum(before_step) <= _BEST_STEPS)
+            bh = _common(low * ranks, high * ranks, is_best_step, _BEST_STEPS)
     if bh and not is_gross and _may_be_by(ends, bh, rows):
         return None
-    bonferroni = _common(low, high, is_usable, 2) if after_step.sum() >= 2 else None
-    holm = _common(low + ranks - 1, high + ranks - 1, after_step, 2) if has_ranks else None
+    if after_step.sum() >= 2:
+        bonferroni = _common(low, high, is_usable, 2)
+    if has_ranks:
+        holm = _common(low + ranks - 1, high + ranks - 1, after_step, 2)
     fits = [fit for fit in (bonferroni, bh, holm) if fit is not None]
     if fits:
         if any(least <= rows + 0.5 for least, _ in fits):
             return None
         return ImpliedTests(fits[0][0], _whole(*fits[0]), fits[0] is bh)
-    return ImpliedTests(max(float(low[p > 1e-300].max(initial=0)), rows + 1)) if is_gross else None
+    if is_gross:
+        return ImpliedTests(max(float(low[p > 1e-300].max(initial=0)), rows + 1))
+    return None
 
 
 def _adjusted_rows(ends: ExtremeRows) -> Floats:
-    """The smallest, but for those that a filter left without an adjusted value, or with 1 in place of one."""
+    """The smallest rows, but for those that a filter left without an adjusted value, or with 1 in place of one."""
     both = np.concatenate(ends)
     reach = both[both[:, 1] < 1, 0].max(initial=-1)
     p, adjusted = ends.smallest.T
@@ -84,9 +93,9 @@ def _error(values: Floats) -> Floats:
     decimals = 0
     for value in values[(values > 0) & (values < 1)].tolist():
         mantissa, exponent = np.format_float_scientific(value, 12, trim="-").split("e")
-        own = len(mantissa.replace(".", ""))
-        digits = max(digits, own)
-        decimals = max(decimals, own - 1 - int(exponent))
+        significant = len(mantissa.replace(".", ""))
+        digits = max(digits, significant)
+        decimals = max(decimals, significant - 1 - int(exponent))
     by_digits = 0.5 * 10.0 ** (np.floor(np.log10(np.maximum(values, 1e-300))) + 1 - digits)
     errors = np.maximum(np.maximum(by_digits, 0.5 * 10.0**-decimals), _FLOAT32_ERROR * values)
     return np.where(values >= 1, np.minimum(errors, 0.05), errors)

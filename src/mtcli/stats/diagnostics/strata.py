@@ -23,6 +23,8 @@ _ERRORS = 3.0
 
 @dataclass(frozen=True)
 class Shortage:
+    """A stratum that lacks large p-values: how many it has above TOP, and how many a flat density would give."""
+
     bins: range
     found: int
     expected: float
@@ -67,7 +69,9 @@ def inflation_by_folds(counts: Ints, grid: PGrid, axis: Axis) -> float:
     variances = sizes * share * (1 - share)
     degrees = np.maximum(np.count_nonzero(variances, axis=0) - 1, 0).sum()
     squares = ((top - sizes * share)[variances > 0] ** 2 / variances[variances > 0]).sum()
-    return max(float(squares / degrees), 1.0) if degrees else 1.0
+    if not degrees:
+        return 1.0
+    return max(float(squares / degrees), 1.0)
 
 
 def _middle_and_top(counts: Ints, grid: PGrid, runs: list[range]) -> tuple[Ints, Ints]:

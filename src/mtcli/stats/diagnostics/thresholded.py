@@ -21,26 +21,32 @@ _MOST_SEARCHED = 16
 
 @dataclass(frozen=True)
 class CovariateStep:
+    """A stratum whose p-values end, or begin, abruptly at the point `at`."""
+
     bins: range
     at: float
     holds_the_small: bool  # or else it lacks them
 
 
 def find_step(counts: Ints, grid: PGrid, axis: Axis) -> CovariateStep | None:
-    """In a tally [bin, cell]. A stratum of true effects has few large p-values too, but they thin out smoothly."""
+    """Find a stratum of the tally [bin, cell] whose p-values end or begin abruptly.
+
+    A stratum of true effects has few large p-values too, but they thin out smoothly.
+    """
     runs = stratum_runs(counts.sum(axis=1), axis)
     if len(runs) < 2:
         return None
     pooled = np.add.reduceat(counts, [run.start for run in runs])
-    if found := _hole(pooled, grid):
-        return CovariateStep(runs[found[0]], found[1], False)
+    if hole := _hole(pooled, grid):
+        stratum, point = hole
+        return CovariateStep(runs[stratum], point, holds_the_small=False)
     sizes = pooled.sum(axis=1)
     large = pooled[:, grid.cells_up_to(MIDDLE) :].sum(axis=1)
     suspects = np.flatnonzero(large < _FEW_LARGE * sizes)
     for index in suspects[np.argsort(-sizes[suspects], kind="stable")][:_MOST_SEARCHED]:
         histogram = np.diff(_up_to(pooled[[index]], grid, cliffs.EDGES)[0], prepend=0)
         if at := cliffs.find_cliff(histogram, _CLIFF_CHANCE):
-            return CovariateStep(runs[index], at, True)
+            return CovariateStep(runs[index], at, holds_the_small=True)
     return None
 
 
@@ -53,11 +59,13 @@ def _hole(pooled: Ints, grid: PGrid) -> tuple[int, float] | None:
     """A stratum that lacks the p-values under a point, at which those of the other strata end."""
     points = grid.edges[(grid.edges >= 4 * grid.edges[0]) & (grid.edges <= MIDDLE)]
     ends = np.minimum(4 * points, 1)
-    lowest, under, highest = (_up_to(pooled, grid, each) for each in (points / 4, points, ends))
-    above = highest - under
+    under = _up_to(pooled, grid, points)
+    just_under = under - _up_to(pooled, grid, points / 4)
+    above = _up_to(pooled, grid, ends) - under
     flat = points / (ends - points)
     lacking = np.where(under <= _HOLE * flat * above, -errors_above(under, above, flat), 0)
-    others_under, others_above = (each.sum(axis=0) - each for each in (under - lowest, above))
+    others_under = just_under.sum(axis=0) - just_under
+    others_above = above.sum(axis=0) - above
     ending = np.where(others_under >= _STEP * others_above, errors_above(others_under, others_above, 1.0), 0)
     proof = np.where(np.minimum(lacking, ending) > _ERRORS, lacking + ending, 0)
     if proof.max(initial=0) < _ERRORS_TOGETHER:

@@ -1,4 +1,4 @@
-"""The beta-uniform mixture (9), fitted by the censored EM of S4.2 on the tally.
+"""The beta-uniform mixture, fitted on the tally by censored EM: Ignatiadis and Huber's model 9 and supplement S4.2.
 
 In a bin with features x, a p-value is uniform with probability π₀ = expit(a·x), and else Beta(b·x, 1).
 Every cell of the tally is an interval, as (0, τ] is in the paper, so one E-step serves them all.
@@ -28,6 +28,8 @@ _MOST_LOG_EXCESS = 80.0
 
 
 class _Mixture(NamedTuple):
+    """A fitted mixture, with its parameters in each bin."""
+
     null_share: Floats  # π₀ of each bin
     shape: Floats  # β
     bic: float
@@ -40,7 +42,9 @@ def learn(training: Training, sizes: Ints) -> Fit:
     counts, edges = _intervals(training)
     best = None
     degrees = 0
-    for candidate in _DEGREES if any(axis.ordered > 2 for axis in training.axes) else _DEGREES[:1]:
+    has_splines = any(axis.ordered > 2 for axis in training.axes)
+    candidates = _DEGREES if has_splines else _DEGREES[:1]
+    for candidate in candidates:
         fitted = _fit(counts, edges, _features(training.axes, candidate, counts.sum(axis=1)))
         if best is not None and fitted.bic >= best.bic:
             break
@@ -73,7 +77,7 @@ def _features(axes: tuple[Axis, ...], degrees: int, tests: Floats) -> Floats:
 
 
 def _fit(counts: Floats, edges: Floats, x: Floats) -> _Mixture:
-    """Each M-step is one scoring step of the two GLMs in (51), from the clamped values."""
+    """Fit the mixture by EM. Each M-step is one scoring step of the two GLMs in equation 51, from clamped values."""
     tests = counts.sum(axis=1)
     widths = np.diff(edges, prepend=0.0)
     logs = np.log(edges)
@@ -100,7 +104,8 @@ def _fit(counts: Floats, edges: Floats, x: Floats) -> _Mixture:
         working = curvature * np.log(null_share / (1 - null_share)) + tests * (1 - null_share) - alternatives
         null_share = np.clip(0.5 + 0.5 * np.tanh(_regress(x, curvature, working) / 2), *limits)
         shape = np.clip(_regress(x, alternatives / shape**2, 2 * alternatives / shape - log_sum), *_SHAPES)
-    return _Mixture(null_share, shape, 2 * x.shape[1] * math.log(tests.sum()) - 2 * likelihood, bool(converged))
+    bic = 2 * x.shape[1] * math.log(tests.sum()) - 2 * likelihood
+    return _Mixture(null_share, shape, bic, bool(converged))
 
 
 def _differences(cumulative: Floats) -> Floats:
@@ -116,7 +121,7 @@ def _regress(x: Floats, weights: Floats, weighted_response: Floats) -> Floats:
 
 
 def _thresholds(mixture: _Mixture, sizes: Ints, procedure: Procedure) -> Floats:
-    """S4.2.2: the thresholds lie where every bin's density has one value, which bisection finds."""
+    """The thresholds of supplement S4.2.2: they lie where every bin's density has one value, which bisection finds."""
     null_share = mixture.null_share
     shape = mixture.shape
     low = -_MOST_LOG_EXCESS / 4
@@ -129,5 +134,8 @@ def _thresholds(mixture: _Mixture, sizes: Ints, procedure: Procedure) -> Floats:
             allowed = procedure.bonferroni_threshold * sizes.sum()
         else:
             allowed = procedure.level * (sizes @ (null_share * t + (1 - null_share) * t**shape))
-        low, high = (middle, high) if sizes @ t > allowed else (low, middle)
+        if sizes @ t > allowed:
+            low = middle
+        else:
+            high = middle
     return t

@@ -1,4 +1,4 @@
-"""The CARS statistic as the paper estimates it (3.12), by kernels, from counts [t₁ node, t₂ node].
+"""The CARS statistic as Cai, Sun and Wang estimate it, by kernels, from counts [t₁ node, t₂ node].
 
 It follows rare signals too eagerly to test with. For weights that is safe, as they serve only the other folds.
 """
@@ -21,6 +21,7 @@ _OWN_SHARE = 0.2
 
 
 def statistic(counts: Floats, auxiliary: Nodes) -> Floats:
+    """The estimate q̂(t₂)·f₁₀(t₁) / f̂(t₁, t₂) ∧ 1 at each pair of nodes: Cai, Sun and Wang's equation 3.12."""
     primary = counts.sum(axis=1)
     share = density.null_share(primary, PRIMARY)
     bandwidth = density.silverman(primary, PRIMARY)
@@ -34,7 +35,7 @@ def statistic(counts: Floats, auxiliary: Nodes) -> Floats:
 
 
 def _marginal_lfdr(counts: Floats, nodes: Nodes, share: float, bandwidth: float) -> Floats:
-    """(3.1), not capped at 1. The null is widened as the kernel widens the tests."""
+    """The local fdr of t₁ alone (equation 3.1), not capped at 1. The null is widened as the kernel widens the tests."""
     expected = counts.sum() * share * density.normal(nodes.values, sd=math.hypot(1, bandwidth))
     return expected / np.maximum(density.smoothed(counts, nodes, bandwidth), 1e-9)
 
@@ -42,15 +43,20 @@ def _marginal_lfdr(counts: Floats, nodes: Nodes, share: float, bandwidth: float)
 def _bandwidths(counts: Floats, lfdr: Floats, auxiliary: Nodes) -> tuple[float, float]:
     """The normal reference rule in two dimensions, on the tests that are likelier than not to be signals."""
     chosen = counts * (lfdr < _INTERESTING)[:, None]
-    chosen = chosen if chosen.sum() >= _FEWEST_INTERESTING else counts
+    if chosen.sum() < _FEWEST_INTERESTING:
+        chosen = counts
     factor = 1.06 * chosen.sum() ** (-1 / 6)
     # Signals of both signs would stretch t₁'s spread far past the null's, whose tail the kernel must not blur.
     h1 = factor * min(density.spread(chosen.sum(axis=1), PRIMARY), 1.0)
-    return max(h1, PRIMARY.step), max(factor * density.spread(chosen.sum(axis=0), auxiliary), auxiliary.step)
+    h2 = factor * density.spread(chosen.sum(axis=0), auxiliary)
+    return max(h1, PRIMARY.step), max(h2, auxiliary.step)
 
 
 def _null_counts(counts: Floats, lfdr: Floats, auxiliary: Nodes, bandwidth: float) -> Floats:
-    """m · q̂*(t₂): (3.11) on ever narrower screens of t₁, continued linearly to an empty one as in (3.13)."""
+    """The density of the nulls along t₂, in tests: m·q̂*(t₂).
+
+    It is equation 3.11 on ever narrower screens of t₁, continued linearly to an empty one as in equation 3.13.
+    """
     order = np.argsort(-lfdr, kind="stable")
     null_mass = np.cumsum(density.normal(PRIMARY.values[order]) * PRIMARY.step)
     widest = max(null_mass[max(int(np.count_nonzero(lfdr >= _SCREEN)) - 1, 0)], _LEAST_SCREEN)
@@ -71,6 +77,9 @@ def _null_counts(counts: Floats, lfdr: Floats, auxiliary: Nodes, bandwidth: floa
 
 
 def _joint(counts: Floats, auxiliary: Nodes, h1: float, h2: float) -> Floats:
-    """m times (3.10), with little of a test's own kernel: all of it lets a lone extreme null pass for a signal."""
-    found = density.smoothed(density.smoothed(counts, auxiliary, h2), PRIMARY, h1, axis=0)
-    return np.maximum(found - (1 - _OWN_SHARE) / (2 * math.pi * h1 * h2), _OWN_SHARE * found)
+    """The joint density in tests: m times equation 3.10.
+
+    Little of a test's own kernel is kept, as all of it lets a lone extreme null pass for a signal.
+    """
+    joint = density.smoothed(density.smoothed(counts, auxiliary, h2), PRIMARY, h1, axis=0)
+    return np.maximum(joint - (1 - _OWN_SHARE) / (2 * math.pi * h1 * h2), _OWN_SHARE * joint)

@@ -1,4 +1,4 @@
-"""Group BH weights (Algorithms 1 and 2): each bin's odds of an alternative, by Storey's estimator."""
+"""Group BH weights, Ignatiadis and Huber's Algorithms 1 and 2: each bin's odds of an alternative, after Storey."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ def learn(training: Training, sizes: Ints) -> Fit:
 
 
 def group_weights(counts: Ints, grid: PGrid, tau: float) -> Floats:
-    """Algorithm 1: weights from the very tests that they weigh, for `counts` [group, cell]."""
+    """The weights of Algorithm 1, learned from the very tests that they weigh. `counts` is by [group, cell]."""
     return normalise(odds(counts, grid, tau), counts.sum(axis=1))
 
 
 def odds(counts: Ints, grid: PGrid, tau: float) -> Floats:
-    """(1 − π̂₀) / π̂₀ for each bin of `counts` [bin, cell], where π̂₀ = (1 + #{p > τ}) / (n · (1 − τ)) ∧ 1."""
+    """The odds (1 − π̂₀) / π̂₀ in each bin of `counts` [bin, cell], where π̂₀ = (1 + #{p > τ}) / (n · (1 − τ)) ∧ 1."""
     large = counts[:, grid.cells_up_to(tau) :].sum(axis=1)
     return np.maximum(counts.sum(axis=1) * (1 - tau) / (1 + large) - 1, 0)

@@ -9,13 +9,16 @@ from mtcli.stats.local import density
 from mtcli.stats.local.density import Nodes
 from mtcli.stats.local.selection import crossing_of_counts
 
-_WEAK_Z = 1.28  # p = 0.2
-_FEWEST_WEAK = 10
-_WEAK_SHARE = 0.03
-_REACH = 2.0
+# The normal curves that are tried on the centre.
+_REACH = 2.0  # the centre is |z| under this
 _MEANS = np.linspace(-2, 2, 81)[:, None]
 _SDS = np.geomspace(0.5, 4, 106)
 _EVIDENCE = 5.5  # a log likelihood ratio: some 3.3 standard errors
+
+# Piles of ties among the weak z-values.
+_WEAK_Z = 1.28  # p = 0.2
+_FEWEST_WEAK = 10
+_WEAK_SHARE = 0.03  # of the discoveries
 
 
 class CentreFit(NamedTuple):
@@ -25,7 +28,7 @@ class CentreFit(NamedTuple):
 
     @property
     def best(self) -> tuple[float, float]:
-        """The mean and sd."""
+        """The mean and sd of the normal that fits best."""
         row, column = np.unravel_index(self.likelihood.argmax(), self.likelihood.shape)
         return float(_MEANS[row, 0]), float(_SDS[column])
 
@@ -35,13 +38,13 @@ class CentreFit(NamedTuple):
         return bool(self.likelihood.max() - self.likelihood[within].max() > _EVIDENCE)
 
     def chances(self, z: Floats) -> Floats:
-        """Of each of the rising values `z`, under the best normal."""
+        """The chance of each of the rising values `z`, under the best normal."""
         shape = np.gradient(z) * density.normal(z, *self.best)
         return np.asarray(shape / shape.sum())
 
 
 def fit(counts: Floats, z: Floats) -> CentreFit:
-    """From the number of tests at each of the rising values `z`."""
+    """Fit truncated normals to the centre, from the number of tests at each of the rising values `z`."""
     central = np.abs(z) < _REACH
     counts = counts[central]
     widths = np.gradient(z)[central]
@@ -57,10 +60,13 @@ def weak_discoveries(rates: Floats, counts: Ints, nodes: Nodes, alpha: float) ->
     """
     chosen = counts * (rates < crossing_of_counts(rates, counts, alpha))
     weak = int((chosen * _is_weak(nodes))[density.is_piled(counts, nodes)].sum())
-    return weak if weak >= max(_FEWEST_WEAK, _WEAK_SHARE * chosen.sum()) else 0
+    if weak < max(_FEWEST_WEAK, _WEAK_SHARE * chosen.sum()):
+        return 0
+    return weak
 
 
 def without_weak(rates: Floats, nodes: Nodes) -> Floats:
+    """The local fdrs, set to 1 where z is weak, so that no pile there is rejected."""
     return np.where(_is_weak(nodes), 1.0, rates)
 
 

@@ -1,4 +1,4 @@
-"""The CARS statistic (3.4), the chance that a test is null given T₁ and T₂, from counts [t₁ node, t₂ node].
+"""The CARS statistic, the chance that a test is null given T₁ and T₂: Cai, Sun and Wang's equation 3.4.
 
 The paper divides two kernel estimates, which takes lone tests and ties for signal. Here the tests near each value of
 T₂ are fitted as a mixture in T₁, and each test is judged by what the others show.
@@ -15,6 +15,10 @@ from mtcli.stats.local import density
 from mtcli.stats.local.density import Nodes
 from mtcli.stats.normal import two_sided
 
+PRIMARY = Nodes(-12.0, 12.0, 481)
+AUXILIARY_NODES = 401
+
+# The mixture in T₁.
 # No signal is fitted under 1: it could not be told from the null, and ties of low counts would pass for it.
 _SIZES = np.array([1, 1.5, 2, 2.5, 3, 3.75, 4.5, 5.5, 6.5, 8, 10, 12])
 # A t-statistic of few degrees of freedom, turned into z, spreads less around a large effect than around none.
@@ -24,25 +28,32 @@ _SDS = np.concatenate([[1], _WIDTHS, _WIDTHS])
 _ROUNDS = 150
 _PRIOR_NULLS = 2.0
 _OWN_PULL = 1.5  # a test draws its neighbours into its bump, so that it weighs more than one test there
-PRIMARY = Nodes(-12.0, 12.0, 481)
-AUXILIARY_NODES = 401
 _NODES_IN_CELL = 5  # of T₁; smooth bumps are fitted as well on these wider cells
+
+# The neighbourhoods of T₂, in each of which a mixture is fitted.
 _REACHES = (400, 50, 25, 16, 8, 4)  # the bandwidths of T₂ that are tried, in nodes; the first ignores T₂
 _BORROWED = 2.0  # tests' worth of the whole study in each neighbourhood, for where T₂ has few
 _ANCHOR_PRICE = 0.7  # in log likelihood: what a mixture still gains from noise when a test is left out
 _FULL_ANCHOR = 20  # tests; a mixture of fewer gains less
+
+# Corrections to the fitted statistic.
+_TIES_UP_TO = 2.0  # in |T₁|
+_MOST_TIED = 0.15  # a share of the tests; the null has at most 0.06
 _LONE_PRICE = 2.0  # times Bonferroni's adjusted p-value
-_TIES_UP_TO, _MOST_TIED = 2.0, 0.15  # |T₁|, and a share of the tests; the null has at most 0.06
 _SPARSE_SCREEN = 0.5  # υ, on the local fdr of T₂
 
 
 class CarsStatistic(NamedTuple):
+    """The statistic at each pair of nodes, and what its fit chose."""
+
     values: Floats  # [t₁ node, t₂ node]
     bandwidths: tuple[float, float]  # T₁ is not smoothed, so the first is 0
     null_share: float
 
 
 class _MixtureFit(NamedTuple):
+    """A mixture in T₁ at each anchor. The anchors are every `reach`-th node of T₂."""
+
     reach: int
     tests: Floats  # [component, anchor]
     to_nodes: Floats  # [anchor, t₂ node], which interpolates
@@ -50,7 +61,7 @@ class _MixtureFit(NamedTuple):
 
 
 def auxiliary_nodes(values: Floats, counts: Ints) -> Nodes:
-    """From a histogram of T₂. They span it but for far outliers, which would leave the rest too few nodes."""
+    """The nodes of T₂. They span its histogram but for far outliers, which would leave the rest too few nodes."""
     is_finite = np.abs(values) < 1e100
     values = values[is_finite]
     counts = counts[is_finite]
@@ -62,7 +73,10 @@ def auxiliary_nodes(values: Floats, counts: Ints) -> Nodes:
 
 
 def statistic(counts: Floats, auxiliary: Nodes, z: Floats, alpha: float, sparse: bool = False) -> CarsStatistic:
-    """`z` are the nodes of T₁ on the scale on which nulls are standard normal."""
+    """Estimate the statistic from counts [t₁ node, t₂ node].
+
+    `z` are the nodes of T₁ on the scale on which nulls are standard normal.
+    """
     edges = (z[1:] + z[:-1]) / 2
     starts = np.append(0, np.arange(_NODES_IN_CELL // 2 + 1, PRIMARY.count, _NODES_IN_CELL))
     cells = np.add.reduceat(counts, starts)
@@ -86,8 +100,15 @@ def statistic(counts: Floats, auxiliary: Nodes, z: Floats, alpha: float, sparse:
     return CarsStatistic(values, (0.0, float(best.reach * auxiliary.step)), float(null_counts.sum() / counts.sum()))
 
 
+def _component_chances(edges: Floats) -> Floats:
+    """The chance of each cell of T₁, by [cell, component], from the edges between cells. The null comes first."""
+    z = (np.concatenate([[-np.inf], edges, [np.inf]])[:, None] - _MEANS) / _SDS
+    # Each tail is taken from its own side, where it keeps its precision.
+    return np.maximum(np.where(z[1:] < 0, np.diff(ndtr(z), axis=0), -np.diff(ndtr(-z), axis=0)), 1e-100)
+
+
 def _fit(cells: Floats, chances: Floats, reach: int) -> _MixtureFit:
-    """A mixture at every `reach`-th node of T₂, in which tests count by their nearness."""
+    """Fit a mixture at every `reach`-th node of T₂, in which tests count by their nearness."""
     nodes = np.arange(cells.shape[1])
     distance = (nodes - np.arange(0, len(nodes) - 1 + reach, reach)[:, None]) / reach
     nearness = np.exp(-0.5 * distance**2) + _BORROWED / cells.sum()
@@ -100,8 +121,32 @@ def _fit(cells: Floats, chances: Floats, reach: int) -> _MixtureFit:
     return _MixtureFit(reach, tests, to_nodes, float(score - _ANCHOR_PRICE * anchors))
 
 
+def _mixture_by_em(counts: Floats, chances: Floats) -> Floats:
+    """How many of the tests [cell, column] each component holds, by [component, column]."""
+    tests = np.full((len(_MEANS), counts.shape[1]), 0.1 / len(_MEANS))
+    tests[0] = 1
+    for _ in range(_ROUNDS):
+        tests = tests * (chances.T @ (counts / (chances @ tests))) + 1e-30
+        tests[0] += _PRIOR_NULLS
+    return tests
+
+
+def _densities_without_own(tests: Floats, chances: Floats) -> tuple[Floats, Floats]:
+    """The density [cell, column] of the nulls and of the signals, as the other tests show it to one in that cell.
+
+    Left in the fit, a lone extreme null makes a bump for itself and passes for a signal.
+    """
+    shares = chances[:, :, None] * tests / (chances @ tests)[:, None]
+    others = np.maximum(tests[1:] - _OWN_PULL * shares[:, 1:], 0)
+    nulls = tests[0] - shares[:, 0]
+    total = nulls + others.sum(axis=1)
+    return chances[:, :1] * nulls / total, np.einsum("ck,ckj->cj", chances[:, 1:], others) / total
+
+
 def _local_fdr(fit: _MixtureFit, chances: Floats) -> Floats:
-    nulls, signals = (each @ fit.to_nodes for each in _densities_without_own(fit.tests, chances))
+    nulls_at_anchors, signals_at_anchors = _densities_without_own(fit.tests, chances)
+    nulls = nulls_at_anchors @ fit.to_nodes
+    signals = signals_at_anchors @ fit.to_nodes
     return nulls / (nulls + signals)
 
 
@@ -114,6 +159,14 @@ def _near_ties(counts: Floats, reach: int) -> Flags:
     return np.asarray((np.abs(np.arange(counts.shape[1])[:, None] - tied) <= reach).any(axis=1))
 
 
+def _stands_out(margin: Floats, auxiliary: Nodes) -> Flags:
+    """The screen of equation 5.1: the nodes where T₂ is too dense for tests whose means are both 0."""
+    bandwidth = density.silverman(margin, auxiliary)
+    ordinary = margin.sum() * density.null_share(margin, auxiliary)
+    expected = ordinary * density.normal(auxiliary.values, sd=math.hypot(1, bandwidth))
+    return expected < _SPARSE_SCREEN * density.smoothed(margin, auxiliary, bandwidth)
+
+
 def _understatement(values: Floats, counts: Floats, nulls: Floats, alpha: float) -> float:
     """The least factor on `values` that also keeps the expected nulls in the rejected cells under alpha.
 
@@ -121,47 +174,14 @@ def _understatement(values: Floats, counts: Floats, nulls: Floats, alpha: float)
     """
     candidates = values < 1
     order = np.argsort(values[candidates], kind="stable")
-    values, counts, nulls = (each[candidates][order] for each in (values, counts, nulls))
-    rejected, claimed, expected = (np.cumsum(each)[counts > 0] for each in (counts, counts * values, nulls))
+    values = values[candidates][order]
+    counts = counts[candidates][order]
+    nulls = nulls[candidates][order]
+    rejected = np.cumsum(counts)[counts > 0]
+    claimed = np.cumsum(counts * values)[counts > 0]
+    expected = np.cumsum(nulls)[counts > 0]
     holds = np.flatnonzero(np.maximum(claimed, expected) <= alpha * rejected)
     first_left = holds[-1] + 1 if len(holds) else 0
     if first_left == len(rejected):
         return 1.0
     return max(float((1 + 1e-9) * alpha * rejected[first_left] / claimed[first_left]), 1.0)
-
-
-def _stands_out(margin: Floats, auxiliary: Nodes) -> Flags:
-    """The screen of (5.1): where T₂ is too dense for tests whose means are both 0."""
-    bandwidth = density.silverman(margin, auxiliary)
-    ordinary = margin.sum() * density.null_share(margin, auxiliary)
-    expected = ordinary * density.normal(auxiliary.values, sd=math.hypot(1, bandwidth))
-    return expected < _SPARSE_SCREEN * density.smoothed(margin, auxiliary, bandwidth)
-
-
-def _component_chances(edges: Floats) -> Floats:
-    """[cell, component]: the chance of each cell of T₁, from the edges between cells. The null comes first."""
-    z = (np.concatenate([[-np.inf], edges, [np.inf]])[:, None] - _MEANS) / _SDS
-    # Each tail is taken from its own side, where it keeps its precision.
-    return np.maximum(np.where(z[1:] < 0, np.diff(ndtr(z), axis=0), -np.diff(ndtr(-z), axis=0)), 1e-100)
-
-
-def _mixture_by_em(counts: Floats, chances: Floats) -> Floats:
-    """[component, column]: how many of the tests [cell, column] each component holds, by EM."""
-    tests = np.full((len(_MEANS), counts.shape[1]), 0.1 / len(_MEANS))
-    tests[0] = 1
-    for _ in range(_ROUNDS):
-        tests = tests * (chances.T @ (counts / (chances @ tests))) + 1e-30
-        tests[0] += _PRIOR_NULLS
-    return tests
-
-
-def _densities_without_own(tests: Floats, chances: Floats) -> tuple[Floats, Floats]:
-    """[cell, column]: the density of the nulls and of the signals, as the other tests show it to one in that cell.
-
-    Left in the fit, a lone extreme null makes a bump for itself and passes for a signal.
-    """
-    shares = chances[:, :, None] * tests / (chances @ tests)[:, None]
-    others = np.maximum(tests[1:] - _OWN_PULL * shares[:, 1:], 0)
-    nulls = tests[0] - shares[:, 0]
-    total = nulls + others.sum(axis=1)
-    return chances[:, :1] * nulls / total, np.einsum("ck,ckj->cj", chances[:, 1:], others) / total

@@ -20,6 +20,8 @@ _PILE_RATIO = 1.6  # rounding alone can give one node three values and the next 
 
 
 class EmpiricalNull(NamedTuple):
+    """A normal curve fitted to the centre of the z-values, and how well it fits."""
+
     mean: float
     sd: float
     tests: float  # in the window
@@ -36,11 +38,11 @@ def without_piles(counts: Floats) -> Floats:
     occupied = np.flatnonzero(counts)
     if len(occupied) <= 2 * _NEIGHBOURS:
         return counts
-    own = counts[occupied]
-    windows = sliding_window_view(np.pad(own, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
+    heights = counts[occupied]
+    windows = sliding_window_view(np.pad(heights, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
     around = np.sort(np.delete(windows, _NEIGHBOURS, axis=1), axis=1)
     high = around[:, -2]  # the highest may be another pile
-    is_pile = own > _PILE_RATIO * high + 3 * np.sqrt(high) + 3
+    is_pile = heights > _PILE_RATIO * high + 3 * np.sqrt(high) + 3
     levelled = counts.copy()
     levelled[occupied[is_pile]] = np.median(around[is_pile], axis=1)
     return levelled

@@ -14,7 +14,7 @@ _IQR_OF_NORMAL = 1.349
 
 @dataclass(frozen=True)
 class Nodes:
-    """A value is counted at its nearest node, the outermost taking all beyond."""
+    """Evenly spaced points. A value is counted at its nearest node, the outermost taking all beyond."""
 
     low: float
     high: float
@@ -34,7 +34,7 @@ def normal(x: Floats, mean: float = 0.0, sd: float = 1.0) -> Floats:
 
 
 def smoothed(counts: Floats, nodes: Nodes, bandwidth: float, axis: int = -1) -> Floats:
-    """Σ_i K_h(x − x_i) at each node, by FFT along one axis, with a Gaussian kernel."""
+    """The kernel sum Σ_i K_h(x − x_i) at each node, by FFT along one axis, with a Gaussian kernel."""
     reach = min(math.ceil(_REACH * bandwidth / nodes.step), nodes.count - 1)
     taps = normal(np.arange(-reach, reach + 1, dtype=np.float64) * nodes.step, sd=bandwidth)
     size = 1 << (nodes.count + 2 * reach).bit_length()
@@ -59,11 +59,15 @@ def spread(counts: Floats, nodes: Nodes) -> float:
 
 
 def silverman(counts: Floats, nodes: Nodes) -> float:
+    """The bandwidth by Silverman's rule of thumb, but at least a step."""
     return max(0.9 * spread(counts, nodes) * counts.sum() ** -0.2, nodes.step)
 
 
 def null_share(counts: Floats, nodes: Nodes, mean: float = 0.0, sd: float = 1.0) -> float:
-    """1 − ε̂, where ε̂ = max over t ≤ √log n of 1 − ∫ (1 − |ξ|) e^(t²ξ²/2) Re φ_n(tξ) dξ, on standardised values."""
+    """Jin and Cai's share of nulls, 1 − ε̂.
+
+    On standardised values, ε̂ = max over t ≤ √log n of 1 − ∫ (1 − |ξ|) e^(t²ξ²/2) Re φ_n(tξ) dξ.
+    """
     z = (nodes.values[counts > 0] - mean) / sd
     shares = counts[counts > 0] / counts.sum()
     s = np.linspace(0, math.sqrt(math.log(max(counts.sum(), 2))), 101)

@@ -28,7 +28,7 @@ def of_p_values(counts: Floats, grid: PGrid, adaptive: bool, ordered: int) -> tu
 def of_z_values(
     counts: Floats, nodes: Nodes, means: Floats, sds: Floats, adaptive: bool, ordered: int
 ) -> tuple[Floats, Floats]:
-    """The same by [group, node], given each group's null. The share is read from the centre."""
+    """The local fdr by [group, node], given each group's null, and its share of nulls, read from the centre."""
     z = (nodes.values - means[:, None]) / sds[:, None]
     null = density.normal(z)
     null /= null.sum(axis=1, keepdims=True)
@@ -41,7 +41,10 @@ def of_z_values(
 
 
 def _on_axis(counts: Floats, null: Floats, evidence: Floats, shares: Floats, ordered: int) -> Floats:
-    """`null` is the chance that a null falls in each cell. It and `evidence` broadcast to `counts`."""
+    """Move the cells to the axis of evidence, estimate the local fdrs there, and give each cell its own.
+
+    `null` is the chance that a null falls in each cell. It and `evidence` broadcast to `counts`.
+    """
     axis = shrinkage.evidence_axis(len(counts))
     nearest = np.rint((np.clip(evidence, axis.low, axis.high) - axis.low) / axis.step).astype(np.int32)
     nodes = np.broadcast_to(nearest, counts.shape)

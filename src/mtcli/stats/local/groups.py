@@ -17,6 +17,8 @@ _LARGEST_Z = 40.0
 
 
 class NormalNull(NamedTuple):
+    """The share of nulls in a group, and the normal distribution of their z-values."""
+
     share: float
     mean: float = 0.0
     sd: float = 1.0
@@ -36,31 +38,34 @@ def join_neighbours(sizes: Ints, fewest: float) -> Ints:
     left = int(sizes.sum())
     for index, size in enumerate(sizes.tolist()):
         if held >= fewest and left >= fewest:
-            pool = pool + 1
+            pool += 1
             held = 0
         pool_of[index] = pool
-        held = held + size
-        left = left - size
+        held += size
+        left -= size
     return pool_of
 
 
 def summed(counts: Ints | Floats, pool_of: Ints) -> Floats:
-    """Counts [pool, cell]."""
+    """Add up the counts of each pool's groups, giving counts [pool, cell]."""
     pools = np.zeros((pool_of.max() + 1, counts.shape[1]))
     np.add.at(pools, pool_of, counts)
     return pools
 
 
 def z_nodes(groups: int) -> Nodes:
-    """Coarser for many groups, to keep their counts small."""
-    return Nodes(-_LARGEST_Z, _LARGEST_Z, 4001 if groups <= 500 else 1001)
+    """The nodes at which z-values are counted. They are coarser for many groups, to keep the counts small."""
+    count = 4001 if groups <= 500 else 1001
+    return Nodes(-_LARGEST_Z, _LARGEST_Z, count)
 
 
 def of_p_values(counts: Floats, grid: PGrid, adaptive: bool) -> tuple[Floats, NormalNull]:
-    """π̂₀ / f̂ in each cell of a tally, with Grenander's density and, if `adaptive`, Storey's π̂₀."""
+    """The local fdr π̂₀ / f̂ in each cell of a tally, with Grenander's density and, if `adaptive`, Storey's π̂₀."""
     tests = int(counts.sum())
-    large = counts[grid.cells_up_to(storey.DEFAULT_TAU) :].sum()
-    share = min(storey.null_share(1, large, tests, storey.DEFAULT_TAU), 1.0) if adaptive else 1.0
+    share = 1.0
+    if adaptive:
+        large = counts[grid.cells_up_to(storey.DEFAULT_TAU) :].sum()
+        share = min(storey.null_share(1, large, tests, storey.DEFAULT_TAU), 1.0)
     cumulative = accumulate(counts, len(grid.edges))
     fitted = majorants(cumulative[None], grid.edges)
     middles = grid.edges - np.diff(grid.edges, prepend=0) / 2
@@ -69,10 +74,12 @@ def of_p_values(counts: Floats, grid: PGrid, adaptive: bool) -> tuple[Floats, No
 
 
 def of_z_values(counts: Floats, nodes: Nodes, mean: float, sd: float, adaptive: bool) -> tuple[Floats, NormalNull]:
-    """π̂₀ f₀ / f̂ at each node, with a kernel density and, if `adaptive`, Jin and Cai's π̂₀."""
-    share = density.null_share(counts, nodes, mean, sd) if adaptive else 1.0
+    """The local fdr π̂₀ f₀ / f̂ at each node, with a kernel density and, if `adaptive`, Jin and Cai's π̂₀."""
+    share = 1.0
+    if adaptive:
+        share = density.null_share(counts, nodes, mean, sd)
     bandwidth = density.silverman(counts, nodes)
-    found = density.smoothed(counts, nodes, bandwidth)
+    observed = density.smoothed(counts, nodes, bandwidth)
     # The kernel widens the nulls too; against an unwidened f₀, their tails would pass for signal.
     expected = counts.sum() * share * density.normal(nodes.values, mean, math.hypot(sd, bandwidth))
-    return np.minimum(expected / np.maximum(found, 1e-300), 1.0), NormalNull(share, mean, sd)
+    return np.minimum(expected / np.maximum(observed, 1e-300), 1.0), NormalNull(share, mean, sd)

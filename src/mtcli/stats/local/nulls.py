@@ -22,21 +22,21 @@ _WIDENING_BY_ZEROS = 0.4  # matches a thresholded normal's tails near p = 0.001,
 
 
 def estimate(counts: Floats, nodes: Nodes) -> EmpiricalNull | None:
-    """None unless the tests are enough and the nodes can hold and resolve the null."""
+    """A group's empirical null. None unless the tests are enough and the nodes can hold and resolve it."""
     levelled = centre.without_piles(counts)
     if levelled.sum() < FEWEST_TESTS:
         return None
     reach = float(np.clip(4.3 * levelled.sum() ** -0.113, _NARROW, _WIDE))  # narrows as the tests allow
-    found = centre.fit(levelled, nodes, reach)
-    if found is None or abs(found.mean) + 7 * found.sd > nodes.high or found.sd < 5 * nodes.step:
+    null = centre.fit(levelled, nodes, reach)
+    if null is None or abs(null.mean) + 7 * null.sd > nodes.high or null.sd < 5 * nodes.step:
         return None
     zeros = (counts - levelled)[np.abs(nodes.values).argmin()] / counts.sum()
-    if zeros < _MATERIAL_ZEROS or found.sd >= 1:
-        return found
+    if zeros < _MATERIAL_ZEROS or null.sd >= 1:
+        return null
     # Zeros may be what a threshold left of the middle of N(0, 1), as with DESeq2's lfcThreshold. The rest then has
     # heavier tails than its centre shows, though never heavier than N(0, 1).
-    wide = centre.fit(levelled, nodes, _WIDE) or found
-    return found._replace(sd=min(max(wide.sd, found.sd) * (1 + _WIDENING_BY_ZEROS * zeros), 1.0))
+    wide = centre.fit(levelled, nodes, _WIDE) or null
+    return null._replace(sd=min(max(wide.sd, null.sd) * (1 + _WIDENING_BY_ZEROS * zeros), 1.0))
 
 
 def cautious_sds(fits: list[EmpiricalNull]) -> Floats:
@@ -44,17 +44,17 @@ def cautious_sds(fits: list[EmpiricalNull]) -> Floats:
 
     Most discoveries would otherwise come from the groups whose null happened to look narrow.
     """
-    logs = np.log([each.sd for each in fits])
-    noise = np.square([each.error for each in fits])
+    logs = np.log([fit.sd for fit in fits])
+    noise = np.square([fit.error for fit in fits])
     weights = 1 / noise
     between = 0.0
     if len(fits) > 1:  # DerSimonian and Laird's estimate of the true variance between groups
         scatter = weights @ (logs - np.average(logs, weights=weights)) ** 2
         between = max(scatter - (len(fits) - 1), 0) / (weights.sum() - weights @ weights / weights.sum())
     weights = 1 / (noise + between)
-    own = between / (noise + between)
+    trust = between / (noise + between)
     common = np.average(logs, weights=weights) + 0.5 / math.sqrt(weights.sum())
-    return np.exp(own * logs + (1 - own) * common + np.sqrt(own * noise))
+    return np.exp(trust * logs + (1 - trust) * common + np.sqrt(trust * noise))
 
 
 def is_normal(fit: EmpiricalNull, groups: int) -> bool:
@@ -81,4 +81,6 @@ def too_wide(counts: Floats, nodes: Nodes) -> float | None:
     is_shifted = abs(outer.mean) > outer.sd / 4
     is_peaked = outer.sd > 1.05 * inner.sd * math.exp(1.5 * inner.error)
     is_flat = outer.share > 1.005 + 1 / math.sqrt(outer.tests)
-    return outer.sd if is_wide and not (is_shifted or is_peaked or is_flat) else None
+    if is_wide and not (is_shifted or is_peaked or is_flat):
+        return outer.sd
+    return None

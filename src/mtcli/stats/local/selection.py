@@ -1,6 +1,7 @@
 """Procedure 1 of Basu et al.: rank the tests, and reject as long as their excess error adds up to at most 0.
 
-With equal costs and gains it is the rule of Sun and Cai, of CARS (3.6) and of Algorithm 4.
+With equal costs and gains it is the rule of Sun and Cai, of CARS (Cai, Sun and Wang's equation 3.6), and of
+Ignatiadis and Huber's Algorithm 4.
 """
 
 import numpy as np
@@ -9,7 +10,10 @@ from mtcli.arrays import Floats, Ints
 
 
 def ranking_statistic(lfdr: Floats, costs: Floats, gains: Floats, alpha: float) -> Floats:
-    """(4.2). A test with neither a cost nor an expected gain comes last."""
+    """The statistic R that ranks the tests: Basu et al.'s equation 4.2.
+
+    A test with neither a cost nor an expected gain comes last.
+    """
     excess = costs * (lfdr - alpha)
     scale = gains * (1 - lfdr) + np.abs(excess)
     return np.divide(excess, scale, out=np.ones(len(lfdr)), where=scale > 0)
@@ -36,9 +40,11 @@ class Crossing:
 
 
 def crossing_of_counts(lfdr: Floats, counts: Ints | Floats, alpha: float) -> float:
-    """The same, unweighted, for counts[i] tests that have the local fdr lfdr[i]."""
+    """The local fdr at which rejection stops, with equal costs and gains, if counts[i] tests have lfdr[i]."""
     lfdr = lfdr[counts > 0]
     counts = counts[counts > 0]
     order = np.argsort(lfdr, kind="stable")
     positive = np.cumsum(counts[order] * (lfdr[order] - alpha)) > 0
-    return float(lfdr[order][positive.argmax()]) if positive.any() else np.inf
+    if not positive.any():
+        return np.inf
+    return float(lfdr[order][positive.argmax()])

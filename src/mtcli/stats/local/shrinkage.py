@@ -30,8 +30,9 @@ _STEADYING_TESTS = 100  # at the overall share of nulls, added to each group's f
 
 
 def evidence_axis(groups: int) -> Nodes:
-    """On about the scale of z-values. Coarser for many groups, to keep their tables small."""
-    return Nodes(-10.0, 10.0, 1001 if groups <= 500 else 251)
+    """Nodes on about the scale of z-values. They are coarser for many groups, to keep the tables small."""
+    count = 1001 if groups <= 500 else 251
+    return Nodes(-10.0, 10.0, count)
 
 
 def local_fdrs(counts: Floats, null: Floats, axis: Nodes, shares: Floats, ordered: int) -> Floats:
@@ -49,14 +50,14 @@ def local_fdrs(counts: Floats, null: Floats, axis: Nodes, shares: Floats, ordere
     shares = np.minimum(shares, 1 + 2 / np.sqrt(np.maximum(sizes, 1)))
     nulls = null * is_strong * (sizes * shares)[:, None]
 
-    pooled_new, pooled_own = _pooled_ratios(counts.sum(axis=0), nulls.sum(axis=0), axis)
+    pooled_new, pooled_counted = _pooled_ratios(counts.sum(axis=0), nulls.sum(axis=0), axis)
     signal = np.maximum(1 - 1 / pooled_new, 0.01)
-    excess_new, excess_own = _excesses(counts, sizes, axis, signal, ordered)
+    excess_new, excess_counted = _excesses(counts, sizes, axis, signal, ordered)
     steady = (sizes * shares + _STEADYING_TESTS * np.average(shares, weights=sizes)) / (sizes + _STEADYING_TESTS)
     per_null = is_strong / np.minimum(steady, 1)[:, None]
-    new = _rising_outward(pooled_new * excess_new * per_null)
-    own = _rising_outward(pooled_own * excess_own * per_null)
-    return np.where(is_strong, _slopes(_nulls_above(own, new, nulls), counts), 1.0)
+    new_scores = _rising_outward(pooled_new * excess_new * per_null)
+    counted_scores = _rising_outward(pooled_counted * excess_counted * per_null)
+    return np.where(is_strong, _slopes(_nulls_above(counted_scores, new_scores, nulls), counts), 1.0)
 
 
 def _pooled_ratios(counts: Floats, nulls: Floats, axis: Nodes) -> tuple[Floats, Floats]:
@@ -64,9 +65,9 @@ def _pooled_ratios(counts: Floats, nulls: Floats, axis: Nodes) -> tuple[Floats, 
     # Not by FFT, whose rounding would swamp the nulls' tails.
     reach = math.ceil(5 * _BANDWIDTH / axis.step)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) * axis.step / _BANDWIDTH) ** 2)
-    found = np.convolve(counts, taps, "same")
+    observed = np.convolve(counts, taps, "same")
     expected = np.maximum(np.convolve(nulls, taps, "same"), _TINY)
-    return (found + _PRIOR_TESTS) / expected, (np.maximum(found - 1, 0) + _PRIOR_TESTS) / expected
+    return (observed + _PRIOR_TESTS) / expected, (np.maximum(observed - 1, 0) + _PRIOR_TESTS) / expected
 
 
 def _excesses(counts: Floats, sizes: Floats, axis: Nodes, signal: Floats, ordered: int) -> tuple[Floats, Floats]:
@@ -79,7 +80,7 @@ def _excesses(counts: Floats, sizes: Floats, axis: Nodes, signal: Floats, ordere
     windows /= windows.sum(axis=1, keepdims=True)
     parts = sizes / sizes.sum()
     pooled = counts.sum(axis=0)
-    found = counts @ windows
+    observed = counts @ windows
     expected = np.outer(parts, pooled @ windows)
     group, node = np.nonzero(counts)
     tests = counts[group, node] * signal[node]
@@ -88,7 +89,7 @@ def _excesses(counts: Floats, sizes: Floats, axis: Nodes, signal: Floats, ordere
     def fit(smoothing: float, shrinkage: float) -> tuple[Floats, Floats]:
         """The excess in each window, and what one test adds to it."""
         unit = 1 / (_with_neighbours(expected, ordered, smoothing) + shrinkage)
-        return (_with_neighbours(found, ordered, smoothing) + shrinkage) * unit, unit
+        return (_with_neighbours(observed, ordered, smoothing) + shrinkage) * unit, unit
 
     def left_out(excess: Floats, unit: Floats) -> Floats:
         return np.maximum(excess @ windows.T - unit @ (windows**2).T, _TINY)
@@ -112,17 +113,17 @@ def _with_neighbours(values: Floats, ordered: int, smoothing: float) -> Floats:
 
 
 def _rising_outward(scores: Floats) -> Floats:
-    """Stronger evidence never scores lower."""
+    """Raise the scores where needed, so that stronger evidence never scores lower."""
     middle = scores.shape[1] // 2
     left = np.maximum.accumulate(scores[:, middle - 1 :: -1], axis=1)[:, ::-1]
     return np.hstack([left, np.maximum.accumulate(scores[:, middle:], axis=1)])
 
 
-def _nulls_above(own: Floats, new: Floats, nulls: Floats) -> Floats:
-    """How many nulls, in all groups, are expected to score at least as high as each of `own`."""
-    order = np.argsort(-new, axis=None, kind="stable")
+def _nulls_above(counted_scores: Floats, new_scores: Floats, nulls: Floats) -> Floats:
+    """How many nulls, in all groups, are expected to score at least as high as each of `counted_scores`."""
+    order = np.argsort(-new_scores, axis=None, kind="stable")
     running = np.append(0, np.cumsum(nulls.ravel()[order]))
-    return np.maximum(running[np.searchsorted(-new.ravel()[order], -own, side="right")], _TINY)
+    return np.maximum(running[np.searchsorted(-new_scores.ravel()[order], -counted_scores, side="right")], _TINY)
 
 
 def _slopes(nulls_above: Floats, counts: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The primary and auxiliary statistics of CARS, (2.3) and (3.15), as z-values."""
+"""The primary and auxiliary statistics of CARS, as z-values: Cai, Sun and Wang's equations 2.3 and 3.15."""
 
 from typing import Literal, NamedTuple
 
@@ -13,13 +13,15 @@ LARGEST_LOG_RATIO = 30.0
 
 
 class SampleMoments(NamedTuple):
+    """The mean, variance and size of one of the two samples, for each test."""
+
     mean: Floats
     variance: Floats  # divided by n − 1
     size: Floats
 
 
 def summarise(values: Floats) -> SampleMoments:
-    """From values [observation, test], in which NaN is no observation."""
+    """The moments of values [observation, test], in which NaN is no observation."""
     size = np.count_nonzero(~np.isnan(values), axis=0).astype(np.float64)
     origin = np.fmax.reduce(values)  # so that equal values have a variance of exactly 0
     with np.errstate(all="ignore"):
@@ -37,13 +39,18 @@ class RatioPrior(NamedTuple):
 def log_ratio(x: SampleMoments, y: SampleMoments) -> tuple[Floats, Floats]:
     """An unbiased estimate of each test's log variance ratio, and its sampling variance."""
     with np.errstate(all="ignore"):
-        (bias_x, noise_x) = _log_variance_moments(x.size)
-        (bias_y, noise_y) = _log_variance_moments(y.size)
+        bias_x, noise_x = _log_variance_moments(x.size)
+        bias_y, noise_y = _log_variance_moments(y.size)
         return np.log(x.variance / y.variance) - bias_x + bias_y, noise_x + noise_y
 
 
 def _log_variance_moments(sizes: Floats) -> tuple[Floats, Floats]:
-    distinct, which = (sizes[:1], np.zeros(1, int)) if (sizes == sizes[:1]).all() else np.unique(sizes, False, True)
+    """The bias and the variance of the log of a normal sample's variance, for each sample size."""
+    if (sizes == sizes[:1]).all():  # the usual case, which needs no sort
+        distinct = sizes[:1]
+        which = np.zeros(1, int)
+    else:
+        distinct, which = np.unique(sizes, return_inverse=True)
     half = (distinct - 1) / 2
     moments = np.array([special.digamma(half) - np.log(half), special.polygamma(1, half)])
     bias, noise = np.broadcast_to(moments[:, which[: len(sizes)]], (2, len(sizes)))
@@ -51,9 +58,11 @@ def _log_variance_moments(sizes: Floats) -> tuple[Floats, Floats]:
 
 
 def statistics(x: SampleMoments, y: SampleMoments, variances: Variances, prior: RatioPrior) -> tuple[Floats, Floats]:
-    """(T₁, T₂). T₁ is NaN for a test with a missing value, or with no variance at all."""
+    """The statistics T₁ and T₂. T₁ is NaN for a test with a missing value, or with no variance at all."""
     with np.errstate(all="ignore"):
-        of_x, of_y = x.variance / x.size, y.variance / y.size  # of the means
+        # The variances of the two means.
+        of_x = x.variance / x.size
+        of_y = y.variance / y.size
         if variances == "equal":
             degrees = x.size + y.size - 2
             pooled = ((x.size - 1) * x.variance + (y.size - 1) * y.variance) / degrees
@@ -74,7 +83,8 @@ def without_trust_in_constants(welch: Floats, x: SampleMoments, y: SampleMoments
     rows = np.flatnonzero((x.variance == 0) | (y.variance == 0))
     if not len(rows):
         return welch
-    few_x, few_y = (SampleMoments(*(each[rows] for each in sample)) for sample in (x, y))
+    few_x = SampleMoments(x.mean[rows], x.variance[rows], x.size[rows])
+    few_y = SampleMoments(y.mean[rows], y.variance[rows], y.size[rows])
     student, _ = statistics(few_x, few_y, "equal", RatioPrior())
     z = welch.copy()
     z[rows] = np.where(np.abs(student) < np.abs(welch[rows]), student, welch[rows])
@@ -82,13 +92,13 @@ def without_trust_in_constants(welch: Floats, x: SampleMoments, y: SampleMoments
 
 
 def welch_degrees(of_x: Floats, of_y: Floats, size_x: Floats | float, size_y: Floats | float) -> Floats:
-    """From the estimated variances of the two means."""
+    """Welch's degrees of freedom, from the estimated variances of the two means."""
     share = of_x / (of_x + of_y)
     return 1 / (share**2 / (size_x - 1) + (1 - share) ** 2 / (size_y - 1))
 
 
 def _moderated_ratio(x: SampleMoments, y: SampleMoments, prior: RatioPrior) -> Floats:
-    """A test's own ratio is so noisy in small samples that it would tie T₂ to T₁, so it is shrunk to the usual one."""
+    """Each test's variance ratio, shrunk to the usual one: in small samples its noise would tie T₂ to T₁."""
     observed, noise = log_ratio(x, y)
     # A constant sample, as of counts that are all 0, tells nothing of the ratio. Believed, it would let T₂ pick out
     # the null tests whose few counts fell in one sample.

@@ -1,4 +1,4 @@
-"""Cross-weighting: each fold's weights are learned from the other folds alone (Specification 1)."""
+"""Cross-weighting: a fold's weights are learned from the other folds alone (Ignatiadis and Huber, Specification 1)."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -48,8 +48,10 @@ def cross_weights(
         if sizes[fold].sum() in (0, sizes.sum()):
             return Fit(np.ones(bins))
         rng = np.random.default_rng([seed % 2**64, fold])
-        own = procedure if isinstance(procedure, Procedure) else procedure[fold]
-        fit = learner(Training(cycle[fold + 1 : fold + folds], grid, axes, own, rng, cut), sizes[fold].copy())
+        fold_procedure = procedure if isinstance(procedure, Procedure) else procedure[fold]
+        other_folds = cycle[fold + 1 : fold + folds]
+        training = Training(other_folds, grid=grid, axes=axes, procedure=fold_procedure, rng=rng, cut=cut)
+        fit = learner(training, sizes[fold].copy())
         return Fit(normalise(fit.weights, sizes[fold]), fit.tuning)
 
     fits = list(map_folds(fit_fold, range(folds)))

@@ -20,7 +20,7 @@ _EXTREME = 1 / 512  # of the sample; nearer to an extreme, it is too thin to for
 
 
 def roundest(low: float, high: float) -> float:
-    """In the closed interval."""
+    """The roundest value in the closed interval from `low` to `high`."""
     if low <= 0 <= high:
         return 0.0
     if high < 0:
@@ -53,7 +53,8 @@ def foresee(sample: Floats) -> tuple[Floats, Flags]:
     if below > 0 and above < len(sample):
         extremes.append(int(above))
     values = np.unique(sample)
-    edges = values if len(values) <= min(_FEW_VALUES, len(sample) // 8) else _split(sample, extremes)
+    has_few_values = len(values) <= min(_FEW_VALUES, len(sample) // 8)
+    edges = values if has_few_values else _split(sample, extremes)
     ends = np.concatenate([[0], np.searchsorted(sample, edges, side="right"), [len(sample)]])
     near = _EXTREME * len(sample)
     is_near = np.array([(ends[:-1] <= rank + near) & (ends[1:] >= rank - near) for rank in extremes]).any(axis=0)
@@ -67,6 +68,7 @@ def _split(sample: Floats, extremes: list[int]) -> Floats:
         start, stop = pieces.pop()
         distance = max(min(max(start - rank, rank - stop) for rank in extremes), _EXTREME * len(sample))
         if stop - start > min(_PIECE * len(sample), _PIECE_NEAR_EXTREME * distance):
-            edges.append(edge := roundest(sample[start], sample[stop - 1]))
+            edge = roundest(sample[start], sample[stop - 1])
+            edges.append(edge)
             pieces += [(start, int(sample.searchsorted(edge))), (int(sample.searchsorted(edge, "right")), stop)]
     return np.sort(edges)
