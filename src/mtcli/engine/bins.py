@@ -26,7 +26,7 @@ _MAGNITUDE = np.iinfo(np.int64).max
 def _add_bins(
     values: Floats, uppers: Floats, guesses: NDArray[np.int16], origin: int, shift: int, size: int, strata: Codes
 ) -> None:
-    """strata ← strata·size + bin. A value's top bits look up its bin, or ~b if it must be searched from b on."""
+    """Set strata ← strata·size + bin. A value's top bits look up its bin, or ~b if it must be searched from b on."""
     steps = np.empty(STRIP, np.uint16)
     for start in range(0, len(values), STRIP):
         strip = values[start : start + STRIP]
@@ -38,17 +38,17 @@ def _add_bins(
             steps[row] = (step if strip[row] == strip[row] else _GUESSES - 1) + _GUESSES * (bits[row] < 0)
             out[row] *= size
         for row in range(len(strip)):
-            found = guesses[steps[row]]
-            if found < 0:
-                found = np.int16(~found)
-                while strip[row] > uppers[found]:
-                    found = np.int16(found + 1)
-            out[row] += found
+            guess = guesses[steps[row]]
+            if guess < 0:
+                guess = np.int16(~guess)
+                while strip[row] > uppers[guess]:
+                    guess = np.int16(guess + 1)
+            out[row] += guess
 
 
 @dataclass(frozen=True, eq=False)
 class NumericBins:
-    """Bin b holds the values in (breaks[b - 1], breaks[b]]."""
+    """The bins of a numeric covariate. Bin b holds the values in (breaks[b - 1], breaks[b]]."""
 
     name: str
     breaks: Floats
@@ -84,13 +84,21 @@ class NumericBins:
             return f"over {ends[0]} to {ends[1]}"
         if not ends:
             return "any"
-        return f"over {ends[0]}" if run.start else f"up to {ends[0]}"
+        if run.start:
+            return f"over {ends[0]}"
+        return f"up to {ends[0]}"
 
     @functools.cached_property
     def _lookup(self) -> tuple[Floats, NDArray[np.int16], int, int]:
-        """The table spans the breaks' magnitudes in even steps of the float's bits. Each sign's last entry is NaN's."""
+        """The table from which `_add_bins` guesses a value's bin.
+
+        It spans the breaks' magnitudes in even steps of the float's bits. Each sign's last entry is NaN's.
+        """
         sizes = np.abs(self.breaks[(self.breaks != 0) & np.isfinite(self.breaks)])
-        origin, top = (int(edge.view(np.int64)) for edge in ((sizes.min(), sizes.max()) if len(sizes) else np.ones(2)))
+        if not len(sizes):
+            sizes = np.ones(1)
+        origin = int(sizes.min().view(np.int64))
+        top = int(sizes.max().view(np.int64))
         shift = ((top - origin) // (_GUESSES - 4)).bit_length()
         origin = origin >> shift << shift  # so that a round break lies between two steps, and needs no search
         infinity = int(np.float64(np.inf).view(np.int64))
@@ -108,6 +116,8 @@ class NumericBins:
 
 @dataclass(frozen=True, eq=False)
 class LevelBins:
+    """The bins of an unordered covariate: one for each level."""
+
     name: str
     levels: pa.Array
     has_missing: bool
@@ -125,7 +135,9 @@ class LevelBins:
         return {"level": pa.concat_arrays([self.levels, pa.nulls(self.axis.size - len(self.levels), pa.string())])}
 
     def label(self, run: range, digits: int = 3) -> str:
-        return self.levels[run.start].as_py() if run.start < len(self.levels) else "missing"
+        if run.start >= len(self.levels):
+            return "missing"
+        return self.levels[run.start].as_py()
 
 
 Bins = NumericBins | LevelBins
@@ -136,9 +148,12 @@ def positions(labels: Labels, known: pa.Array, otherwise: int) -> Codes:
     if len(labels.names) == 1 and len(known) <= limits.FOLDS:  # the usual batch of a sorted file
         name = labels.names[0].as_py()
         names = known.to_pylist()
-        return np.full(len(labels.codes), names.index(name) if name in names else otherwise, np.int32)
-    found = pc.index_in(labels.names, known)
-    return spread((found.fill_null(otherwise) if found.null_count else found).to_numpy(), labels)
+        position = names.index(name) if name in names else otherwise
+        return np.full(len(labels.codes), position, np.int32)
+    by_name = pc.index_in(labels.names, known)
+    if by_name.null_count:
+        by_name = by_name.fill_null(otherwise)
+    return spread(by_name.to_numpy(), labels)
 
 
 def spread(by_name: Codes | Ints, labels: Labels) -> Codes:
@@ -151,9 +166,9 @@ def spread(by_name: Codes | Ints, labels: Labels) -> Codes:
 
 
 @kernel
-def _look_up(table: Codes, codes: Codes, found: Codes) -> None:
+def _look_up(table: Codes, codes: Codes, by_row: Codes) -> None:
     for row in range(len(codes)):
-        found[row] = table[np.uint32(codes[row])]
+        by_row[row] = table[np.uint32(codes[row])]
 
 
 def in_natural_order(labels: Sequence[str]) -> pa.Array:

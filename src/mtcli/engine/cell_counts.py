@@ -23,7 +23,10 @@ _MISSING_CELL = 1 << 21
 
 @dataclass(frozen=True)
 class CellCounts:
-    """Entry i stands for tests[i] tests. A numeric cell is known by its upper edge, NaN if it is the missing one."""
+    """Numbers of tests by fold and cell. Entry i stands for tests[i] tests.
+
+    A numeric cell is known by its upper edge, NaN if it is the missing one.
+    """
 
     fold: Labels | Codes | None  # codes, where labels were already hashed
     values: Values
@@ -31,12 +34,8 @@ class CellCounts:
 
     def margins(self) -> Margins:
         margins = Margins([isinstance(self.values, Labels)])
-        margins.add(
-            int(self.tests.sum()),
-            self.fold if isinstance(self.fold, Labels) else None,
-            [self.values],
-            self.tests,
-        )
+        fold_labels = self.fold if isinstance(self.fold, Labels) else None
+        margins.add(int(self.tests.sum()), fold_labels, [self.values], self.tests)
         margins.folds.overflowed |= isinstance(self.fold, np.ndarray)
         return margins
 
@@ -46,7 +45,8 @@ class CellCounts:
         folds = 1
         if isinstance(layout.folds, HashedFolds | LabelledFolds):
             assert self.fold is not None
-            strata = layout.folds.of_labels(self.fold) if isinstance(self.fold, Labels) else self.fold.copy()
+            fold = self.fold
+            strata = layout.folds.of_labels(fold) if isinstance(fold, Labels) else fold.copy()
             folds = layout.folds.count
         for bins in layout.covariates:
             bins.refine(strata, self.values)
@@ -78,13 +78,16 @@ class CellCounter:
         self._name = name
         self._hashing = HashedFolds(hash_into)
         self._levels = _Names() if categorical else None
-        self._bins = None if breaks is None else NumericBins(name, np.array(breaks, np.float64), True)
+        self._bins = None
+        if breaks is not None:
+            self._bins = NumericBins(name, np.array(breaks, np.float64), has_missing=True)
         self._folds: _Names | None = _Names()  # None once there were too many labels
         self._has_folds = False
         self._counter = IntegerCounter(1 << 13)
 
     def add(self, fold: Labels | Codes | None, values: Values, repeats: Ints | None = None) -> None:
-        if not len(values.codes if isinstance(values, Labels) else values):
+        entries = values.codes if isinstance(values, Labels) else values
+        if not len(entries):
             return
         keys = self._cells(values)
         keys *= limits.FOLDS
@@ -99,7 +102,13 @@ class CellCounter:
         keys, tests = self._counter.items()
         cells = keys // limits.FOLDS
         slots = (keys % limits.FOLDS).astype(np.int32)
-        fold = None if not self._has_folds else slots if self._folds is None else Labels(slots, self._folds.known)
+        fold: Labels | Codes | None
+        if not self._has_folds:
+            fold = None
+        elif self._folds is None:
+            fold = slots
+        else:
+            fold = Labels(slots, self._folds.known)
         if self._levels:
             return CellCounts(fold, Labels(cells.astype(np.int32), self._levels.known), tests)
         if self._bins:
@@ -123,21 +132,26 @@ class CellCounter:
     def _slots(self, fold: Labels | Codes) -> Codes:
         self._has_folds = True
         if self._folds is not None:
-            slots = self._folds.number(fold, limits.FOLDS) if isinstance(fold, Labels) else None
-            if slots is not None:
-                return slots
+            if isinstance(fold, Labels):
+                slots = self._folds.number(fold, limits.FOLDS)
+                if slots is not None:
+                    return slots
+            # The labels are too many to be folds, so those that were counted so far are hashed too.
             keys, tests = self._counter.items()
             slots = (keys % limits.FOLDS).astype(np.int32)
             keys += self._hashing.of_labels(Labels(slots, self._folds.known)) - slots
             self._folds = None
             self._counter = IntegerCounter(self._counter.capacity)
             self._count(keys, tests)
-        return self._hashing.of_labels(fold) if isinstance(fold, Labels) else fold
+        if isinstance(fold, Labels):
+            return self._hashing.of_labels(fold)
+        return fold
 
     def _count(self, keys: Ints, repeats: Ints | None) -> None:
         while (done := self._counter.add(keys, repeats)) < len(keys):
             keys = keys[done:]
-            repeats = None if repeats is None else repeats[done:]
+            if repeats is not None:
+                repeats = repeats[done:]
             full = self._counter
             self._counter = IntegerCounter(2 * self._counter.capacity)
             self._counter.add(*full.items())

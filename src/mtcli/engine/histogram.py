@@ -94,7 +94,7 @@ class IntegerCounter:
         self._table[0::2] = _EMPTY
 
     def add(self, keys: Ints, repeats: Ints | None = None) -> int:
-        """Returns how many of the keys were counted before the table was full."""
+        """Count the keys. Returns how many of them were counted before the table was full."""
         given = np.empty(0, np.int64) if repeats is None else np.array(repeats, np.int64)
         done, self._room = _insert(keys, given, self._table, self._room)
         return done
@@ -108,7 +108,7 @@ class IntegerCounter:
 
 
 class Histogram:
-    """The finest such histogram with at most MOST_CELLS cells in use. With few values, each has its own."""
+    """The finest histogram of a covariate that uses at most MOST_CELLS cells. With few values, each has its own."""
 
     def __init__(self) -> None:
         self.shift = 0
@@ -120,11 +120,15 @@ class Histogram:
         if repeats is None and self.shift:
             values = self._add_to_window(values)
         absent = np.isnan(values)
-        self.missing += int(np.count_nonzero(absent) if repeats is None else repeats[absent].sum())
+        if repeats is None:
+            self.missing += int(np.count_nonzero(absent))
+        else:
+            self.missing += int(repeats[absent].sum())
         while len(values):
             done = self._counter.add(cells_of(values, self.shift), repeats)
             values = values[done:]
-            repeats = None if repeats is None else repeats[done:]
+            if repeats is not None:
+                repeats = repeats[done:]
             if len(values):
                 self._coarsen(values[:MOST_CELLS])
 
@@ -145,11 +149,13 @@ class Histogram:
         return upper_edges(cells, self.shift), counts
 
     def _add_to_window(self, values: Floats) -> Floats:
-        """Returns the values that lie outside it. The window moves when they are many, as in a sorted file."""
+        """Count values in the window, and return those outside. It moves when they are many, as in a sorted file."""
         if self._window is None:
             sizes = np.abs(values[:STRIP])
             sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-            typical = int(np.sort(sizes).view(np.int64)[len(sizes) // 2]) >> self.shift if len(sizes) else 0
+            typical = 0
+            if len(sizes):
+                typical = int(np.sort(sizes).view(np.int64)[len(sizes) // 2]) >> self.shift
             self._window = (self.shift, max(typical - _WINDOW // 2, 0), np.zeros(2 * _WINDOW, np.int64))
         outside = np.empty(len(values) + 1)
         outside = outside[: _count_in_window(frozen(values), *self._window, outside)]
@@ -159,7 +165,7 @@ class Histogram:
 
     def _close_window(self) -> None:
         if self._window is not None:
-            (shift, origin, counts) = self._window
+            shift, origin, counts = self._window
             self._window = None
             used = np.flatnonzero(counts[1:]) + 1
             self.add(upper_edges((used % _WINDOW + origin) * np.where(used < _WINDOW, 1, -1), shift), counts[used])
@@ -172,7 +178,10 @@ class Histogram:
         while low < high:
             middle = (low + high) // 2
             fits = np.count_nonzero(np.diff(cells_of(values, middle))) < MOST_CELLS
-            low, high = (low, middle) if fits else (middle + 1, high)
+            if fits:
+                high = middle
+            else:
+                low = middle + 1
         self._rebuild(low)
 
     def _rebuild(self, shift: int) -> None:

@@ -47,11 +47,15 @@ class LabelCounts:
     def add(self, labels: Labels, repeats: Ints | None = None) -> None:
         if self.overflowed or not len(labels.codes):
             return
-        totals = rows_by_name(labels) if repeats is None else np.zeros(len(labels.names), np.int64)
-        if repeats is not None:
+        if repeats is None:
+            totals = rows_by_name(labels)
+        else:
+            totals = np.zeros(len(labels.names), np.int64)
             np.add.at(totals, labels.codes, repeats)
         used = np.flatnonzero(totals)
-        names = labels.names if len(used) == len(totals) else labels.names.take(used)
+        names = labels.names
+        if len(used) < len(totals):
+            names = names.take(used)
         self.overflowed = len(names) > self.most and len(names.drop_null().unique()) > self.most
         if not self.overflowed:
             for name, total in zip(names.to_pylist(), totals[used].tolist(), strict=True):
@@ -72,6 +76,8 @@ class LabelCounts:
 
 
 class Margins:
+    """The numbers of tests by fold and along each covariate apart. Those of several workers can be merged."""
+
     def __init__(self, categorical: list[bool]) -> None:
         self.tests = 0
         self.sums: defaultdict[str, ExactSum] = defaultdict(ExactSum)  # of weights, costs and gains

@@ -18,7 +18,7 @@ Measured = tuple[Floats, dict[str, Floats]]
 
 @dataclass(frozen=True)
 class ZValues:
-    """With `error`, the column holds estimates, which it standardises. `delta` is on the estimates' scale."""
+    """Reads z-values. With `error`, the column holds estimates, which it standardises; `delta` is on their scale."""
 
     z: Expression
     error: Expression | None = None
@@ -39,13 +39,17 @@ class ZValues:
         if self.delta:
             reach = self.delta / extras.get(ERROR, 1.0)
             p = np.minimum(ndtr(-np.abs(z) - reach) + ndtr(reach - np.abs(z)), 1.0)
+        elif self.one_sided:
+            p = ndtr(-z)
         else:
-            p = ndtr(-z) if self.one_sided else two_sided(z)
+            p = two_sided(z)
         return p, extras | {Z: z}
 
 
 @dataclass(frozen=True)
 class ReadyPair:
+    """Reads the two statistics of CARS from columns that already hold them."""
+
     t1: Expression
     t2: Expression
 
@@ -94,6 +98,8 @@ def _finite(filtered: FilteredBatch, expression: Expression) -> Floats:
 
 @dataclass(frozen=True)
 class TwoSamples:
+    """Reads two samples for each test, and computes the two statistics of CARS from them."""
+
     x: SampleColumns
     y: SampleColumns
     variances: Variances
@@ -106,5 +112,7 @@ class TwoSamples:
     def __call__(self, filtered: FilteredBatch) -> Measured:
         x, y = self.read(filtered)
         t1, t2 = two_samples.statistics(x, y, self.variances, self.prior)
-        z = two_samples.without_trust_in_constants(t1, x, y) if self.variances == "unequal" else t1
+        z = t1
+        if self.variances == "unequal":
+            z = two_samples.without_trust_in_constants(t1, x, y)
         return two_sided(t1), {Z: z, AUXILIARY: t2}

@@ -30,11 +30,12 @@ class RowWeights:
     tau: float = 1.0
 
     def of(self, keys: Keys, entries: Ints | slice) -> Floats:
-        given = keys.extras[WEIGHT][entries] if WEIGHT in keys.extras else np.ones(len(keys.p[entries]))
-        return given / self.divisor
+        if WEIGHT in keys.extras:
+            return keys.extras[WEIGHT][entries] / self.divisor
+        return np.ones(len(keys.p[entries])) / self.divisor
 
     def __call__(self, keys: Keys) -> Floats:
-        """q ∧ 1, to be tallied."""
+        """The weighted p-values, capped at 1, to be tallied."""
         return np.minimum(stepup.weighted(keys.p, self.of(keys, slice(None)), self.tau), 1.0)
 
 
@@ -59,7 +60,10 @@ class RowDecision(Decision):
             ]
         else:
             bound = stepup.upper_bound(counts[None], np.ones(1), grid, procedure)
-            self._bounds = [bound, bound if procedure.method == "bonferroni" else stepup.largest_useful(procedure)]
+            if procedure.method == "bonferroni":
+                self._bounds = [bound, bound]
+            else:
+                self._bounds = [bound, stepup.largest_useful(procedure)]
 
     def reach(self, bound: float) -> float:
         return min(min(bound, 1e100) * stepup.SLACK * self.heaviest, 1.0)
@@ -117,17 +121,20 @@ class _RankedByP(Decision):
 
 
 class StratifiedDecision(_RankedByP):
+    """BH within each stratum apart. `counts` is the tally [stratum, cell]."""
+
     def __init__(self, layout: Layout, counts: Ints, grid: PGrid, alpha: float) -> None:
         self._layout = layout
         self._alpha = alpha
         self._sizes = counts.sum(axis=1)
         self.strata = len(counts)
         self._bound = max(
-            stepup.upper_bound(own[None], np.ones(1), grid, Procedure("bh", alpha, int(own.sum()))) for own in counts
+            stepup.upper_bound(stratum[None], np.ones(1), grid, Procedure("bh", alpha, int(stratum.sum())))
+            for stratum in counts
         )
 
     def largest_threshold(self, discoveries: Ints) -> float:
-        """Of any group, given each one's discoveries."""
+        """The largest threshold of any group, given each one's discoveries."""
         return self._alpha * (discoveries / np.maximum(self._sizes, 1)).max()
 
     def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
@@ -171,6 +178,8 @@ class CostDecision(_RankedByP):
 
 @dataclass(frozen=True)
 class _WeightAboveJob(Job[ExactSum, None]):
+    """Adds up the weights of the tests with p > τ, for Storey's share of nulls."""
+
     tau: float
     stage = "counting"
 

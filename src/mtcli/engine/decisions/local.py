@@ -54,6 +54,8 @@ def _largest_p(nodes: Nodes) -> Floats:
 
 @dataclass(frozen=True)
 class PCells:
+    """Cells by group and p-value."""
+
     groups: int
     grid: PGrid
 
@@ -70,6 +72,8 @@ class PCells:
 
 @dataclass(frozen=True)
 class ZCells:
+    """Cells by group and z-value."""
+
     groups: int
     nodes: Nodes
 
@@ -86,6 +90,8 @@ class ZCells:
 
 @dataclass(frozen=True)
 class PairCells:
+    """Cells by the primary and the auxiliary statistic of CARS."""
+
     primary: Nodes
     auxiliary: Nodes
 
@@ -114,7 +120,9 @@ class _CellCountJob(Job[tuple[Ints, Ints], None]):
         strata = self.tally.layout.strata(batch)
         tests = batch.keys.test_rows
         self.tally.count(state[0], batch.keys.p, strata)
-        cells = self.cells.of(batch.keys, tests, strata if tests is None else strata[tests])
+        if tests is not None:
+            strata = strata[tests]
+        cells = self.cells.of(batch.keys, tests, strata)
         count_codes(frozen(cells), state[1].reshape(-1))
 
 
@@ -124,8 +132,8 @@ def count_cells(scan: Scan, layout: Layout, grid: PGrid, cells: LfdrCells) -> tu
     totals = job.begin()
 
     def merge(state: tuple[Ints, Ints]) -> None:
-        for total, own in zip(totals, state, strict=True):
-            total += own
+        for total, counts in zip(totals, state, strict=True):
+            total += counts
 
     scan.run(job, lambda item: None, merge)
     return totals
@@ -158,8 +166,10 @@ class LocalDecision(Decision):
         return ScoredTests(entries, lfdr, strata, lfdr)
 
     def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
-        scored = self._look_up(batch, 1.0 if np.isinf(bound) else self._reach)
-        return scored if np.isinf(bound) else scored.where(scored.scores <= bound)
+        if np.isinf(bound):
+            return self._look_up(batch, 1.0)
+        scored = self._look_up(batch, self._reach)
+        return scored.where(scored.scores <= bound)
 
     def bound(self, every_row: bool) -> float:
         return -1.0 if every_row else self._bound  # nothing needs ranking
@@ -169,13 +179,18 @@ class LocalDecision(Decision):
 
     def decide(self, scored: ScoredTests, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
         assert scored.carried is not None
-        lfdr = scored.carried if scored.carried.ndim == 1 else scored.carried[:, 0]
+        lfdr = scored.carried
+        if lfdr.ndim > 1:  # with costs and gains, the excess error is carried too
+            lfdr = lfdr[:, 0]
         columns = [scored.strata + 1, lfdr] if self._show_bin else [lfdr]
         return scored.scores < self.crossing, [pa.array(column) for column in columns]
 
 
 class WeightedLocalDecision(LocalDecision):
-    """Procedure 1, with each row's own cost and gain. One more pass bounds where it stops; a sort then tells."""
+    """Basu et al.'s Procedure 1, with each row's own cost and gain.
+
+    One more pass bounds where it stops; a sort then tells exactly.
+    """
 
     def prepare(self, scan: Scan, tests: int, mean_cost: float, mean_gain: float) -> None:
         # The ranking does not depend on the scale of either, so both are brought to a mean of 1.
@@ -185,19 +200,27 @@ class WeightedLocalDecision(LocalDecision):
         excess = job.begin()
         scan.run(job, lambda item: None, lambda state: np.add(excess, state, out=excess))
         positive = np.cumsum(excess) > 0
-        self._bound = float(_SCORE_CELLS[positive.argmax()]) if positive.any() else 1.0
+        self._bound = 1.0
+        if positive.any():
+            self._bound = float(_SCORE_CELLS[positive.argmax()])
 
     def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
-        found = self._look_up(batch, 1.0)
-        extras = batch.keys.extras
-        costs, gains = (
-            extras[name][found.entries] / mean if name in extras else np.ones(len(found.entries))
-            for name, mean in self._means.items()
-        )
-        scores = selection.ranking_statistic(found.scores, costs, gains, self._alpha)
-        carried = np.column_stack([found.scores, costs * (found.scores - self._alpha)])
-        scored = ScoredTests(found.entries, scores, found.strata, carried)
-        return scored if bound >= 1 else scored.where(scores <= bound)
+        unweighted = self._look_up(batch, 1.0)
+        lfdr = unweighted.scores
+        costs = self._over_mean(COST, batch.keys, unweighted.entries)
+        gains = self._over_mean(GAIN, batch.keys, unweighted.entries)
+        scores = selection.ranking_statistic(lfdr, costs, gains, self._alpha)
+        carried = np.column_stack([lfdr, costs * (lfdr - self._alpha)])
+        scored = ScoredTests(unweighted.entries, scores, unweighted.strata, carried)
+        if bound >= 1:
+            return scored
+        return scored.where(scores <= bound)
+
+    def _over_mean(self, name: str, keys: Keys, entries: Ints) -> Floats:
+        """The entries' costs or gains over their mean, or 1 if the rows bring none."""
+        if name not in keys.extras:
+            return np.ones(len(entries))
+        return keys.extras[name][entries] / self._means[name]
 
     def ranked_by(self, scored: ScoredTests) -> tuple[Floats, Ints]:
         assert scored.carried is not None
@@ -207,7 +230,8 @@ class WeightedLocalDecision(LocalDecision):
         return self._bound
 
     def resolve(self, ranking: ExternalSort) -> None:
-        ranking.resolve(rule := selection.Crossing(), write=False)
+        rule = selection.Crossing()
+        ranking.resolve(rule, write=False)
         self.crossing = rule.score
 
 

@@ -20,6 +20,8 @@ from mtcli.stats.weights.problem import Procedure
 
 
 class WeightedDecision(Decision):
+    """BH, BY or k-Bonferroni on q = p / w, where a test's weight is that of its fold and bin."""
+
     def __init__(self, layout: Layout, weights: Floats, counts: Ints, grid: PGrid, procedure: Procedure) -> None:
         self._layout = layout
         self._weights = weights.reshape(-1)
@@ -27,10 +29,8 @@ class WeightedDecision(Decision):
         self._tally = counts.reshape(-1, grid.cells), grid
         self.heaviest = float(self._weights.max(initial=0))
         self.strata = len(self._weights)
-        self.fields = [
-            pa.field("weight", pa.float64()),
-            pa.field("pweighted" if procedure.fixed else "padj", pa.float64()),
-        ]
+        adjusted_name = "pweighted" if procedure.fixed else "padj"
+        self.fields = [pa.field("weight", pa.float64()), pa.field(adjusted_name, pa.float64())]
         if layout.folds:
             self.fields[:0] = [pa.field("fold", layout.folds.names.type), pa.field("bin", pa.int32())]
 
@@ -38,8 +38,8 @@ class WeightedDecision(Decision):
         return vars(self) | {"_tally": None}  # the workers need no bounds
 
     def _largest_score(self, alpha: float) -> float:
-        """Of any discovery at that level."""
-        (counts, grid) = self._tally
+        """A score that no discovery at the level `alpha` exceeds."""
+        counts, grid = self._tally
         procedure = replace(self._procedure, alpha=alpha)
         return stepup.upper_bound(counts, self._weights, grid, procedure)
 
@@ -53,13 +53,20 @@ class WeightedDecision(Decision):
 
     def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
         p = batch.keys.p
-        reach = 1.0 if np.isinf(bound) else stepup.SLACK * bound * self.heaviest
+        reach = 1.0
+        if not np.isinf(bound):
+            reach = stepup.SLACK * bound * self.heaviest
         entries = np.flatnonzero(p <= reach)
-        every = len(entries) == len(p)
-        strata = self._layout.strata(batch, None if every else entries)
-        q = stepup.weighted(p if every else p[entries], self._weights.take(strata), self._procedure.tau)
+        if len(entries) == len(p):
+            strata = self._layout.strata(batch)
+        else:
+            strata = self._layout.strata(batch, entries)
+            p = p[entries]
+        q = stepup.weighted(p, self._weights.take(strata), self._procedure.tau)
         scored = ScoredTests(entries, q, strata)
-        return scored if np.isinf(bound) else scored.where(q <= bound)
+        if np.isinf(bound):
+            return scored
+        return scored.where(q <= bound)
 
     def bound(self, every_row: bool) -> float:
         if every_row and self._procedure.method != "bonferroni":
@@ -77,14 +84,18 @@ class WeightedDecision(Decision):
             adjusted = stepup.bonferroni_adjusted(scored.scores, self._procedure)
         else:
             adjusted = np.fmin(ranked, 1.0)
-        weights = self._weights.take(scored.strata) if scored.carried is None else scored.carried
+        weights = scored.carried
+        if weights is None:
+            weights = self._weights.take(scored.strata)
         columns = [pa.array(weights), pa.array(adjusted)]
         if self._layout.folds:
             names = self._layout.folds.names
             bins = self._layout.shape[1]
             folds = scored.strata // bins
-            is_one_fold = len(folds) and folds.min() == folds.max()  # as in a sorted file
-            labels = pa.repeat(names[int(folds[0])], len(folds)) if is_one_fold else names.take(folds)
+            if len(folds) and folds.min() == folds.max():  # as in a sorted file
+                labels = pa.repeat(names[int(folds[0])], len(folds))
+            else:
+                labels = names.take(folds)
             columns[:0] = [labels, pa.array(scored.strata - folds * bins + 1)]
         return adjusted <= (self._procedure.fixed or self._procedure.alpha), columns
 
@@ -115,8 +126,8 @@ class AveragedDecision(WeightedDecision):
         entries = candidates.entries
         bins = candidates.strata % self._layout.shape[1]
         weights = np.zeros(len(entries))
-        for folds, own in zip(self._splits, self._by_split, strict=True):
-            weights += own[folds.of(batch, entries), bins]
+        for folds, split_weights in zip(self._splits, self._by_split, strict=True):
+            weights += split_weights[folds.of(batch, entries), bins]
         weights /= len(self._splits)
         q = stepup.weighted(batch.keys.p[entries], weights, self._procedure.tau)
         return ScoredTests(entries, q, candidates.strata, weights).where(q <= bound)
@@ -141,7 +152,7 @@ class BlockDecision(WeightedDecision):
             self.fields = [self.fields[0], self.fields[-1]]
 
     def _largest_score(self, alpha: float) -> float:
-        (counts, grid) = self._tally
+        counts, grid = self._tally
         procedure = self._procedure
         if alpha != procedure.alpha:  # the reshaping is made for one level
             return stepup.largest_useful(procedure)
@@ -166,8 +177,12 @@ class BlockDecision(WeightedDecision):
         scored = super().score(batch, self._largest_q(bound))
         folds = scored.strata // self._layout.shape[1]
         scored = replace(scored, scores=reshaping.on_scale_of_by(scored.scores, folds, self._reshapings, procedure))
-        return scored if np.isinf(bound) else scored.where(scored.scores <= bound)
+        if np.isinf(bound):
+            return scored
+        return scored.where(scored.scores <= bound)
 
     def decide(self, scored: ScoredTests, ranked: Floats) -> tuple[Flags, list[pa.Array]]:
         rejected, columns = super().decide(scored, ranked)
-        return rejected, columns if self._shows_weights else [columns[0], columns[-1]]
+        if not self._shows_weights:
+            columns = [columns[0], columns[-1]]
+        return rejected, columns

@@ -24,7 +24,7 @@ _MAGNITUDE = np.iinfo(np.int64).max
 
 
 class SlotCoder:
-    """A test's code is slot × cells + cell."""
+    """Gives each test its code, slot × cells + cell, and picks the tests to keep."""
 
     def __init__(self, slots: Slots) -> None:
         self._slots = slots
@@ -38,9 +38,20 @@ class SlotCoder:
         cells = len(self._grid.edges)
         codes = np.empty(len(slots), np.int32)
         kept = np.empty(len(slots), np.int64)
-        steps = self._shift, self._origin, self._added_edges
-        count = _encode(frozen(keys.p), slots, cells, *steps, self._slots.kept_cells, codes, kept)
-        return (codes if keys.test_rows is None else codes[keys.test_rows]), kept[:count].copy()
+        count = _encode(
+            frozen(keys.p),
+            slots,
+            cells=cells,
+            shift=self._shift,
+            origin=self._origin,
+            added_edges=self._added_edges,
+            kept_cells=self._slots.kept_cells,
+            codes=codes,
+            kept=kept,
+        )
+        if keys.test_rows is not None:
+            codes = codes[keys.test_rows]
+        return codes, kept[:count].copy()
 
 
 @kernel
@@ -56,7 +67,7 @@ def _encode(
     kept: Ints,
 ) -> int:
     """A p-value's cell is its top bits, plus the added edges under it. Returns how many entries are kept."""
-    own = np.empty(STRIP, np.int32)
+    p_cells = np.empty(STRIP, np.int32)
     count = 0
     for start in range(0, len(p), STRIP):
         strip = p[start : start + STRIP]
@@ -64,14 +75,14 @@ def _encode(
         out = codes[start : start + STRIP]
         bits = strip.view(np.int64)
         for row in range(len(strip)):
-            own[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0)  # NaN's is past every cell
+            p_cells[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0)  # NaN's is past every cell
         for edge in added_edges:
             for row in range(len(strip)):
-                own[row] += strip[row] > edge
+                p_cells[row] += strip[row] > edge
         for row in range(len(strip)):
-            out[row] = in_slots[row] * cells + own[row]
+            out[row] = in_slots[row] * cells + p_cells[row]
         for row in range(len(strip)):
-            if own[row] <= kept_cells[np.uint32(in_slots[row])]:
+            if p_cells[row] <= kept_cells[np.uint32(in_slots[row])]:
                 kept[count] = start + row
                 count += 1
     return count
@@ -79,11 +90,11 @@ def _encode(
 
 @kernel
 def _count(codes: Codes, planes: Codes, counters: Counters) -> None:
-    """With a single entry in `planes`, all codes are in that plane."""
+    """Count each code in its plane. With a single entry in `planes`, all codes are in that plane."""
     if len(planes) == 1:
-        own = counters[planes[0]]
+        plane = counters[planes[0]]
         for code in codes:
-            own[np.uint32(code)] += 1
+            plane[np.uint32(code)] += 1
     else:
         for row in range(len(codes)):
             counters[np.uint32(planes[row]), np.uint32(codes[row])] += 1
@@ -99,14 +110,19 @@ class SlotCounts:
 
     def add(self, codes: Codes, planes: Codes) -> None:
         if len(codes) > self._room:
-            self._carried = self._counters.astype(np.int64) + (0 if self._carried is None else self._carried)
+            if self._carried is None:
+                self._carried = np.zeros(self._counters.shape, np.int64)
+            self._carried += self._counters
             self._counters[:] = 0
             self._room = _MOST_COUNTED
         self._room -= len(codes)
         _count(codes, planes, self._counters)
 
     def plane(self, index: int) -> Ints:
-        return self._counters[index].astype(np.int64) + (0 if self._carried is None else self._carried[index])
+        counts = self._counters[index].astype(np.int64)
+        if self._carried is not None:
+            counts += self._carried[index]
+        return counts
 
     def by_fold(self, folds: Folds | None) -> Iterator[tuple[int, Ints]]:
         return ((index, self.plane(index)) for index in range(len(self._counters)))
@@ -122,7 +138,7 @@ class CountsByLabel:
         self._by_hash = SlotCounts(hashed.count, codes)
 
     def add(self, codes: Codes, labels: Labels, seen: LabelCounts) -> None:
-        """`seen` has the labels of these tests and of all that were added before."""
+        """Count some tests. `seen` has their labels, and those of all that were added before."""
         if len(labels.names) == 1:
             labels = Labels(labels.codes[:1], labels.names)
         if seen.overflowed:
@@ -134,8 +150,8 @@ class CountsByLabel:
 
     def by_fold(self, folds: Folds | None) -> Iterator[tuple[int, Ints]]:
         assert isinstance(folds, HashedFolds | LabelledFolds)
-        found = folds.of_labels(Labels(np.arange(len(self._labels), dtype=np.int32), self._labels))
-        for index, fold in enumerate(found.tolist()):
+        fold_of_label = folds.of_labels(Labels(np.arange(len(self._labels), dtype=np.int32), self._labels))
+        for index, fold in enumerate(fold_of_label.tolist()):
             yield fold, self._by_label.plane(index)
         if isinstance(folds, HashedFolds):
             yield from self._by_hash.by_fold(folds)

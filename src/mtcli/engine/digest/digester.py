@@ -40,104 +40,10 @@ class DigestRequest:
     needs_every_key: bool  # True if a later pass reads them all in any case
 
 
-class BatchDigest(NamedTuple):
-    """Of one batch."""
-
-    kept_tests: int
-    kept: KeptBatch
-    codes: Codes | None  # left to count, as random folds depend on the number of tests before the batch
-
-
-class Digester:
-    def __init__(self, scan: Scan, request: DigestRequest, slots: Slots) -> None:
-        self._scan = scan
-        self._request = request
-        self._slots = slots
-        self._coder = SlotCoder(slots)
-        self._store = KeptTests(scan)
-        self._tests = self._kept = 0
-        self._has_given_up = False
-        self._codes = slots.count * len(slots.grid.edges)
-        folds = request.folds
-        planes = folds.count if isinstance(folds, RandomFolds) else 1 if folds is None else limits.FOLDS
-        fits = 4 * planes * self._codes <= _BUFFERS_FOR_COUNTS * scan.resources.buffer_bytes
-        self._is_counting = fits and len(scan.reader.covariates) < 2
-        self._counts: list[SlotCounts | CountsByLabel] = []
-        self._dealt = SlotCounts(planes, self._codes) if isinstance(folds, RandomFolds) and self._is_counting else None
-
-    def begin(self) -> SlotCounts | CountsByLabel | None:
-        """A worker's own counts."""
-        folds = self._request.folds
-        if not self._is_counting or isinstance(folds, RandomFolds):
-            return None
-        self._counts.append(
-            counts := SlotCounts(1, self._codes) if folds is None else CountsByLabel(folds, self._codes)
-        )
-        return counts
-
-    def step(
-        self, counts: SlotCounts | CountsByLabel | None, batch: KeyedBatch, seen: LabelCounts
-    ) -> BatchDigest | None:
-        if self._has_given_up:
-            return None
-        keys = batch.keys
-        codes, kept = self._coder(keys)
-        if isinstance(counts, SlotCounts):
-            counts.add(codes, _ONE_PLANE)
-        elif counts is not None and keys.fold is not None and keys.tests:
-            counts.add(codes, subset(keys.fold, keys.test_rows), seen)
-        return BatchDigest(len(kept), self._store.keep(batch, kept), codes if self._dealt else None)
-
-    def take(self, digested: BatchDigest | None) -> None:
-        """Hear of each batch in turn."""
-        if digested is None or self._has_given_up:
-            return
-        folds = self._request.folds
-        if self._dealt and digested.codes is not None and isinstance(folds, RandomFolds):
-            ordinals = np.arange(self._tests, self._tests + digested.kept.tests)
-            self._dealt.add(digested.codes, deal(ordinals, folds.seed, folds.count))
-        self._store.add(digested.kept)
-        self._tests = self._tests + digested.kept.tests
-        self._kept = self._kept + digested.kept_tests
-        # As when the input is sorted by the covariate, and its first rows were nothing like the rest.
-        self._has_given_up = self._kept > MOST_KEPT * max(
-            self._tests, _SAMPLES_TO_JUDGE * self._scan.resources.sample_rows
-        )
-        will_do = self._is_counting and not self._has_given_up and self._tests >= round_breaks.FEWEST_TESTS
-        self._scan.spools_keys = self._request.needs_every_key or not will_do
-
-    def finish(self) -> "Digest | None":
-        if self._has_given_up:
-            self._store.close()
-            return None
-        return Digest(self._slots, self._store.as_scan(), [self._dealt] if self._dealt else self._counts)
-
-
-def start_digest(scan: Scan, request: DigestRequest) -> Digester | None:
-    """None if a digest would not pay."""
-    sample = _sample(scan)
-    slots = choose_slots(sample, request.breaks, request.alpha, request.exact) if sample else None
-    del sample
-    pa.system_memory_pool().release_unused()  # the workers cannot reuse what this thread freed
-    return Digester(scan, request, slots) if slots else None
-
-
-def _sample(scan: Scan) -> list[Keys]:
-    """The keys of the first rows, or none for a small input."""
-    rows = scan.resources.sample_rows
-    sources = scan.table.sources
-    is_on_disk = sources and not any(source.is_pipe for source in sources)
-    if not scan.is_local or (is_on_disk and sum(source.size for source in sources) < _SAMPLES_ON_DISK * 8 * rows):
-        return []
-    try:
-        read = scan.table.read(lambda batch: (batch.rows, scan.reader(FilteredBatch(batch, scan.reader.where))), rows)
-    except DataError:
-        return []  # the first pass reports it
-    return [keys for _, keys in read] if sum(count for count, _ in read) >= rows else []
-
-
 @dataclass(frozen=True)
 class Digest:
+    """The counts and the kept tests of a first pass, from which later passes are answered."""
+
     slots: Slots
     kept: Scan  # of the kept tests alone
     counts: list[SlotCounts | CountsByLabel]  # that add up; none if nothing was counted
@@ -152,25 +58,138 @@ class Digest:
         return all(reach[first : last + 1].max(initial=0) <= up_to for first, last, up_to in spans)
 
     def take_tally(self, layout: Layout, grid: PGrid) -> Ints | None:
-        """Counts by [fold, bin, cell], or None if they cannot be told. The digest's own are let go of."""
+        """The tally [fold, bin, cell], or None if the digest cannot tell it. It can be taken only once."""
         counts = list(self.counts)
-        self.counts[:] = []
-        own_edges = self.slots.grid.edges
-        if not counts or not np.isin(grid.edges[grid.edges >= own_edges[0]], own_edges).all():
+        self.counts.clear()  # free the counters once they are tallied
+        digest_edges = self.slots.grid.edges
+        if not counts or not np.isin(grid.edges[grid.edges >= digest_edges[0]], digest_edges).all():
             return None
         firsts = lasts = np.zeros(1, np.int64)
         if layout.covariates:
             firsts, lasts = self.slots.spans(layout.covariates[0])
-        is_counted = np.arange(len(own_edges)) > self.slots.kept_cells[:, None]  # the others were kept
-        places = (firsts[:, None] * grid.cells + grid.cell_of(own_edges))[is_counted]
+        is_counted = np.arange(len(digest_edges)) > self.slots.kept_cells[:, None]  # the others were kept
+        places = (firsts[:, None] * grid.cells + grid.cell_of(digest_edges))[is_counted]
         is_unsure = np.broadcast_to((firsts != lasts)[:, None], is_counted.shape)[is_counted]
         total = np.zeros((*layout.shape, grid.cells), np.int64)
-        for each in counts:
-            for fold, plane in each.by_fold(layout.folds):
-                found = plane[is_counted.ravel()]
-                if found[is_unsure].any():
+        for worker_counts in counts:
+            for fold, plane in worker_counts.by_fold(layout.folds):
+                counted = plane[is_counted.ravel()]
+                if counted[is_unsure].any():
                     return None
-                np.add.at(total[fold].reshape(-1), places, found)
+                np.add.at(total[fold].reshape(-1), places, counted)
         del counts
         # Its batches are so short that more threads would only wait for each other.
         return total + tally(self.kept.with_resources(replace(self.kept.resources, threads=1)), layout, grid)
+
+
+class BatchDigest(NamedTuple):
+    """What a worker makes of one batch: the tests that it keeps, and the codes that it could not count."""
+
+    kept_tests: int
+    kept: KeptBatch
+    codes: Codes | None  # left to count, as random folds depend on the number of tests before the batch
+
+
+class Digester:
+    """Makes a digest batch by batch, and gives up if that would keep too many tests."""
+
+    def __init__(self, scan: Scan, request: DigestRequest, slots: Slots) -> None:
+        self._scan = scan
+        self._request = request
+        self._slots = slots
+        self._coder = SlotCoder(slots)
+        self._store = KeptTests(scan)
+        self._tests = self._kept = 0
+        self._has_given_up = False
+        self._codes = slots.count * len(slots.grid.edges)
+        folds = request.folds
+        if folds is None:
+            planes = 1
+        elif isinstance(folds, RandomFolds):
+            planes = folds.count
+        else:
+            planes = limits.FOLDS
+        fits = 4 * planes * self._codes <= _BUFFERS_FOR_COUNTS * scan.resources.buffer_bytes
+        self._is_counting = fits and len(scan.reader.covariates) < 2
+        self._counts: list[SlotCounts | CountsByLabel] = []
+        self._dealt = None
+        if isinstance(folds, RandomFolds) and self._is_counting:
+            self._dealt = SlotCounts(planes, self._codes)
+
+    def begin(self) -> SlotCounts | CountsByLabel | None:
+        """Make a worker's own counts, or None if the workers count nothing."""
+        folds = self._request.folds
+        if not self._is_counting or isinstance(folds, RandomFolds):
+            return None
+        counts = SlotCounts(1, self._codes) if folds is None else CountsByLabel(folds, self._codes)
+        self._counts.append(counts)
+        return counts
+
+    def step(
+        self, counts: SlotCounts | CountsByLabel | None, batch: KeyedBatch, seen: LabelCounts
+    ) -> BatchDigest | None:
+        if self._has_given_up:
+            return None
+        keys = batch.keys
+        codes, kept = self._coder(keys)
+        if isinstance(counts, SlotCounts):
+            counts.add(codes, _ONE_PLANE)
+        elif counts is not None and keys.fold is not None and keys.tests:
+            counts.add(codes, subset(keys.fold, keys.test_rows), seen)
+        left_to_count = codes if self._dealt else None
+        return BatchDigest(len(kept), self._store.keep(batch, kept), left_to_count)
+
+    def take(self, digested: BatchDigest | None) -> None:
+        """Hear of each batch in turn."""
+        if digested is None or self._has_given_up:
+            return
+        folds = self._request.folds
+        if self._dealt and digested.codes is not None and isinstance(folds, RandomFolds):
+            ordinals = np.arange(self._tests, self._tests + digested.kept.tests)
+            self._dealt.add(digested.codes, deal(ordinals, folds.seed, folds.count))
+        self._store.add(digested.kept)
+        self._tests += digested.kept.tests
+        self._kept += digested.kept_tests
+        judged_tests = max(self._tests, _SAMPLES_TO_JUDGE * self._scan.resources.sample_rows)
+        # Too many are kept when the input is sorted by the covariate, and its first rows were nothing like the rest.
+        self._has_given_up = self._kept > MOST_KEPT * judged_tests
+        will_do = self._is_counting and not self._has_given_up and self._tests >= round_breaks.FEWEST_TESTS
+        self._scan.spools_keys = self._request.needs_every_key or not will_do
+
+    def finish(self) -> Digest | None:
+        if self._has_given_up:
+            self._store.close()
+            return None
+        counts = self._counts
+        if self._dealt:
+            counts = [self._dealt]
+        return Digest(self._slots, self._store.as_scan(), counts)
+
+
+def start_digest(scan: Scan, request: DigestRequest) -> Digester | None:
+    """Choose the slots from the first rows, and start a digest. None if it would not pay."""
+    sample = _sample(scan)
+    slots = None
+    if sample:
+        slots = choose_slots(sample, request.breaks, request.alpha, request.exact)
+    del sample
+    pa.system_memory_pool().release_unused()  # the workers cannot reuse what this thread freed
+    if slots is None:
+        return None
+    return Digester(scan, request, slots)
+
+
+def _sample(scan: Scan) -> list[Keys]:
+    """The keys of the first rows, or none for a small input."""
+    rows = scan.resources.sample_rows
+    sources = scan.table.sources
+    is_on_disk = sources and not any(source.is_pipe for source in sources)
+    if not scan.is_local or (is_on_disk and sum(source.size for source in sources) < _SAMPLES_ON_DISK * 8 * rows):
+        return []
+    try:
+        read = scan.table.read(lambda batch: (batch.rows, scan.reader(FilteredBatch(batch, scan.reader.where))), rows)
+    except DataError:
+        return []  # the first pass reports it
+    if sum(count for count, _ in read) < rows:
+        return []
+    return [keys for _, keys in read]

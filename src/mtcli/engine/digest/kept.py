@@ -18,7 +18,7 @@ _BUNDLES_IN_A_BUFFER = 8
 
 
 class KeptBatch(NamedTuple):
-    """Of one batch."""
+    """The tests that are kept of one batch: their keys, or where those lie in the spool."""
 
     file: int
     rows: int
@@ -28,11 +28,16 @@ class KeptBatch(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return self.keys.held.nbytes if self.keys and isinstance(self.keys.held, pa.RecordBatch) else 0
+        if self.keys and isinstance(self.keys.held, pa.RecordBatch):
+            return self.keys.held.nbytes
+        return 0
 
 
 class KeptTests:
-    """Of a table that is slow to read, whole rows are kept. Those owe nothing to their batches, and are bundled."""
+    """The store of kept tests.
+
+    Of a table that is slow to read, whole rows are kept. Those owe nothing to their batches, and are bundled.
+    """
 
     def __init__(self, scan: Scan) -> None:
         self._scan = scan
@@ -44,13 +49,15 @@ class KeptTests:
         self._waiting_bytes = self._tests = 0
 
     def keep(self, batch: KeyedBatch, entries: Ints) -> KeptBatch:
-        """On any thread."""
+        """Keep these entries of a batch. It may be called on any thread."""
         keys = batch.thinned(entries, self._has_rows)
-        counts = (batch.file, batch.filtered().batch.rows, batch.keys.tests)
-        return KeptBatch(*counts, keys, None) if self._has_rows else KeptBatch(*counts, None, self._spool.store(keys))
+        rows = batch.filtered().batch.rows
+        if self._has_rows:
+            return KeptBatch(batch.file, rows, batch.keys.tests, keys=keys, stored=None)
+        return KeptBatch(batch.file, rows, batch.keys.tests, keys=None, stored=self._spool.store(keys))
 
     def add(self, kept: KeptBatch) -> None:
-        """In the order of the input."""
+        """Add what `keep` returned. Batches must come in the order of the input."""
         if kept.stored is not None:
             self._stored.append(kept.stored)
             return
@@ -74,29 +81,36 @@ class KeptTests:
         waiting = self._waiting
         self._waiting = []
         self._waiting_bytes = 0
-        rows = sum(each.rows for each in waiting)
-        tests = sum(each.tests for each in waiting)
+        rows = sum(batch.rows for batch in waiting)
+        tests = sum(batch.tests for batch in waiting)
         stored = self._spool.store(_joined(waiting))
-        self._bundles.append(
-            PartFacts(waiting[0].file, 0.0, len(self._bundles), self._tests, [(rows, tests)], [stored])
+        bundle = PartFacts(
+            file=waiting[0].file,
+            share=0.0,
+            first_batch=len(self._bundles),
+            first_test=self._tests,
+            batches=[(rows, tests)],
+            spooled=[stored],
         )
+        self._bundles.append(bundle)
         self._tests += tests
 
 
 def _joined(batches: list[KeptBatch]) -> Keys:
-    keys = [each.keys for each in batches if each.keys]
-    tests_before = itertools.accumulate((each.tests for each in batches), initial=0)
-    ranks = [own.ranks + before for own, before in zip(keys, tests_before, strict=False) if own.ranks is not None]
-    p = np.concatenate([own.p for own in keys])
-    folds = [own.fold for own in keys if own.fold]
+    parts = [batch.keys for batch in batches if batch.keys]
+    tests_before = itertools.accumulate((batch.tests for batch in batches), initial=0)
+    ranks = [part.ranks + before for part, before in zip(parts, tests_before, strict=False) if part.ranks is not None]
+    p = np.concatenate([part.p for part in parts])
+    folds = [part.fold for part in parts if part.fold]
+    fold = joined_labels(folds) if folds else None
     return Keys(
         p=p,
         tests=len(p),
-        covariates=[joined_values(column) for column in zip(*(own.covariates for own in keys), strict=True)],
-        fold=joined_labels(folds) if folds else None,
+        covariates=[joined_values(column) for column in zip(*(part.covariates for part in parts), strict=True)],
+        fold=fold,
         kept=None,
         p_range=(0.0, 1.0),
-        extras={name: np.concatenate([own.extras[name] for own in keys]) for name in keys[0].extras},
+        extras={name: np.concatenate([part.extras[name] for part in parts]) for name in parts[0].extras},
         ranks=np.concatenate(ranks),
-        held=pa.concat_batches([own.held for own in keys]),
+        held=pa.concat_batches([part.held for part in parts]),
     )

@@ -18,13 +18,17 @@ from mtcli.tables.values import Labels
 
 _SHARE_OF_ALPHA = 1 / 8  # every slot keeps the p-values up to this
 _MARGIN = 4  # and up to so many times its own threshold under BH
-_FEWEST_OCTAVES, _MOST_OCTAVES = 3, 8  # under 1, of the largest p that is kept
+# The largest p that a slot keeps lies between so many octaves under 1.
+_FEWEST_OCTAVES = 3
+_MOST_OCTAVES = 8
 _GROUPS = 64  # of slots, which are judged together
 MOST_KEPT = 1 / 3  # of the tests; keeping more costs more than reading them again
 
 
 @dataclass(frozen=True)
 class Slots:
+    """Narrow ranges of the covariate, and the p-values that each of them keeps."""
+
     bins: Bins | None  # None for a single slot
     grid: PGrid  # its first cell holds the p-values that every slot keeps
     kept_cells: Codes  # the last cell that each slot keeps
@@ -49,9 +53,9 @@ class Slots:
             lasts = np.append(np.searchsorted(bins.breaks, edges), len(bins.breaks))
             return np.append(firsts, last), np.append(lasts, last)
         assert isinstance(self.bins, LevelBins)
-        found = np.zeros(len(self.bins.levels), np.int32)
-        bins.refine(found, Labels(np.arange(len(found), dtype=np.int32), self.bins.levels))
-        return np.append(found, 0), np.append(found, last)
+        bin_of_level = np.zeros(len(self.bins.levels), np.int32)
+        bins.refine(bin_of_level, Labels(np.arange(len(bin_of_level), dtype=np.int32), self.bins.levels))
+        return np.append(bin_of_level, 0), np.append(bin_of_level, last)
 
 
 def _slots_of(bins: Bins | None, keys: Keys) -> Codes:
@@ -64,9 +68,9 @@ def _slots_of(bins: Bins | None, keys: Keys) -> Codes:
 def choose_slots(
     sample: Sequence[Keys], breaks: Sequence[float] | None, alpha: float, exact: Sequence[float]
 ) -> Slots | None:
-    """`breaks` are the covariate's, if they are known, and `exact` the points at which the tally has edges.
+    """Choose the slots from a sample. None if it says that too many tests would be kept.
 
-    None if the sample says that too many tests would be kept.
+    `breaks` are the covariate's, if they are known, and `exact` the points at which the tally has edges.
     """
     bins, is_kept_whole = _foresee(sample, breaks)
     p = np.concatenate([keys.p for keys in sample])
@@ -89,12 +93,12 @@ def _foresee(sample: Sequence[Keys], breaks: Sequence[float] | None) -> tuple[Bi
         return None, np.array([False])
     columns = [subset(keys.covariates[0], keys.test_rows) for keys in sample]
     if isinstance(columns[0], Labels):
-        found = LabelCounts(limits.LEVELS)
+        seen = LabelCounts(limits.LEVELS)
         for labels in columns:
             assert isinstance(labels, Labels)
-            found.add(labels)
+            seen.add(labels)
         # Missing is a level here, so that the last slot is left for the levels that the sample lacks.
-        levels = pa.array([*found.labels[: limits.LEVELS], None], pa.string())
+        levels = pa.array([*seen.labels[: limits.LEVELS], None], pa.string())
         return LevelBins("", levels, True), np.arange(len(levels) + 1) == len(levels)
     if breaks is not None:
         return NumericBins("", np.array(breaks, np.float64), True), np.zeros(len(breaks) + 2, np.bool_)
@@ -112,10 +116,10 @@ def _likely_reach(p: Floats, slots: Codes, count: int, alpha: float) -> Floats:
     groups = group_of_slot[slots[is_small]]
     reach = np.full(group_of_slot[-1] + 3, alpha * _SHARE_OF_ALPHA)
     for group, tests in enumerate(np.bincount(group_of_slot, sizes)):
-        own = np.sort(small[groups == group])
-        rejected = own[own * tests <= alpha * np.arange(1, len(own) + 1)]
+        group_p = np.sort(small[groups == group])
+        rejected = group_p[group_p * tests <= alpha * np.arange(1, len(group_p) + 1)]
         reach[group : group + 3] = np.maximum(reach[group : group + 3], _MARGIN * rejected.max(initial=0))
-    return np.array([2.0 ** -_octaves(each) for each in reach[1:-1]])[group_of_slot]
+    return np.array([2.0 ** -_octaves(group_reach) for group_reach in reach[1:-1]])[group_of_slot]
 
 
 def _octaves(p: float) -> int:

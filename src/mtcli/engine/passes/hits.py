@@ -14,6 +14,8 @@ from mtcli.engine.scan import Scan
 
 
 class Hits(NamedTuple):
+    """The rows of one batch that pass the threshold, with their weights or without."""
+
     records: pa.RecordBatch
     p: Floats
     weighted_p: Floats  # infinite above the threshold
@@ -33,7 +35,8 @@ class _HitsJob(Job[None, Hits | None]):
         scored = self.decision.score(batch, self.threshold) if self.decision else None
         p = batch.keys.p
         entries = np.flatnonzero(p <= self.threshold)
-        entries = np.union1d(scored.entries, entries) if scored else entries
+        if scored:
+            entries = np.union1d(scored.entries, entries)
         if not len(entries):
             return None
         weighted = np.full(len(entries), np.inf)
@@ -46,5 +49,10 @@ class _HitsJob(Job[None, Hits | None]):
 
 
 def find_hits(scan: Scan, decision: Decision | None, threshold: float, take: Callable[[Hits], None]) -> None:
-    """The tests at or under a fixed threshold, with their weights or without."""
-    scan.run(_HitsJob(decision, threshold), lambda hits: take(hits) if hits else None, lambda state: None)
+    """Hand `take` the tests at or under a fixed threshold, with their weights or without."""
+
+    def take_any(hits: Hits | None) -> None:
+        if hits:
+            take(hits)
+
+    scan.run(_HitsJob(decision, threshold), take_any, lambda state: None)

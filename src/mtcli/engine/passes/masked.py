@@ -40,6 +40,8 @@ class CheckSample(NamedTuple):
 
 
 class GatheredTests(NamedTuple):
+    """All the tests as AdaPT holds them, and what the checks need."""
+
     public: MaskedTests
     is_blue: Flags
     mirror: Ints  # a histogram of the mirror region
@@ -66,34 +68,47 @@ class _GatherJob(Job[Ints, _Item]):
         rows = batch.keys.test_rows
         mask = self.setting.mask
         codes = np.zeros((len(self.covariates), keys.tests), np.int32)
-        for bins, values, own in zip(self.covariates, keys.covariates, codes, strict=True):
-            bins.refine(own, subset(values, rows))
+        for bins, values, covariate_codes in zip(self.covariates, keys.covariates, codes, strict=True):
+            bins.refine(covariate_codes, subset(values, rows))
         p = subset(keys.p, rows)
-        z, error = (subset(keys.extras[name], rows) if name in keys.extras else None for name in (Z, ERROR))
-        public, is_blue = masking.split(p, z, error, codes.astype(np.uint16), mask, self.setting.hypothesis)
+        z = subset(keys.extras[Z], rows) if Z in keys.extras else None
+        error = subset(keys.extras[ERROR], rows) if ERROR in keys.extras else None
+        public, is_blue = masking.split(
+            p, z, error, codes=codes.astype(np.uint16), mask=mask, hypothesis=self.setting.hypothesis
+        )
         cells = ((p[is_blue] - mask.lambda_) * (MIRROR_CELLS / (mask.nu - mask.lambda_))).astype(np.int64)
         state += np.bincount(np.minimum(cells, MIRROR_CELLS - 1), minlength=MIRROR_CELLS)
         single_p = np.where(p > 0, np.maximum(p, _SINGLE.tiny), 0).astype(np.float32)  # only a true 0 stays 0
-        return public, is_blue, single_p, None if z is None else np.clip(z, _SINGLE.min, _SINGLE.max).astype(np.float32)
+        single_z = None
+        if z is not None:
+            single_z = np.clip(z, _SINGLE.min, _SINGLE.max).astype(np.float32)
+        return public, is_blue, single_p, single_z
 
     def size_of(self, item: _Item) -> int:
         return 24 * len(item[1])
 
 
 def gather(scan: Scan, covariates: tuple[Bins, ...], setting: MixtureSetting, tests: int, seed: int) -> GatheredTests:
+    """Read and mask every test, and spread the tied ones."""
     job = _GatherJob(covariates, setting)
     filled = 0
     statistic = scan.reader.statistic
-    has_z = isinstance(statistic, ZValues)
-    errors = np.empty(tests, np.float32) if isinstance(statistic, ZValues) and statistic.error else None
+    z = errors = None
+    if isinstance(statistic, ZValues):
+        z = np.empty(tests, np.float32)
+        if statistic.error:
+            errors = np.empty(tests, np.float32)
     codes = np.empty((len(covariates), tests), np.uint16)
     public = MaskedTests(
-        np.empty(tests, np.float32), np.empty(tests, np.bool_), np.empty(tests, np.int8), errors, codes
+        masked=np.empty(tests, np.float32),
+        is_maskable=np.empty(tests, np.bool_),
+        sign=np.empty(tests, np.int8),
+        error=errors,
+        codes=codes,
     )
     is_blue = np.empty(tests, np.bool_)
     mirror = job.begin()
     p = np.empty(tests, np.float32)
-    z = np.empty(tests, np.float32) if has_z else None
 
     def take(item: _Item) -> None:
         nonlocal filled
@@ -105,12 +120,12 @@ def gather(scan: Scan, covariates: tuple[Bins, ...], setting: MixtureSetting, te
 
     scan.run(job, take, lambda state: np.add(mirror, state, out=mirror))
     rng = np.random.default_rng([seed, _OWN_STREAM])
-    has_ties = _spread_ties(public, is_blue, p, z, setting, rng)
+    has_ties = _spread_ties(public, is_blue, p=p, z=z, setting=setting, rng=rng)
     # The same rows whatever the seed, so that a verdict cannot be changed by trying another.
     rows = np.random.default_rng(0).choice(tests, min(tests, _CHECKED), replace=False, shuffle=False)
-    sample = CheckSample(
-        p[rows], codes[:, rows], None if z is None else z[rows], None if errors is None else errors[rows]
-    )
+    sampled_z = None if z is None else z[rows]
+    sampled_errors = None if errors is None else errors[rows]
+    sample = CheckSample(p[rows], codes[:, rows], sampled_z, sampled_errors)
     return GatheredTests(public, is_blue, mirror, sample, has_ties)
 
 
@@ -134,7 +149,9 @@ def _spread_ties(
         chosen, spread = steps.spread(p[near], rng)
         rows = near[chosen]
         signs = None if z is None else z[rows].astype(np.float64)
-        new, is_blue[rows] = masking.split(spread, signs, None, public.codes[:, rows], setting.mask, setting.hypothesis)
+        new, is_blue[rows] = masking.split(
+            spread, signs, error=None, codes=public.codes[:, rows], mask=setting.mask, hypothesis=setting.hypothesis
+        )
         public.masked[rows] = new.masked
         public.is_maskable[rows] = new.is_maskable
         public.sign[rows] = new.sign
@@ -154,7 +171,9 @@ class ListedDecision(Decision):
     def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
         is_rejected = self._is_rejected[batch.first_test : batch.first_test + batch.keys.tests]
         chosen = np.flatnonzero(~is_rejected <= bound)
-        entries = chosen if batch.keys.test_rows is None else batch.keys.test_rows[chosen]
+        entries = chosen
+        if batch.keys.test_rows is not None:
+            entries = batch.keys.test_rows[chosen]
         return ScoredTests(entries, np.where(is_rejected[chosen], 0.0, 1.0), self._layout.strata(batch, entries))
 
     def bound(self, every_row: bool) -> float:

@@ -36,7 +36,7 @@ class ScoredTests:
 
     @property
     def nbytes(self) -> int:
-        """Roughly what its arrays hold."""
+        """Roughly how many bytes its arrays hold."""
         return 3 * self.scores.nbytes
 
     def where(self, keep: Flags) -> "ScoredTests":
@@ -46,10 +46,13 @@ class ScoredTests:
 
     @classmethod
     def joined(cls, parts: Sequence["ScoredTests"]) -> "ScoredTests":
-        columns = zip(*((part.entries, part.scores, part.strata) for part in parts), strict=True)
+        entries = np.concatenate([part.entries for part in parts])
+        scores = np.concatenate([part.scores for part in parts])
+        strata = np.concatenate([part.strata for part in parts])
         carried = [part.carried for part in parts if part.carried is not None]
-        entries, scores, strata = map(np.concatenate, columns)
-        return cls(entries, scores, strata, np.concatenate(carried) if carried else None)
+        if not carried:
+            return cls(entries, scores, strata)
+        return cls(entries, scores, strata, np.concatenate(carried))
 
 
 class Decision(ABC):
@@ -115,6 +118,8 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Selection:
+    """The numbers of discoveries: the method's in each stratum, and the unweighted procedure's."""
+
     by_stratum: Ints
     baseline: int
 
@@ -125,6 +130,8 @@ class Selection:
 
 @dataclass(frozen=True)
 class _CandidateRows:
+    """The tests of one batch that can be discoveries, and the p-values that the baseline has yet to decide."""
+
     scored: ScoredTests
     records: pa.RecordBatch | None
     undecided: Floats
@@ -143,11 +150,16 @@ class _CandidateJob(Job[None, _CandidateRows]):
 
     def step(self, state: None, batch: KeyedBatch) -> _CandidateRows:
         scored = self.decision.score(batch, self.bound)
-        records = batch.records(scored.entries) if self.needs_rows and len(scored.entries) else None
+        records = None
+        if self.needs_rows and len(scored.entries):
+            records = batch.records(scored.entries)
         return _CandidateRows(scored, records, self.baseline.undecided(batch.keys.p))
 
     def size_of(self, item: _CandidateRows) -> int:
-        return item.scored.nbytes + item.undecided.nbytes + (item.records.nbytes if item.records else 0)
+        size = item.scored.nbytes + item.undecided.nbytes
+        if item.records:
+            size += item.records.nbytes
+        return size
 
 
 class _Shortlist:
@@ -184,6 +196,8 @@ class _Shortlist:
 
 @dataclass(frozen=True)
 class _EncodedRows:
+    """Rows in the writer's format, and the strata of the discoveries among them."""
+
     rows: Any
     size: int
     rejected_strata: Codes
@@ -214,6 +228,8 @@ class _ResultJoiner:
 
 @dataclass(frozen=True)
 class _EveryRowJob(Job[None, _EncodedRows]):
+    """Reads the input once more, to write every row with its results."""
+
     results: _ResultJoiner
     bound: float
     extents: list[Extent]
@@ -243,20 +259,24 @@ class _EveryRowJob(Job[None, _EncodedRows]):
 def select(
     scan: Scan, decision: Decision, baseline: Baseline, writer: Writer, names: list[str], every_row: bool, watch: Watch
 ) -> Selection:
-    """Unless `every_row` is written, `scan` need only have the tests that the decision and the baseline reach."""
+    """Write the discoveries, or every row, and count them.
+
+    Unless `every_row` is written, `scan` need only have the tests that the decision and the baseline reach.
+    """
     resources = scan.resources
     with contextlib.ExitStack() as cleanup:
-        ranking, undecided = (cleanup.enter_context(contextlib.closing(ExternalSort(resources))) for _ in range(2))
+        ranking = cleanup.enter_context(contextlib.closing(ExternalSort(resources)))
+        undecided = cleanup.enter_context(contextlib.closing(ExternalSort(resources)))
         spool = cleanup.enter_context(contextlib.closing(Spool(resources.tmpdir, resources.buffer_bytes // 2)))
         extents: list[Extent] = []
         shortlist = _Shortlist(decision, ranking, spool, resources.buffer_bytes // 16)
 
-        def keep(found: _CandidateRows) -> None:
-            undecided.add(found.undecided)
+        def keep(candidates: _CandidateRows) -> None:
+            undecided.add(candidates.undecided)
             if every_row:
-                extents.append(ranking.add(*decision.ranked_by(found.scored)))
-            elif found.records is not None:
-                shortlist.add(found.records, found.scored)
+                extents.append(ranking.add(*decision.ranked_by(candidates.scored)))
+            elif candidates.records is not None:
+                shortlist.add(candidates.records, candidates.scored)
 
         bound = decision.bound(every_row)
         scan.run(_CandidateJob(decision, baseline, bound, not every_row), keep, lambda state: None)

@@ -14,12 +14,15 @@ from mtcli.stats.local.two_samples import RatioPrior
 from mtcli.tables.filtered import FilteredBatch
 
 _UNIT = 2.0**-14  # sums of whole units do not depend on the order of the rows
-_CLASSES_IN_DOUBLING, _SIZE_CLASSES = 8, 128  # sample sizes are counted to within 5%
+_CLASSES_IN_DOUBLING = 8  # sample sizes are counted to within 5%
+_SIZE_CLASSES = 128
 _TYPICAL_SIZES = 16
 
 
 @dataclass(frozen=True)
 class LogRatios:
+    """Reads each test's log ratio of variances and its sample sizes. Its p-values are all 1, and unused."""
+
     samples: TwoSamples
 
     def __call__(self, filtered: FilteredBatch) -> Measured:
@@ -29,17 +32,19 @@ class LogRatios:
 
 
 class _MomentsJob(Job[tuple[Ints, Ints], None]):
+    """Adds up the moments of the log ratios, and counts the tests by their two sample sizes."""
+
     stage = "comparing variances"
 
     def begin(self) -> tuple[Ints, Ints]:
         return np.zeros(4, np.int64), np.zeros(_SIZE_CLASSES**2, np.int64)
 
     def step(self, state: tuple[Ints, Ints], batch: KeyedBatch) -> None:
-        (sums, by_sizes) = state
+        sums, by_sizes = state
         extras = batch.keys.extras
         usable = np.abs(extras["ratio"]) < two_samples.LARGEST_LOG_RATIO
         ratio, noise, size_x, size_y = (extras[name][usable] for name in ("ratio", "noise", "size_x", "size_y"))
-        sums += [len(ratio), *(np.rint(each / _UNIT).astype(np.int64).sum() for each in (ratio, ratio**2, noise))]
+        sums += [len(ratio), *(np.rint(term / _UNIT).astype(np.int64).sum() for term in (ratio, ratio**2, noise))]
         by_sizes += np.bincount(_size_class(size_x) * _SIZE_CLASSES + _size_class(size_y), minlength=len(by_sizes))
 
 
@@ -49,13 +54,13 @@ def _size_class(sizes: Floats) -> Ints:
 
 
 def t_null(scan: Scan, is_pooled: bool) -> TNull:
-    """From a scan whose statistic is `LogRatios`. The prior is found by the method of moments."""
+    """The t-test's null, from a scan whose statistic is `LogRatios`. The prior is found by the method of moments."""
     job = _MomentsJob()
     sums, by_sizes = totals = job.begin()
 
     def merge(state: tuple[Ints, Ints]) -> None:
-        for total, own in zip(totals, state, strict=True):
-            total += own
+        for total, counts in zip(totals, state, strict=True):
+            total += counts
 
     scan.run(job, lambda item: None, merge)
     mean, square, noise = sums[1:] * _UNIT / max(sums[0], 1)
