@@ -57,13 +57,16 @@ def new(height: float = 3.4) -> tuple[Figure, Axes]:
 
 
 def as_address(figure: Figure) -> str:
-    figure.savefig(image := io.BytesIO(), format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator")))
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator")))
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
 def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
-    text = "".join(each if each.isprintable() else " " for each in text)
-    return text if len(text) <= longest else text[: longest - 1] + "…"
+    text = "".join(character if character.isprintable() else " " for character in text)
+    if len(text) > longest:
+        return text[: longest - 1] + "…"
+    return text
 
 
 def graded(count: int) -> list[Any]:
@@ -108,10 +111,12 @@ def lay_along(panel: Axes, bins: Bins, which: str = "x") -> Floats:
             getattr(panel, f"set_{which}scale")("log")
         else:
             linear = 10 ** np.ceil(np.log10(max(sizes.min(), largest / 1e8)))
-            edges[0] = max(edges[0], -linear / 4) if bins.span[0] >= 0 and bins.breaks[0] >= 0 else edges[0]
+            if bins.span[0] >= 0 and bins.breaks[0] >= 0:
+                edges[0] = max(edges[0], -linear / 4)
             getattr(panel, f"set_{which}scale")("symlog", linthresh=linear, linscale=0.6)
             decades = linear * 10 ** np.arange(np.log10(largest / linear) // 1, -1, -1)
-            decades = decades[:: 1 + len(decades) // (4 if bins.span[0] < 0 else 8)]
+            ticks_a_side = 4 if bins.span[0] < 0 else 8
+            decades = decades[:: 1 + len(decades) // ticks_a_side]
             axis.set_ticks([0, *decades, *-decades])
             axis.set_minor_locator(ticker.NullLocator())
     number_ticks(axis)
@@ -124,8 +129,9 @@ def _finite_edges(bins: NumericBins) -> Floats:
     inner = np.clip(bins.breaks, -1e100, 1e100)
     low, high = np.clip(bins.span, -1e100, 1e100)
     if not len(inner):
-        return np.array([low, high if high > low else low + 1])
+        end = high if high > low else low + 1
+        return np.array([low, end])
     step = np.diff(inner).min() if len(inner) > 1 else max(abs(inner[0]), 1.0)
-    return np.array(
-        [low if low < inner[0] else inner[0] - step / 2, *inner, high if high > inner[-1] else inner[-1] + step]
-    )
+    start = low if low < inner[0] else inner[0] - step / 2
+    end = high if high > inner[-1] else inner[-1] + step
+    return np.array([start, *inner, end])

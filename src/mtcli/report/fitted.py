@@ -17,13 +17,20 @@ _MOST_CURVES = 6
 def local_fdr(
     layout: Layout, cells: PCells | ZCells, statistic: str, rates: Floats, counts: Ints, crossing: float
 ) -> list[Curves]:
-    x = cells.largest_p() if isinstance(cells, PCells) else cells.nodes.values
+    if isinstance(cells, PCells):
+        x = cells.largest_p()
+        x_label = "p-value"
+    else:
+        x = cells.nodes.values
+        x_label = statistic
     occupied = np.flatnonzero(counts.any(axis=1))
     if not len(occupied):
         return []
     lines = {}
     for group in occupied[np.unique(np.linspace(0, len(occupied) - 1, min(len(occupied), _MOST_CURVES)).astype(int))]:
-        name = layout.covariates[0].label(range(group, group + 1)) if layout.covariates else "all tests"
+        name = "all tests"
+        if layout.covariates:
+            name = layout.covariates[0].label(range(group, group + 1))
         shown = (counts[group] > 0) & (np.abs(x) < 10)
         lines[name] = (x[shown], rates[group, shown])
     shows = f"The estimated chance that a test is null, for up to {_MOST_CURVES} groups."
@@ -35,8 +42,7 @@ def local_fdr(
         "curves that fall steadily as the evidence grows.",
         "dips in the middle, or bumps around single tests: the null is wrong, or the density poorly estimated.",
     )
-    is_p = isinstance(cells, PCells)
-    return [Curves(caption, "p-value" if is_p else statistic, "local fdr", lines, _level(crossing), is_p)]
+    return [Curves(caption, x_label, "local fdr", lines, level=_level(crossing), log_x=isinstance(cells, PCells))]
 
 
 def cars_statistic(
@@ -55,7 +61,7 @@ def cars_statistic(
     )
     x = cells.primary.values[rows]
     y = cells.auxiliary.values
-    return [Surface(caption, (*names, "local fdr"), x, y, rates[rows], _level(crossing))]
+    return [Surface(caption, (*names, "local fdr"), x=x, y=y, values=rates[rows], level=_level(crossing))]
 
 
 def revealing_path(path: Floats, alpha: float) -> list[Curves]:
@@ -68,15 +74,17 @@ def revealing_path(path: Floats, alpha: float) -> list[Curves]:
     red, estimates = path[np.isfinite(path[:, 1])].T
     spans_decades = len(red) > 1 and red.max() > 100 * red.min()
     lines = {"path": (red, np.minimum(estimates, 1.5))}
-    return [Curves(caption, "candidate discoveries", "estimated FDP", lines, alpha, spans_decades)]
+    return [Curves(caption, "candidate discoveries", "estimated FDP", lines, level=alpha, log_x=spans_decades)]
 
 
 def thresholds_by_covariate(covariates: Sequence[Bins], codes: NDArray[np.uint16], p: Floats) -> list[Thresholds]:
-    """`codes` [covariate, discovery] are the bins of the discoveries, and `p` their p-values."""
+    """Plot the largest rejected p-value in each bin, from the discoveries' bins [covariate, discovery] and `p`."""
+    if not len(p):
+        return []
     plots = []
-    for bins, own in zip(covariates, codes, strict=True) if len(p) else ():
+    for bins, covariate_codes in zip(covariates, codes, strict=True):
         largest = np.full(bins.axis.size, np.nan)
-        np.fmax.at(largest, own, p)
+        np.fmax.at(largest, covariate_codes, p)
         caption = Caption(
             f"Threshold by {bins.name}",
             "The largest p-value among the discoveries in each bin, which lies just under AdaPT's threshold there. "

@@ -40,12 +40,14 @@ def figures(evidence: Evidence) -> Iterator[tuple[Caption, Figure]]:
         yield Caption(f"p-value histograms{by}", shows + some, good, bad), _histograms(evidence, strata)
         bad = "every curve steeper than the diagonal from the start, a sign of inflated tests."
         good = "curves that leave the diagonal at different points."
+        observed_only = ""
         if cut:  # where the curves leave the diagonal is not seen
+            observed_only = ", for the observed rows only"
             good = "curves at different heights above the diagonal."
             bad = "curves well under the diagonal. Inflated tests cannot be told from signal in a cut file."
         caption = Caption(
             f"QQ curves{by}",
-            f"Observed against expected −log10 p{', for the observed rows only' if cut else ''}. Curves end where the "
+            f"Observed against expected −log10 p{observed_only}. Curves end where the "
             f"counts stop telling small p-values apart.{some}",
             good,
             bad,
@@ -64,14 +66,15 @@ def _strata(evidence: Evidence, index: int) -> tuple[Strata, bool]:
     runs = stratum_runs(np.ones(len(along)), bins.axis)
     strata = [(bins.label(run), np.cumsum(along[run.start : run.stop].sum(axis=0), dtype=np.float64)) for run in runs]
     strata = [stratum for stratum in strata if stratum[1][-1]]
-    largest = sorted(sorted(range(len(strata)), key=lambda each: -strata[each][1][-1])[:_MOST_PANELS])
-    return [strata[each] for each in largest], len(largest) < len(strata) and not isinstance(bins, NumericBins)
+    largest = sorted(sorted(range(len(strata)), key=lambda at: -strata[at][1][-1])[:_MOST_PANELS])
+    return [strata[at] for at in largest], len(largest) < len(strata) and not isinstance(bins, NumericBins)
 
 
 def _histograms(evidence: Evidence, strata: Strata) -> Figure:
     columns = min(len(strata), 3)
     rows = math.ceil(len(strata) / columns)
-    figure = Figure(figsize=(4.9, 3.4 if rows == 1 else 0.6 + 1.15 * rows))
+    height = 3.4 if rows == 1 else 0.6 + 1.15 * rows
+    figure = Figure(figsize=(4.9, height))
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     top = evidence.observed_up_to or 1.0
     edges = np.minimum(evidence.grid.edges[: int(evidence.grid.cell_of(np.array(top))) + 1], top)
@@ -83,7 +86,12 @@ def _histograms(evidence: Evidence, strata: Strata) -> Figure:
         panel.axhline(1, color="black", linestyle=":", linewidth=0.9)
         if heights.max() > ceiling:
             tallest = int(heights.argmax())
-            side, at = ("left", bars[tallest + 1]) if tallest < _BARS / 2 else ("right", bars[tallest])
+            if tallest < _BARS / 2:
+                side = "left"
+                at = bars[tallest + 1]
+            else:
+                side = "right"
+                at = bars[tallest]
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
             panel.text(
                 at, 0.96 * ceiling, f" {short_number(heights.max(), 2)} ", ha=side, va="top", fontsize=7, bbox=box
@@ -100,7 +108,8 @@ def _histograms(evidence: Evidence, strata: Strata) -> Figure:
 
 
 def _qq(evidence: Evidence, strata: Strata) -> Figure:
-    figure, panel = canvas.new(4.05 if len(strata) > 6 else 3.4)
+    height = 4.05 if len(strata) > 6 else 3.4
+    figure, panel = canvas.new(height)
     edges = evidence.grid.edges[: evidence.grid.cells_up_to(evidence.observed_up_to or 1.0)]
     for (name, cumulative), colour in zip(strata, canvas.graded(len(strata)), strict=True):
         occupied = np.flatnonzero(np.diff(cumulative[: len(edges)], prepend=0))

@@ -39,7 +39,9 @@ def _cells(column: pa.ChunkedArray) -> list[str]:
 
 def _shortened(cell: object) -> str:
     if isinstance(cell, float):
-        return f"{cell:.0f}" if 1e4 <= abs(cell) < 1e15 else f"{cell:.4g}"
+        if 1e4 <= abs(cell) < 1e15:
+            return f"{cell:.0f}"
+        return f"{cell:.4g}"
     long_number = _LONG_NUMBER.fullmatch(str(cell))
     if long_number and float(long_number[0]):  # one too small for a float stays as it is
         return _shortened(float(long_number[0]))
@@ -54,10 +56,12 @@ def figures(evidence: Evidence) -> Iterator[tuple[Caption, Figure]]:
     names = sorted(both["chrom"].unique().to_pylist(), key=natural_order)
     if not 0 < len(names) <= _MOST_CHROMOSOMES:
         return
-    what = "the best test of each discovered gene" if evidence.of_genes else "the discoveries"
+    marked = "the discoveries"
+    if evidence.of_genes:
+        marked = "the best test of each discovered gene"
     caption = Caption(
         "Manhattan plot",
-        f"Small p-values along the genome, before any weighting. Orange marks {what}.",
+        f"Small p-values along the genome, before any weighting. Orange marks {marked}.",
         "separate peaks, each of several linked tests.",
         "discoveries that lie evenly along whole chromosomes, without peaks: look for confounding.",
     )
@@ -76,7 +80,9 @@ def _manhattan(tests: pa.Table, discoveries: pa.Table, both: pa.Table, names: li
     np.minimum.at(lows, codes(both), both["position"].to_numpy())
     np.maximum.at(highs, codes(both), both["position"].to_numpy())
     widths = highs - lows + max(_GAP * (highs - lows).sum(), 1)
-    shifts = np.cumsum(widths) - widths - lows if len(names) > 1 else np.zeros(1)
+    shifts = np.zeros(1)
+    if len(names) > 1:
+        shifts = np.cumsum(widths) - widths - lows
     greys = np.array(["#8c8c8c", "#c4c4c4"])
     for points, colours in ((tests, greys[codes(tests) % 2]), (discoveries, canvas.ORANGE)):
         x = points["position"].to_numpy() + shifts[codes(points)]
@@ -85,8 +91,10 @@ def _manhattan(tests: pa.Table, discoveries: pa.Table, both: pa.Table, names: li
         panel.set_xticks(
             shifts + (lows + highs) / 2, [canvas.plain(name.removeprefix("chr"), 6) for name in names], fontsize=7.5
         )
+        x_label = "chromosome"
     else:
         canvas.number_ticks(panel.xaxis)
-    panel.set(xlabel="chromosome" if len(names) > 1 else f"position on {canvas.plain(names[0])}", ylabel="−log10 p")
+        x_label = f"position on {canvas.plain(names[0])}"
+    panel.set(xlabel=x_label, ylabel="−log10 p")
     panel.margins(x=0.01)
     return figure

@@ -56,17 +56,21 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
     if evidence.of_genes:  # each gene has thresholds of its own
         return
     if evidence.discoveries.any():
+        bad = "it rises where you expect no signal."
+        if evidence.observed_up_to:
+            bad += " Above the cut it only costs discoveries."
         caption = Caption(
             "Decision boundary",
             f"A test is a discovery if its p-value lies under {line}.{averaged}",
             "the line rises above the unweighted threshold where signal is expected.",
-            "it rises where you expect no signal."
-            + (" Above the cut it only costs discoveries." if evidence.observed_up_to else ""),
+            bad,
         )
         yield caption, _boundary(evidence, weights, baseline)
     if evidence.reshapings is not None or evidence.procedure.fixed:  # one alpha, or none
         return
-    at_the_cut = " before they level off at the number of rows" if evidence.observed_up_to else ""
+    at_the_cut = ""
+    if evidence.observed_up_to:
+        at_the_cut = " before they level off at the number of rows"
     good = "the weighted curve lies above the unweighted one."
     bad = f"the curves coincide or cross{at_the_cut}: the covariate adds nothing."
     if np.allclose(weights, 1):
@@ -83,7 +87,7 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
 
 
 def _draw_folds(panel: Axes, evidence: Evidence, values: Floats, index: int) -> Floats:
-    """A line for each fold, of values [fold, bin] averaged along one covariate. Returns what was drawn."""
+    """Draw a line for each fold, of values [fold, bin] averaged along one covariate. Returns what was drawn."""
     layout = evidence.layout
     sizes = evidence.counts.sum(axis=2)
     bins = layout.covariates[index]
@@ -94,18 +98,14 @@ def _draw_folds(panel: Axes, evidence: Evidence, values: Floats, index: int) -> 
     names = layout.folds.names.to_pylist() if layout.folds else ["all tests"]
     is_few = len(names) <= len(canvas.DISTINCT)
     for fold, (name, line) in enumerate(zip(names, means, strict=True)):
-        label = None
+        look: dict[str, Any]
         if is_few:
-            label = f"fold {canvas.plain(str(name), 14)}"
-        elif fold == 0:
-            label = f"{len(names)} folds"
-        look: dict[str, Any] = {
-            "color": canvas.DISTINCT[fold if is_few else 0],
-            "alpha": 0.85 if is_few else 0.35,
-            "label": label,
-        }
-        look["rasterized"] = means.size > _MOST_VECTOR_STEPS * 3
+            look = {"color": canvas.DISTINCT[fold], "alpha": 0.85, "label": f"fold {canvas.plain(str(name), 14)}"}
+        else:
+            label = f"{len(names)} folds" if fold == 0 else None
+            look = {"color": canvas.DISTINCT[0], "alpha": 0.35, "label": label}
         if isinstance(bins, NumericBins):
+            look["rasterized"] = means.size > _MOST_VECTOR_STEPS * 3
             panel.stairs(line, edges, baseline=None, linewidth=1.1, **look)
         else:
             look["rasterized"] = means.size > _MOST_VECTOR_STEPS / 3
@@ -129,7 +129,8 @@ def _weights(evidence: Evidence, weights: Floats, index: int) -> Figure:
 
 def _legend(figure: Figure) -> None:
     entries = len(figure.axes[0].get_legend_handles_labels()[1])
-    figure.legend(loc="outside upper center", ncols=5 if entries < 6 else 4, columnspacing=1, handlelength=1.4)
+    columns = 5 if entries < 6 else 4
+    figure.legend(loc="outside upper center", ncols=columns, columnspacing=1, handlelength=1.4)
 
 
 def _heat_map(evidence: Evidence, weights: Floats) -> Figure:
@@ -181,13 +182,17 @@ def _by_alpha(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
         counts = pooled
         weights = np.exp(steps / 100)
     cumulative = accumulate(counts, len(edges))
-    for name, running, own, tau, exact, colour in (
-        ("weighted", cumulative, weights, procedure.tau, evidence.discoveries.sum(), canvas.BLUE),
-        ("unweighted", cumulative.sum(axis=0, keepdims=True), np.ones(1), 1.0, baseline, canvas.GREY),
+    unweighted = cumulative.sum(axis=0, keepdims=True)
+    for name, running, curve_weights, tau, exact, colour, dashes in (
+        ("weighted", cumulative, weights, procedure.tau, evidence.discoveries.sum(), canvas.BLUE, "-"),
+        ("unweighted", unweighted, np.ones(1), 1.0, baseline, canvas.GREY, "--"),
     ):
         reach = edges[: evidence.grid.cells_up_to(tau)]
-        found = [stepup.expected_discoveries(running, reach, own, replace(procedure, alpha=alpha)) for alpha in alphas]
-        panel.plot(alphas, np.round(found), "-" if name == "weighted" else "--", color=colour, label=name)
+        discoveries = [
+            stepup.expected_discoveries(running, reach, curve_weights, replace(procedure, alpha=alpha))
+            for alpha in alphas
+        ]
+        panel.plot(alphas, np.round(discoveries), dashes, color=colour, label=name)
         panel.plot(procedure.alpha, exact, "o", color=colour, clip_on=False)
     panel.set(xlabel="alpha", ylabel="discoveries", xlim=(0, alphas[-1]), ylim=(0, max(panel.get_ylim()[1], 5)))
     panel.locator_params(axis="x", nbins=5)

@@ -1,4 +1,4 @@
-"""The models of the cross-weighting paper's Figures 2 to 6."""
+"""The models of Figures 2 to 6 in Ignatiadis and Huber's cross-weighting paper."""
 
 import numpy as np
 
@@ -10,13 +10,13 @@ _SAMPLE_SIZE = 50
 
 
 def null(rng: np.random.Generator, index: Ints, rows: int, groups: int) -> Columns:
-    """Figure 2: no alternative at all."""
+    """The global null of Figure 2: no test is an alternative."""
     covariate, pvalue = rng.random((2, len(index)))
     return {"covariate": covariate, "group": index % groups, "pvalue": pvalue, "is_alt": np.zeros(len(index), bool)}
 
 
 def grouped(rng: np.random.Generator, index: Ints, rows: int, groups: int, null: bool) -> Columns:
-    """Model (12): every fourth of 40 latent groups holds alternatives, and is seen only as one of `groups`."""
+    """The model of equation 12: every fourth of 40 latent groups holds alternatives. Only `groups` are seen."""
     latent = _LATENT_GROUPS * index // rows
     is_alt = (rng.random(len(index)) > 0.2 + 0.8 * latent / 36) & (latent % 4 == 0) & (not null)
     z = rng.normal(is_alt * (2.5 - 2 * latent / 36))
@@ -24,7 +24,7 @@ def grouped(rng: np.random.Generator, index: Ints, rows: int, groups: int, null:
 
 
 def betamix(rng: np.random.Generator, index: Ints, rows: int, beta: float, kappa: float) -> Columns:
-    """Model (13). A share `kappa` of the nulls is Beta(1, 0.5), which makes them super-uniform."""
+    """The model of equation 13. A share `kappa` of the nulls is Beta(1, 0.5), which makes them super-uniform."""
     x1, x2, for_truth, for_kappa, uniform = rng.random((5, len(index)))
     is_alt = for_truth > np.where(x1**2 + x2**2 <= 1, 0.98, 0.6)
     if_null = np.where(for_kappa < kappa, 1 - uniform**2, uniform)
@@ -33,7 +33,7 @@ def betamix(rng: np.random.Generator, index: Ints, rows: int, beta: float, kappa
 
 
 def two_sample(rng: np.random.Generator, index: Ints, rows: int, alternatives: int) -> Columns:
-    """Model (15): z tests the difference of two means, and the covariate is their standardised sum."""
+    """The model of equation 15: z tests the difference of two means, and the covariate is their standardised sum."""
     is_alt = index < alternatives
     is_shifted = (index >= alternatives) & (index < 2 * alternatives)
     first, second = rng.normal([0.5 * is_alt + 0.25 * is_shifted, 0.25 * is_shifted], _SAMPLE_SIZE**-0.5)

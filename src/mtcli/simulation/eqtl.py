@@ -7,15 +7,15 @@ import pyarrow.compute as pc
 from mtcli.arrays import Ints
 from mtcli.simulation.model import Columns, normal_tail
 
-_NEAR = 20_000
-_EFFECT_SD = 5.0
 CHROMOSOMES = 22
-WINDOW = 1_000_000
-ALTERNATIVE_SHAPE = 0.18  # an alternative's p-value is Beta(0.18, 1)
+WINDOW = 1_000_000  # the largest distance between a variant and its gene
+ALTERNATIVE_SHAPE = 0.18  # in `eqtl`, an alternative's p-value is Beta(0.18, 1)
+_NEAR = 20_000  # in `genes`, the distance at which a variant is a quarter as likely to be causal
+_EFFECT_SD = 5.0  # of a causal variant's mean z-value
 
 
 def eqtl(rng: np.random.Generator, index: Ints, rows: int) -> Columns:
-    """A pair at distance d is an alternative with probability 0.5/(1 + d/30,000)² + 0.002."""
+    """Independent pairs: one at distance d is an alternative with probability 0.5/(1 + d/30,000)² + 0.002."""
     distance = rng.integers(0, WINDOW + 1, len(index), np.int32)
     spread = distance.astype(np.float32) * np.float32(1 / 30_000) + 1
     is_alt = rng.random(len(index), np.float32) < 0.5 / (spread * spread) + np.float32(0.002)
@@ -27,10 +27,11 @@ def eqtl(rng: np.random.Generator, index: Ints, rows: int) -> Columns:
 
 
 def genes(rng: np.random.Generator, index: Ints, rows: int, variants: int, linkage: float, egenes: float) -> Columns:
-    """A share `egenes` has one causal variant, at distance d with a chance proportional to 1/(1 + d/20,000)².
+    """Genes with linked variants, of which a share `egenes` has one causal variant.
 
-    Its z-value has a mean drawn from N(0, 5²). Variants k places apart have the correlation linkage^k, which
-    carries the effect to them too. `index` starts with a gene's first variant.
+    That lies at distance d with a chance proportional to 1/(1 + d/20,000)², and its z-value has a mean drawn from
+    N(0, 5²). Variants k places apart have the correlation linkage^k, which carries the effect to them too.
+    `index` starts with a gene's first variant.
     """
     from scipy.signal import lfilter
 

@@ -27,6 +27,8 @@ _RINGS = np.concatenate([[-1.0], 2.0 ** np.arange(12, 29)])
 
 @dataclass(frozen=True)
 class SimulatedStudy:
+    """Matrix eQTL's results, and its two files of locations."""
+
     results: pa.Table
     snps: pa.Table
     genes: pa.Table
@@ -44,7 +46,7 @@ def _reported_shares(distance: Floats) -> tuple[Floats, Floats]:
 
 
 def draw_study(seed: int, tests: int = TESTS) -> SimulatedStudy:
-    """With fewer `tests`, chromosomes shrink along with their SNPs and peaks."""
+    """Draw the study. With fewer `tests`, chromosomes shrink along with their SNPs and peaks."""
     rng = np.random.default_rng(seed)
     scale = np.sqrt(tests / TESTS)
     results = []
@@ -73,7 +75,8 @@ def _ids(prefix: str, numbers: Ints) -> pa.Array:
 
 
 def _draw_reported(rng: np.random.Generator, positions: Ints, left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
-    found = []
+    """Draw the pairs that lie under the cut: each one's SNP, its peak, and whether it is an alternative."""
+    by_ring = []
     inner_start = inner_stop = np.searchsorted(positions, left)
     for near, far in itertools.pairwise(_RINGS):
         start = np.searchsorted(positions, left - far)
@@ -83,17 +86,21 @@ def _draw_reported(rng: np.random.Generator, positions: Ints, left: Ints, right:
         sizes = np.append(inner_start - start, stop - inner_stop)
         ends = np.cumsum(sizes)
         most = float(_reported_shares(np.array(max(near, 0.0)))[1])
-        drawn = rng.choice(ends[-1], rng.binomial(ends[-1], most), replace=False) if ends[-1] else ends[:0]
+        pairs = ends[-1]
+        drawn = ends[:0]
+        if pairs:
+            drawn = rng.choice(pairs, rng.binomial(pairs, most), replace=False)
         stretch = np.searchsorted(ends, drawn, side="right")
         snp = firsts[stretch] + drawn - (ends - sizes)[stretch]
         gene = stretch % len(left)
         distance = np.maximum(np.maximum(left[gene] - positions[snp], positions[snp] - right[gene]), 0)
         as_alternative, at_all = _reported_shares(distance)
         chance = rng.random(len(snp)) * most
-        found.append((snp[chance < at_all], gene[chance < at_all], (chance < as_alternative)[chance < at_all]))
+        is_reported = chance < at_all
+        by_ring.append((snp[is_reported], gene[is_reported], (chance < as_alternative)[is_reported]))
         inner_start = start
         inner_stop = stop
-    snps, genes, is_alt = (np.concatenate(column) for column in zip(*found, strict=True))
+    snps, genes, is_alt = (np.concatenate(column) for column in zip(*by_ring, strict=True))
     return snps, genes, is_alt
 
 

@@ -15,6 +15,8 @@ Columns = dict[str, Any]
 
 @dataclass(frozen=True)
 class Parameter:
+    """A model's numeric parameter, with the range that it may take."""
+
     default: float  # its type is the parameter's
     least: float
     most: float
@@ -28,7 +30,10 @@ def normal_tail(z: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Model:
-    """`draw(rng, index, rows, **parameters)` gives the columns of the rows numbered `index`, out of `rows`."""
+    """A way to simulate tests, block by block.
+
+    `draw(rng, index, rows, **parameters)` gives the columns of the rows numbered `index`, out of `rows`.
+    """
 
     draw: Callable[..., Columns]
     rows: int
