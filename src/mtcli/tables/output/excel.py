@@ -18,8 +18,8 @@ from mtcli.runtime.spool import Extent, Spool
 from mtcli.runtime.temporary_files import unlinked
 from mtcli.tables import column_types, printing, values
 from mtcli.tables.missing import MISSING_NUMBERS
+from mtcli.tables.output.base import Gate, Writer
 from mtcli.tables.output.staging import Destination
-from mtcli.tables.output.writers import Gate, Writer
 
 _CELL_CHARACTERS = 32_767
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"

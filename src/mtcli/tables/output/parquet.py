@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 
 from mtcli.runtime.resources import Resources
 from mtcli.tables import column_types
+from mtcli.tables.output.base import Writer
 from mtcli.tables.output.staging import Destination
-from mtcli.tables.output.writers import Writer
 from mtcli.tables.parquet import footer
 
 _ROW_GROUP_ROWS = 1 << 20

@@ -11,7 +11,7 @@ from mtcli.runtime.stored_rows import load_rows, store_rows
 from mtcli.runtime.threads import ordered_map
 from mtcli.tables import column_types, values
 from mtcli.tables.missing import MISSING_NUMBERS
-from mtcli.tables.output.writers import Writer
+from mtcli.tables.output.base import Writer
 
 # From the narrowest type to the widest. A leading zero, as in 007, marks a label.
 _EMPTY, _WHOLE, _NUMBER, _TEXT = range(4)

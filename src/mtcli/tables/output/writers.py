@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any
 
 import pyarrow as pa
@@ -11,7 +11,11 @@ from mtcli.errors import UsageError
 from mtcli.runtime.resources import Resources
 from mtcli.tables import column_types, printing
 from mtcli.tables.excel.workbook import require_openpyxl
+from mtcli.tables.output.base import Gate, Writer
+from mtcli.tables.output.parquet import ParquetWriter
 from mtcli.tables.output.staging import Destination
+
+__all__ = ["MemoryWriter", "Writer", "open_writer", "output_format"]
 
 _CODECS = {"gz": "gz", "zst": "zst", "zstd": "zst", "bz2": "bz2", "xz": "xz"}
 _FORMATS = {"tsv": "tsv", "txt": "tsv", "tab": "tsv", "csv": "csv", "parquet": "parquet", "pq": "parquet"}
@@ -35,45 +39,16 @@ def output_format(path: str, option: str) -> tuple[str, str | None]:
     return name, codec
 
 
-class Writer(ABC):
-    """`encode` may run on any thread; `write` takes its results in order."""
-
-    def __init__(self) -> None:
-        self.footer: dict[str, str] = {}  # notes, for which only Parquet has a place
-        self.table: pa.Table | None = None  # the rows, if they are kept in memory
-
-    def encode(self, batch: pa.RecordBatch) -> Any:
-        return batch
-
-    def size_of(self, encoded: Any) -> int:
-        return encoded.nbytes
-
-    @abstractmethod
-    def write(self, encoded: Any) -> None: ...
-
-    @abstractmethod
-    def finish(self) -> None: ...
-
-    def write_table(self, table: pa.Table, batch_rows: int | None = None) -> None:
-        for batch in table.to_batches(batch_rows):
-            self.write(self.encode(batch))
-
-    def abandon(self) -> None:  # noqa: B027
-        """Let go of a file that will not be completed."""
-
-
 def open_writer(
     destination: Destination, schema: pa.Schema, resources: Resources, format_name: str | None = None
 ) -> Writer:
     name, codec = (format_name, None) if format_name else output_format(destination.path, "-o")
     if name == "parquet":
-        from mtcli.tables.output.parquet import ParquetWriter
-
         return ParquetWriter(destination, schema, resources)
     if name.startswith("arrow"):
         return ArrowWriter(destination, schema, name == "arrow-stream")
     if name == "xlsx":
-        from mtcli.tables.output.excel import ExcelWriter
+        from mtcli.tables.output.excel import ExcelWriter  # loads openpyxl, which is slow and optional
 
         return ExcelWriter(destination, schema, resources)
     return TextWriter(destination, schema, "," if name == "csv" else "\t", codec)
@@ -100,28 +75,6 @@ def _for_polars(table: pa.Table) -> pa.Table:
         if printing.has_offset_zone(field.type):
             table = table.set_column(index, field.name, table.column(index).cast(pa.timestamp(field.type.unit, "UTC")))
     return table
-
-
-class Gate(io.RawIOBase):
-    """Passes bytes on until it is closed. A library that is torn down then cannot end a partial file as if whole."""
-
-    def __init__(self, destination: Destination) -> None:
-        self._destination = destination
-        self._written = 0
-        self.is_open = True
-
-    def writable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self._written
-
-    def write(self, data: Any) -> int:
-        if self.is_open:
-            self._destination.write(data)
-        size = memoryview(data).nbytes
-        self._written += size
-        return size
 
 
 class _FileWriter(Writer):
