@@ -20,8 +20,8 @@ from mtcli.tables.parquet.pages import (
     START,
     STORED_SIZE,
     VALUES,
-    varint,
 )
+from mtcli.tables.parquet.thrift import inlined_read_varint, put_padded_varint
 
 CODECS = ("UNCOMPRESSED", "SNAPPY", "ZSTD")
 _UNCOMPRESSED, _SNAPPY, _ZSTD = range(3)
@@ -94,7 +94,7 @@ def _put_page(joined: Bytes, at: int, data: Bytes, header: Ints, codec: int, has
         is_compressed = is_compressed and header[IS_COMPRESSED] != 0 and start < end
     stated_size = values_size if is_compressed else end - start
     if is_compressed and codec == _SNAPPY:
-        stated_size, start = varint(data, start, end)
+        stated_size, start = inlined_read_varint(data, start, end)
     if stated_size != values_size or start > end:
         return -1, 0
     return _put_literals(joined, at, data[start:end], _UNCOMPRESSED if is_compressed else codec), size
@@ -126,6 +126,6 @@ def join_pages(
             count = count + 1
             size = size + own_size
         first_row = end_row
-    for place in range(_SNAPPY_SIZE_BYTES if codec == _SNAPPY else 0):
-        joined[place] = (size >> (7 * place)) & 0x7F | (0x80 if place < _SNAPPY_SIZE_BYTES - 1 else 0)
+    if codec == _SNAPPY:
+        put_padded_varint(joined, size, _SNAPPY_SIZE_BYTES)
     return count, filled

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from mtcli.runtime.resources import MB, SMALLEST_MEMORY, Resources
+from mtcli.tables.parquet import thrift
 
 _TEXT_BYTES = 24  # the least that a string is taken to need
 _USUAL_PAGES_BYTES = 2 * MB  # of an open column: its dictionary and one page
@@ -15,7 +16,7 @@ _READER_BYTES = 32 << 10  # of an open column, however short
 _GIANT_PAGE_BYTES = 8 * MB
 _HEADER_BYTES = 48
 _SIGNATURE_BYTES = 28  # after the plain footer of a file with encrypted columns
-_NEXT_INTEGER, _STRUCT = 0x15, 0x0C  # in Thrift's compact protocol
+_NEXT_INTEGER = 1 << 4 | thrift.I32  # the tag of an integer field whose number is one above the last
 
 
 @dataclass(frozen=True)
@@ -81,20 +82,10 @@ def _page_at(handle: pa.NativeFile, offset: int) -> _Page | None:
     """The start of a page's header, which pyarrow does not show. None if it is not laid out as usual."""
     if not 0 < offset < handle.size():
         return None
-    data = iter(handle.read_at(_HEADER_BYTES, offset))
+    header = thrift.Reader(handle.read_at(_HEADER_BYTES, offset))
     numbers = []  # the page's type, its two sizes, and perhaps a checksum
-    while (tag := next(data, 0)) == _NEXT_INTEGER:
-        numbers.append(_integer(data))
-    if len(numbers) < 3 or tag & 0x0F != _STRUCT or next(data, 0) != _NEXT_INTEGER:
+    while (tag := header.byte()) == _NEXT_INTEGER:
+        numbers.append(header.integer())
+    if len(numbers) < 3 or tag & 0x0F != thrift.STRUCT or header.byte() != _NEXT_INTEGER:
         return None
-    return _Page(numbers[1], numbers[2], _integer(data))
-
-
-def _integer(data: Iterable[int]) -> int:
-    """Seven bits to a byte, the lowest first; the very lowest is the sign."""
-    number = 0
-    for place, byte in enumerate(data):
-        number |= (byte & 0x7F) << (7 * place)
-        if byte < 0x80:
-            break
-    return number >> 1
+    return _Page(size=numbers[1], stored_size=numbers[2], values=header.integer())

@@ -8,7 +8,7 @@ import numpy as np
 from mtcli.arrays import Bytes, Flags, Ints
 from mtcli.runtime.jit import inlined, kernel
 from mtcli.tables.parquet.joining import END_BYTE, END_ROW, FIRST_BYTE, FIRST_ROW, IS_CODED
-from mtcli.tables.parquet.pages import varint
+from mtcli.tables.parquet.thrift import inlined_read_varint
 
 DONE = 0
 ODD = 1
@@ -33,7 +33,7 @@ def _length_at(data: Bytes, at: int) -> int:
 @inlined
 def _next_run(data: Bytes, at: int, width: int) -> tuple[int, bool, int, int]:
     """A run of the RLE/bit-packed hybrid: its number of values, whether they are packed, their start and their end."""
-    header, start = varint(data, at, len(data))
+    header, start = inlined_read_varint(data, at, len(data))
     if header & 1:
         return 8 * (header >> 1), True, start, start + width * (header >> 1)
     return header >> 1, False, start, start + (width + 7) // 8

@@ -8,6 +8,17 @@ import pyarrow as pa
 
 from mtcli.arrays import Bytes, Ints, frozen
 from mtcli.runtime.jit import inlined, kernel
+from mtcli.tables.parquet.thrift import (
+    BINARY,
+    FALSE,
+    I16,
+    I64,
+    STOP,
+    STRUCT,
+    TRUE,
+    inlined_from_zigzag,
+    inlined_read_varint,
+)
 
 # A header is a row of its own four numbers, the first seven of the struct for its kind, and where its body starts.
 KIND, SIZE, STORED_SIZE, CHECKSUM, VALUES, ENCODING, LEVEL_ENCODING = range(7)
@@ -20,7 +31,6 @@ _LARGEST_PAGE_BYTES = 8 << 20  # a page may be decompressed for several batches
 _HEADERS_AT_ONCE = 512
 _OUTER_FIELDS = 4
 _INNER_FIELDS = 7
-_TRUE, _FALSE, _I16, _I64, _BINARY, _STRUCT = 1, 2, 4, 6, 8, 12  # Thrift's types
 
 
 class OddPage(Exception):
@@ -35,17 +45,6 @@ class Window(NamedTuple):
 
 
 @inlined
-def varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """A number of up to 35 bits, seven to a byte and the lowest first, and where it ends: past `end` if it does not."""
-    number = 0
-    for place in range(min(end - at, 5)):
-        number |= (np.int64(data[at + place]) & 0x7F) << (7 * place)  # type: ignore[assignment]
-        if data[at + place] < 0x80:
-            return number, at + place + 1
-    return 0, end + 1
-
-
-@inlined
 def _read_header(data: Bytes, at: int, fields: Ints) -> int:
     """Keeps the numbers of the outer struct and the next, and returns where the header ends, or -1."""
     fields[:] = ABSENT
@@ -57,7 +56,7 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
         step = data[at] >> 4
         kind = data[at] & 0x0F
         at += 1
-        if kind == 0:
+        if kind == STOP:
             if depth == 0:
                 return at
             depth -= 1
@@ -69,15 +68,15 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
             inner = 0
         elif depth == 1:
             inner += step
-        value = int(kind == _TRUE)
-        if _I16 <= kind <= _I64 or kind == _BINARY:
-            number, at = varint(data, at, end)
-            value = (number >> 1) ^ -(number & 1)
-            at += number if kind == _BINARY else 0
-        elif kind == _STRUCT:
+        value = int(kind == TRUE)
+        if I16 <= kind <= I64 or kind == BINARY:
+            number, at = inlined_read_varint(data, at, end)
+            value = inlined_from_zigzag(number)
+            at += number if kind == BINARY else 0
+        elif kind == STRUCT:
             depth += 1
             continue
-        elif kind > _FALSE:
+        elif kind > FALSE:
             return -1
         if depth == 0 and outer <= _OUTER_FIELDS:
             fields[outer - 1] = value
