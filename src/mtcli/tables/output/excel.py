@@ -95,19 +95,20 @@ class ExcelWriter(Writer):
                 yield from zip(*cells, strict=True)
 
     def _cells(self, index: int, text: pa.Array) -> list[tuple[str | None, str]]:
-        """Each cell's text, and the letter of its type."""
+        """Return each cell's text, and the letter of its type."""
         kind = self._schema.field(index).type
         if pa.types.is_boolean(kind):
-            return [(None if each is None else str(int(each == "true")), "b") for each in text.to_pylist()]
+            digits = {"true": "1", "false": "0", None: None}
+            return [(digits[word], "b") for word in text.to_pylist()]
         if not self._is_numeric[index]:
-            return [(each, "s") for each in text.to_pylist()]
+            return [(cell, "s") for cell in text.to_pylist()]
         if values.is_number(kind):
             text = pc.if_else(pc.equal(text, "nan"), None, text)
         return list(zip(text.to_pylist(), pc.if_else(_fits_a_number_cell(text), "n", "s").to_pylist(), strict=True))
 
 
 def _cell(sheet: Any, text: str | None, kind: str) -> Any:
-    """Left to itself, openpyxl takes `=A1` for a formula and cuts a number to 16 digits."""
+    """Make a cell of a given type. Unaided, openpyxl takes `=A1` for a formula and cuts a number to 16 digits."""
     if not text:
         return None
     cell = WriteOnlyCell(sheet, text)
@@ -128,7 +129,7 @@ def _reads_as_numbers(text: pa.Array) -> bool:
 
 
 def _fits_a_number_cell(text: pa.Array) -> pa.Array:
-    """False for what Excel would change: infinity, 1e-400, or more digits than it keeps."""
+    """Mark the numbers that Excel keeps as they are: not infinity, 1e-400, or more digits than it holds."""
     size = pc.abs(pc.if_else(pc.match_substring_regex(text, f"^{_PLAIN_NUMBER}$"), text, None).cast(pa.float64()))
     mantissa = pc.replace_substring_regex(text, r"[eE].*|[-.]", "")
     digits = pc.utf8_length(pc.utf8_trim(mantissa, "0"))
@@ -138,13 +139,15 @@ def _fits_a_number_cell(text: pa.Array) -> pa.Array:
 
 
 class _SheetWriter(WorksheetWriter):
+    """openpyxl's writer of a sheet, for a scratch file that has no name."""
+
     def cleanup(self) -> None:
-        """Its file has no name to remove."""
+        """Leave the file alone: it has no name to remove."""
 
 
 @contextlib.contextmanager
 def _writing_through(sheet: Any, path: str) -> Iterator[None]:
-    """openpyxl's own scratch file would ignore --tmpdir, and outlive a run that is killed."""
+    """Prepare the sheet in `path`. openpyxl's own scratch file would ignore --tmpdir, and outlive a killed run."""
     sheet._writer = _SheetWriter(sheet, path)
     sheet._writer.write_top()
     try:

@@ -42,12 +42,14 @@ class ParquetWriter(Writer):
         self._schema = schema
         self._resources = resources
         self._waiting: list[pa.RecordBatch] = []
-        self._waiting_rows = self._waiting_bytes = 0
+        self._waiting_rows = 0
+        self._waiting_bytes = 0
         self._pool = ThreadPoolExecutor(resources.threads)
         self._encoding: deque[Future[list[bytes]]] = deque()
         self._coded: list[str] | None = None
         self._groups: list[bytes] = []
-        self._rows = self._written = 0
+        self._rows = 0
+        self._written = 0
 
     def write(self, encoded: pa.RecordBatch) -> None:
         if encoded.num_rows:
@@ -70,7 +72,7 @@ class ParquetWriter(Writer):
         if not self._waiting:
             return
         table = pa.Table.from_batches(self._waiting)
-        self._rows = self._rows + self._waiting_rows
+        self._rows += self._waiting_rows
         if self._coded is None:
             self._coded = _columns_to_code(pa.Table.from_batches(self._waiting[:1])[:_JUDGED_ROWS], self._schema)
         self._waiting = []
@@ -87,12 +89,14 @@ class ParquetWriter(Writer):
             self._groups += groups
 
     def _append(self, pieces: list[bytes]) -> None:
-        for piece in pieces if self._written else [footer.MAGIC, *pieces]:
+        if not self._written:
+            pieces = [footer.MAGIC, *pieces]
+        for piece in pieces:
             self._destination.write(piece)
             self._written += len(piece)
 
     def _as_file(self, table: pa.Table | None) -> list[bytes]:
-        """One row group, or else the notes."""
+        """Encode a table as a file of one row group. Without a table, the file holds only the notes."""
         ranged = [field.name for field in self._schema if pa.types.is_primitive(field.type)]  # text is slow to range
         schema = column_types.written_schema(self._schema)
         sink = _Pieces()

@@ -64,9 +64,12 @@ class Destination:
         except BrokenPipeError:
             raise
         except OSError as error:
-            missing = isinstance(error, FileNotFoundError)
-            reason = "its folder does not exist" if missing else error.strerror or str(error)
-            remedy = "Create the folder" if missing else "Check the folder's permissions and free space"
+            if isinstance(error, FileNotFoundError):
+                reason = "its folder does not exist"
+                remedy = "Create the folder"
+            else:
+                reason = error.strerror or str(error)
+                remedy = "Check the folder's permissions and free space"
             raise DataError(f"cannot write {self.name}: {reason}. {remedy}, or write elsewhere.") from None
 
     def write(self, data: bytes) -> None:
@@ -80,7 +83,10 @@ class Destination:
 
     def finish(self) -> None:
         with self.writing():
-            self.file.flush() if self.path == STANDARD_OUTPUT else self.file.close()
+            if self.path == STANDARD_OUTPUT:
+                self.file.flush()
+            else:
+                self.file.close()
 
     def publish(self) -> None:
         if self._temporary:
@@ -118,7 +124,7 @@ class Staging:
     def protect(self, inputs: Iterable[str]) -> None:
         for path in inputs:
             for option, destination in self._destinations.items():
-                if _is_same_file(path, 0, destination.path, 1):
+                if _is_same_file(path, destination.path):
                     raise UsageError(
                         f"{option} {destination.name} is also an input, and would be lost. Name another file."
                     )
@@ -138,10 +144,15 @@ def _same_place(one: str, other: str) -> bool:
     return one != os.devnull and os.path.realpath(one) == os.path.realpath(other)
 
 
-def _is_same_file(one: str, one_descriptor: int, other: str, other_descriptor: int) -> bool:
+def _is_same_file(input_path: str, output_path: str) -> bool:
+    def status(path: str, standard_descriptor: int) -> os.stat_result:
+        if path == "-":
+            return os.fstat(standard_descriptor)
+        return os.stat(path)
+
     try:
-        first = os.stat(one_descriptor if one == "-" else one)
-        second = os.stat(other_descriptor if other == "-" else other)
+        first = status(input_path, 0)
+        second = status(output_path, 1)
     except OSError:
         return False
     return stat.S_ISREG(first.st_mode) and os.path.samestat(first, second)

@@ -15,12 +15,13 @@ from mtcli.tables.output.base import Writer
 
 # From the narrowest type to the widest. A leading zero, as in 007, marks a label.
 _EMPTY, _WHOLE, _NUMBER, _TEXT = range(4)
+_NUMERIC_TYPES = {_WHOLE: pa.int64(), _NUMBER: pa.float64()}
 _WHOLE_PATTERN = r"^[+-]?(0|[1-9]\d{0,17})$"
 _NUMBER_PATTERN = r"^[+-]?(((0|[1-9]\d{0,14})(MARK\d*)?|MARK\d+)(e[+-]?\d+)?|inf|infinity)$"
 
 
 class TypedWriter(Writer):
-    """A column's type is known only after its last row, so the rows wait in scratch space."""
+    """Finds each column's type, which is known only after its last row. The rows wait in scratch space until then."""
 
     def __init__(
         self, schema: pa.Schema, open_writer: Callable[[pa.Schema], Writer], decimal_comma: bool, resources: Resources
@@ -42,26 +43,25 @@ class TypedWriter(Writer):
         return 0
 
     def write(self, encoded: tuple[Extent, dict[str, int]]) -> None:
-        self._stored.append(encoded[0])
-        for name, kind in encoded[1].items():
+        extent, kinds = encoded
+        self._stored.append(extent)
+        for name, kind in kinds.items():
             self._kinds[name] = max(self._kinds[name], kind)
 
     def finish(self) -> None:
-        types = {
-            name: pa.int64() if kind == _WHOLE else pa.float64()
-            for name, kind in self._kinds.items()
-            if _EMPTY < kind < _TEXT
-        }
-        writer = self._open_writer(
-            pa.schema(pa.field(each.name, types[each.name]) if each.name in types else each for each in self._schema)
-        )
+        types = {name: _NUMERIC_TYPES[kind] for name, kind in self._kinds.items() if kind in _NUMERIC_TYPES}
+        fields = list(self._schema)
+        for index, field in enumerate(fields):
+            if field.name in types:
+                fields[index] = pa.field(field.name, types[field.name])
+        writer = self._open_writer(pa.schema(fields))
 
         def convert(extent: Extent) -> list[object]:
             batch = load_rows(self._spool, extent)
-            columns = [
-                self._as_numbers(batch[name], types[name]) if name in types else batch[name]
-                for name in batch.schema.names
-            ]
+            columns = batch.columns
+            for index, name in enumerate(batch.schema.names):
+                if name in types:
+                    columns[index] = self._as_numbers(columns[index], types[name])
             return [writer.encode(pa.record_batch(columns, names=batch.schema.names))]
 
         resources = self._resources
@@ -79,7 +79,8 @@ class TypedWriter(Writer):
         present = _present(column).drop_null()
         if not len(present):
             return _EMPTY
-        number = _NUMBER_PATTERN.replace("MARK", "," if self._decimal_comma else r"\.")
+        mark = "," if self._decimal_comma else r"\."
+        number = _NUMBER_PATTERN.replace("MARK", mark)
         for kind, pattern in ((_WHOLE, _WHOLE_PATTERN), (_NUMBER, number)):
             if pc.all(pc.match_substring_regex(present, pattern, ignore_case=True)).as_py():
                 return kind

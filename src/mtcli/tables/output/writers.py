@@ -26,8 +26,9 @@ _SLICE_BYTES = 1 << 20
 def output_format(path: str, option: str) -> tuple[str, str | None]:
     """The format and codec that a file name asks for. No extension, as on standard output, means TSV."""
     extensions = path.rpartition("/")[2].lower().split(".")[1:]
-    codec = _CODECS.get(extensions[-1]) if extensions else None
-    extensions = extensions[:-1] if codec else extensions
+    codec = None
+    if extensions and extensions[-1] in _CODECS:
+        codec = _CODECS[extensions.pop()]
     name = _FORMATS.get(extensions[-1]) if extensions else "tsv"
     if name is None or (codec and name not in ("tsv", "csv")):
         raise UsageError(
@@ -42,7 +43,10 @@ def output_format(path: str, option: str) -> tuple[str, str | None]:
 def open_writer(
     destination: Destination, schema: pa.Schema, resources: Resources, format_name: str | None = None
 ) -> Writer:
-    name, codec = (format_name, None) if format_name else output_format(destination.path, "-o")
+    name = format_name
+    codec = None
+    if not name:
+        name, codec = output_format(destination.path, "-o")
     if name == "parquet":
         return ParquetWriter(destination, schema, resources)
     if name.startswith("arrow"):
@@ -51,10 +55,13 @@ def open_writer(
         from mtcli.tables.output.excel import ExcelWriter  # loads openpyxl, which is slow and optional
 
         return ExcelWriter(destination, schema, resources)
-    return TextWriter(destination, schema, "," if name == "csv" else "\t", codec)
+    separator = "," if name == "csv" else "\t"
+    return TextWriter(destination, schema, separator, codec)
 
 
 class MemoryWriter(Writer):
+    """Collects the rows in `table`, for a caller in Python."""
+
     def __init__(self, schema: pa.Schema) -> None:
         super().__init__()
         self._schema = schema
@@ -120,7 +127,7 @@ class ArrowWriter(_FileWriter):
 
 
 class TextWriter(_FileWriter):
-    """Missing values are empty. A field is quoted only if it would otherwise be misread."""
+    """Writes TSV or CSV. Missing values are empty, and a field is quoted only if it would otherwise be misread."""
 
     def __init__(self, destination: Destination, schema: pa.Schema, separator: str, codec: str | None) -> None:
         super().__init__(destination)
@@ -165,9 +172,8 @@ class TextWriter(_FileWriter):
         awkward = column.str.contains(self._needs_quotes)
         if not awkward.any():
             return column
-        return (
-            ('"' + column.str.replace_all('"', '""', literal=True) + '"').zip_with(awkward, column).alias(column.name)
-        )
+        quoted = '"' + column.str.replace_all('"', '""', literal=True) + '"'
+        return quoted.zip_with(awkward, column).alias(column.name)
 
     def write(self, encoded: list[bytes]) -> None:
         for text in encoded:

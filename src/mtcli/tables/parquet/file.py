@@ -1,4 +1,4 @@
-"""Parquet files, a row group at a time."""
+"""Reads a Parquet file, a row group at a time."""
 
 import contextlib
 import functools
@@ -62,19 +62,23 @@ class ParquetFile(File):
             for index in _filled_groups(footer):
                 first = next(reader.iter_batches(1, [index], leaves, False), None)
                 is_coded = footer.row_group(index).column(leaves[0]).has_dictionary_page
-                yield first.column(0).dictionary if first is not None and is_coded else None
+                if first is not None and is_coded:
+                    yield first.column(0).dictionary
+                else:
+                    yield None
 
     def parts(self) -> Generator[Part]:
         with self._opened() as handle:
             footer = pq.read_metadata(handle)
             filled = _filled_groups(footer)
             groups: list[int] = []
-            rows = size = 0
+            rows = 0
+            size = 0
             for index in filled:
                 group = footer.row_group(index)
                 groups.append(index)
-                rows = rows + group.num_rows
-                size = size + self._decoded_bytes(handle, group)
+                rows += group.num_rows
+                size += self._decoded_bytes(handle, group)
                 if 4 * rows >= self._resources.batch_rows or index == filled[-1]:
                     yield self._part(footer, groups, rows, max(size // rows, self._first_rows_bytes))
                     groups = []
@@ -82,10 +86,16 @@ class ParquetFile(File):
                     size = 0
 
     def _part(self, footer: Any, groups: list[int], rows: int, row_bytes: int) -> Part:
-        batch_rows = rows_that_fit(self._resources.batch_rows, row_bytes)
-        share = rows / self.rows
         return RowGroups(
-            self.name, self._path, footer, self.schema, self._leaves, groups, batch_rows, share, self._resources
+            name=self.name,
+            path=self._path,
+            footer=footer,
+            schema=self.schema,
+            leaves=self._leaves,
+            groups=groups,
+            batch_rows=rows_that_fit(self._resources.batch_rows, row_bytes),
+            share=rows / self.rows,
+            resources=self._resources,
         )
 
     def _decoded_bytes(self, handle: pa.NativeFile, group: Any) -> int:

@@ -30,7 +30,8 @@ HEADER, FIRST_ROW, END_ROW, FIRST_BYTE, END_BYTE, IS_CODED = range(6)
 _SNAPPY_SIZE_BYTES = 5
 _LEVELS_LENGTH_BYTES = 4
 _SNAPPY_LITERAL = 63 << 2  # its length, less one, follows in four bytes
-_ZSTD_FRAME, _ZSTD_FRAME_BYTES = 0x38_00_FD2FB528, 6  # the magic number, no options, and a window of one block
+_ZSTD_FRAME = 0x38_00_FD2FB528  # the magic number, no options, and a window of one block
+_ZSTD_FRAME_BYTES = 6
 _LITERAL_BYTES = 1 << 17  # Zstandard's largest block
 _LITERAL_OVERHEAD = _ZSTD_FRAME_BYTES + 3
 
@@ -57,7 +58,7 @@ def _put_bytes(joined: Bytes, at: int, source: Bytes) -> int:
 
 @inlined
 def _open_literal(joined: Bytes, at: int, size: int, codec: int) -> int:
-    """What tells the codec that so many bytes follow uncompressed."""
+    """Write what tells the codec that `size` bytes follow uncompressed."""
     if codec == _SNAPPY:
         return _put_number(joined, at, _SNAPPY_LITERAL | (size - 1) << 8, 5)
     if codec == _ZSTD:  # a frame whose only block is raw
@@ -75,7 +76,7 @@ def _put_literals(joined: Bytes, at: int, source: Bytes, codec: int) -> int:
 
 @inlined
 def _put_page(joined: Bytes, at: int, data: Bytes, header: Ints, codec: int, has_levels: bool) -> tuple[int, int]:
-    """Returns where it ends, or -1, and its size once decompressed."""
+    """Append one page. Returns where it ends, or -1, and its size once decompressed."""
     start = header[START]
     end = header[START] + header[STORED_SIZE]
     size = header[SIZE]
@@ -89,15 +90,16 @@ def _put_page(joined: Bytes, at: int, data: Bytes, header: Ints, codec: int, has
             size += _LEVELS_LENGTH_BYTES
         elif len(levels):
             return -1, 0
-        start = start + len(levels)
-        values_size = values_size - len(levels)
+        start += len(levels)
+        values_size -= len(levels)
         is_compressed = is_compressed and header[IS_COMPRESSED] != 0 and start < end
     stated_size = values_size if is_compressed else end - start
     if is_compressed and codec == _SNAPPY:
         stated_size, start = inlined_read_varint(data, start, end)
     if stated_size != values_size or start > end:
         return -1, 0
-    return _put_literals(joined, at, data[start:end], _UNCOMPRESSED if is_compressed else codec), size
+    literal_codec = _UNCOMPRESSED if is_compressed else codec  # compressed bytes are copied as they are
+    return _put_literals(joined, at, data[start:end], literal_codec), size
 
 
 @kernel
@@ -109,11 +111,13 @@ def join_pages(
     filled = _SNAPPY_SIZE_BYTES if codec == _SNAPPY else 0
     for index in range(len(headers)):
         header = headers[index]
-        end_row = first_row + (header[VALUES] if header[KIND] == DATA else 0)
+        end_row = first_row
+        if header[KIND] == DATA:
+            end_row += header[VALUES]
         if wanted < len(rows) and rows[wanted] < end_row:
             while wanted < len(rows) and rows[wanted] < end_row:
                 wanted += 1
-            filled, own_size = _put_page(joined, filled, data, header, codec, has_levels)
+            filled, page_size = _put_page(joined, filled, data, header, codec, has_levels)
             if filled < 0:
                 return -1, 0
             page = chosen[count]
@@ -121,10 +125,10 @@ def join_pages(
             page[FIRST_ROW] = first_row
             page[END_ROW] = end_row
             page[FIRST_BYTE] = size
-            page[END_BYTE] = size + own_size
+            page[END_BYTE] = size + page_size
             page[IS_CODED] = header[ENCODING] != PLAIN
-            count = count + 1
-            size = size + own_size
+            count += 1
+            size += page_size
         first_row = end_row
     if codec == _SNAPPY:
         put_padded_varint(joined, size, _SNAPPY_SIZE_BYTES)

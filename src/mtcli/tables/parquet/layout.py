@@ -21,19 +21,21 @@ _NEXT_INTEGER = 1 << 4 | thrift.I32  # the tag of an integer field whose number 
 
 @dataclass(frozen=True)
 class _Page:
+    """What a page's header says of its size."""
+
     size: int
     stored_size: int
     values: int
 
 
 def has_encrypted_columns(handle: pa.NativeFile, footer: Any) -> bool:
-    """pyarrow has no way to ask, and aborts the process when such a column's description is touched."""
+    """Judge by the footer's size: pyarrow cannot be asked, and aborts if such a column's description is touched."""
     stored_size = int.from_bytes(handle.read_at(4, handle.size() - 8), "little")
     return stored_size - footer.serialized_size == _SIGNATURE_BYTES
 
 
 def decoded_bytes(handle: pa.NativeFile, chunk: Any) -> int:
-    """About the size of a column chunk once each code is replaced by its value."""
+    """Estimate the size of a column chunk once each code is replaced by its value."""
     if "BYTE_ARRAY" not in chunk.physical_type:
         return 8 * chunk.num_values
     value_bytes = _TEXT_BYTES
@@ -51,7 +53,7 @@ def open_column_bytes(chunks: Iterable[Any], read_bytes: int) -> int:
 
 
 def giant_pages_warning(handle: pa.NativeFile, footer: Any, resources: Resources) -> str | None:
-    """A page can only be read whole, and fastparquet makes one of a whole column chunk."""
+    """Warn if pages do not fit --memory. A page is read whole, and fastparquet makes one of a whole column chunk."""
     if resources.memory is None or not footer.num_row_groups:
         return None
     groups = map(footer.row_group, range(footer.num_row_groups))
@@ -72,9 +74,13 @@ def _giant_page_bytes(handle: pa.NativeFile, chunk: Any) -> int:
     held = 0
     # A dictionary is held twice: as it was read, and decoded.
     for offset, copies in ((chunk.data_page_offset, 1), (chunk.dictionary_page_offset, 2)):
-        page = _page_at(handle, offset) if offset else None
+        if not offset:
+            continue
+        page = _page_at(handle, offset)
         if page and page.size >= _GIANT_PAGE_BYTES:
-            held += copies * page.size + (0 if chunk.compression == "UNCOMPRESSED" else page.stored_size)
+            held += copies * page.size
+            if chunk.compression != "UNCOMPRESSED":
+                held += page.stored_size
     return held
 
 

@@ -90,7 +90,7 @@ def _read_codes(data: Bytes, places: Ints) -> bool:
 
 @kernel
 def find_strings(data: Bytes, starts: Ints) -> bool:
-    """Where each of the first strings has its length; the last entry is where they end."""
+    """Note in `starts` where each of the first strings has its length; the last entry is where they end."""
     at = 0
     for index in range(len(starts) - 1):
         if at + _LENGTH_BYTES > len(data):
@@ -165,8 +165,8 @@ def _copy(
             if is_coded and place + 1 >= len(dictionary_starts):
                 return ODD
             while not is_coded and passed < place and walked + _LENGTH_BYTES <= len(source):
-                passed = passed + 1
-                walked = walked + _LENGTH_BYTES + _length_at(source, walked)
+                passed += 1
+                walked += _LENGTH_BYTES + _length_at(source, walked)
             start = (dictionary_starts[place] if is_coded else walked) + _LENGTH_BYTES
             if start > len(source):
                 return ODD

@@ -23,8 +23,16 @@ from mtcli.tables.parquet.thrift import (
 # A header is a row of its own four numbers, the first seven of the struct for its kind, and where its body starts.
 KIND, SIZE, STORED_SIZE, CHECKSUM, VALUES, ENCODING, LEVEL_ENCODING = range(7)
 _V2_ENCODING, LEVEL_BYTES, _REPETITION_BYTES, IS_COMPRESSED, START = range(7, 12)
-DATA, DICTIONARY, _DATA_V2 = 0, 2, 3  # kinds. A flat page of version 2 is listed as DATA, and has LEVEL_BYTES.
-PLAIN, PLAIN_DICTIONARY, RLE, RLE_DICTIONARY = 0, 2, 3, 8  # encodings
+# The kinds of pages.
+DATA = 0  # a flat page of version 2 is listed as DATA too, and has LEVEL_BYTES
+DICTIONARY = 2
+_DATA_V2 = 3
+# The encodings of values and levels.
+PLAIN = 0
+PLAIN_DICTIONARY = 2
+RLE = 3
+RLE_DICTIONARY = 8
+
 ABSENT = -(1 << 40)
 WINDOW_BYTES = 2 << 20
 _LARGEST_PAGE_BYTES = 8 << 20  # a page may be decompressed for several batches
@@ -34,7 +42,7 @@ _INNER_FIELDS = 7
 
 
 class OddPage(Exception):
-    """It is damaged, or uses a part of the format that is left to pyarrow."""
+    """A page is damaged, or uses a part of the format that is left to pyarrow."""
 
 
 class Window(NamedTuple):
@@ -64,7 +72,7 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
         if step == 0:  # a field's number written in full, which no usual header needs
             return -1
         if depth == 0:
-            outer = outer + step
+            outer += step
             inner = 0
         elif depth == 1:
             inner += step
@@ -72,7 +80,8 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
         if I16 <= kind <= I64 or kind == BINARY:
             number, at = inlined_read_varint(data, at, end)
             value = inlined_from_zigzag(number)
-            at += number if kind == BINARY else 0
+            if kind == BINARY:
+                at += number
         elif kind == STRUCT:
             depth += 1
             continue
@@ -87,7 +96,7 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
 
 @kernel
 def _read_headers(data: Bytes, headers: Ints) -> int:
-    """Returns how many there are. The body of the last may reach past `data`."""
+    """Fill `headers`, and return how many there are. The body of the last may reach past `data`."""
     count = at = 0
     while count < len(headers) and at < len(data):
         header = headers[count]
@@ -98,7 +107,9 @@ def _read_headers(data: Bytes, headers: Ints) -> int:
             break
         has_room = 0 <= header[LEVEL_BYTES] <= min(header[SIZE], header[STORED_SIZE])
         if header[KIND] == _DATA_V2 and has_room and header[_REPETITION_BYTES] == 0:
-            header[KIND], header[ENCODING], header[LEVEL_ENCODING] = DATA, header[_V2_ENCODING], RLE
+            header[KIND] = DATA
+            header[ENCODING] = header[_V2_ENCODING]
+            header[LEVEL_ENCODING] = RLE
         header[START] = at
         at += header[STORED_SIZE]
         count += 1
@@ -121,7 +132,7 @@ def windows(handle: pa.NativeFile, chunk: Any) -> Iterator[Window]:
         whole = len(headers) - int(ends[-1] > len(data))
         if whole:
             yield Window(frozen(data), headers[:whole])
-            start = start + int(ends[whole - 1])
+            start += int(ends[whole - 1])
             size = WINDOW_BYTES
         elif size < ends[0]:
             size = int(ends[0])

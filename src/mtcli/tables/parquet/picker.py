@@ -8,7 +8,7 @@ and the caller goes to pyarrow.
 import bisect
 import zlib
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import Any
 
 import cramjam
 import numpy as np
@@ -26,7 +26,7 @@ _NO_STARTS = np.empty(0, np.int64)
 
 
 def can_pick(kind: pa.DataType, described: Any, chunks: list[Any]) -> bool:
-    """`kind` is the column's plain type, and `described` its entry in the Parquet schema."""
+    """Whether a column can be read here. `kind` is its plain type, and `described` its entry in the Parquet schema."""
     stored = _STORED_AS.get(described.physical_type)
     if stored is None:
         is_usual = described.physical_type == "BYTE_ARRAY" and kind in (pa.string(), pa.large_string())
@@ -53,9 +53,12 @@ class _Chunk:
         self._chosen = np.zeros((1, joining.IS_CODED + 1), np.int64)
 
     def go_to(self, row: int) -> int:
-        """Returns the end of the rows that `copy` can then be given."""
+        """Move on to the pages around `row`, and return the end of the rows that `copy` can then be given."""
         while row >= self._window_rows.stop:
-            self._window = next(self._windows, None) or _odd()
+            window = next(self._windows, None)
+            if window is None:
+                raise OddPage
+            self._window = window
             data, headers = self._window
             if headers[0, pages.KIND] == pages.DICTIONARY:
                 self._stored_dictionary = Window(data, headers[:1])
@@ -68,7 +71,9 @@ class _Chunk:
                 if (header[pages.KIND], header[pages.ENCODING]) not in usual or not are_levels_usual:
                     raise OddPage
                 last += header[pages.VALUES]
-            self._window_rows = range(first, last) if last <= self.end_row else _odd()
+            if last > self.end_row:
+                raise OddPage
+            self._window_rows = range(first, last)
         return self._window_rows.stop
 
     def copy(self, rows: Ints, is_valid: Flags, ends: Ints, out: Bytes) -> int:
@@ -79,22 +84,42 @@ class _Chunk:
             self._dictionary = self._open_dictionary()
         dictionary, starts = self._dictionary or (_NO_BYTES, _NO_STARTS)
         return values.copy_values(
-            self._data, self._chosen, self._has_levels, dictionary, starts, self._width, rows, is_valid, ends, out
+            data=self._data,
+            pages=self._chosen,
+            has_levels=self._has_levels,
+            dictionary=dictionary,
+            dictionary_starts=starts,
+            width=self._width,
+            rows=rows,
+            is_valid=is_valid,
+            ends=ends,
+            out=out,
         )
 
     def _decompress_pages_with(self, rows: Ints) -> None:
         data, headers = self._window
         chosen = np.empty((len(headers), joining.IS_CODED + 1), np.int64)
         joined = joining.room_for(data, headers)
-        codec = joining.CODECS.index(self._codec)
-        first_row = self._window_rows.start
-        count, size = joining.join_pages(data, headers, first_row, rows, codec, self._has_levels, chosen, joined)
-        self._chosen = chosen[:count] if count > 0 else _odd()
+        count, size = joining.join_pages(
+            data=data,
+            headers=headers,
+            first_row=self._window_rows.start,
+            rows=rows,
+            codec=joining.CODECS.index(self._codec),
+            has_levels=self._has_levels,
+            chosen=chosen,
+            joined=joined,
+        )
+        if count <= 0:
+            raise OddPage
+        self._chosen = chosen[:count]
         _verify(data, headers[self._chosen[:, joining.HEADER]])
         self._data = _decompressed(joined[:size], int(self._chosen[-1, joining.END_BYTE]), self._codec)
 
     def _open_dictionary(self) -> tuple[Bytes, Ints]:
-        (data, headers) = self._stored_dictionary or _odd()
+        if self._stored_dictionary is None:
+            raise OddPage
+        data, headers = self._stored_dictionary
         self._stored_dictionary = None
         _verify(data, headers)
         header = headers[0].tolist()
@@ -106,7 +131,9 @@ class _Chunk:
         if self._width:
             return data[: count * self._width], _NO_STARTS
         starts = np.empty(count + 1, np.int64)
-        return (data, starts) if values.find_strings(data, starts) else _odd()
+        if not values.find_strings(data, starts):
+            raise OddPage
+        return data, starts
 
 
 def _each_chunk(handle: pa.NativeFile, chunks: list[Any], width: int, has_levels: bool) -> Iterator[_Chunk]:
@@ -114,10 +141,6 @@ def _each_chunk(handle: pa.NativeFile, chunks: list[Any], width: int, has_levels
     for chunk in chunks:
         yield _Chunk(handle, chunk, first_row, width, has_levels)
         first_row += chunk.num_values
-    raise OddPage
-
-
-def _odd() -> NoReturn:
     raise OddPage
 
 
@@ -141,7 +164,9 @@ def _decompressed(stored: Bytes, size: int, codec: str) -> Bytes:
             data = np.frombuffer(pa.decompress(stored, size, "zstd"), np.uint8)
     except (cramjam.DecompressionError, OSError, pa.ArrowException):
         raise OddPage from None
-    return frozen(data) if len(data) == size else _odd()
+    if len(data) != size:
+        raise OddPage
+    return frozen(data)
 
 
 class Picker:
@@ -175,10 +200,14 @@ class Picker:
         return self._as_array(is_valid, ends, out[: ends[-1]])
 
     def _as_array(self, is_valid: Flags, ends: Ints, data: Bytes) -> pa.Array:
-        validity = None if is_valid.all() else pa.py_buffer(np.packbits(is_valid, bitorder="little"))
+        validity = None
+        if not is_valid.all():
+            validity = pa.py_buffer(np.packbits(is_valid, bitorder="little"))
         if self._stored is None:
             buffers = [validity, pa.py_buffer(ends), pa.py_buffer(data)]
             array = pa.Array.from_buffers(pa.large_string(), len(is_valid), buffers)
         else:
             array = pa.Array.from_buffers(self._stored, len(is_valid), [validity, pa.py_buffer(data)])
-        return array if array.type == self._kind else array.cast(self._kind, safe=False)
+        if array.type != self._kind:
+            array = array.cast(self._kind, safe=False)
+        return array

@@ -28,7 +28,8 @@ _PIECES = 4
 _FEW = 1 / 8  # of a batch's rows, which are quicker to pick one by one
 _CODED_BYTES = 3  # for each row; a chunk that takes more has fallen back to plain strings
 _UNTRUNCATED_BYTES = 16  # writers may shorten longer statistics
-_EXTENSION_TYPES = {"arrow_extensions_enabled": True} if int(pa.__version__.partition(".")[0]) >= 21 else {}
+_ARROW_VERSION = int(pa.__version__.partition(".")[0])
+_EXTENSION_TYPES = {"arrow_extensions_enabled": True} if _ARROW_VERSION >= 21 else {}
 _NO_ROWS = pa.nulls(0)
 
 
@@ -61,6 +62,8 @@ def open_reader(handle: pa.NativeFile, footer: Any, coded_leaves: list[int] | No
 
 @dataclass(frozen=True)
 class RowGroups:
+    """Some row groups of a file, which one thread reads as a part."""
+
     name: str
     path: str
     footer: Any
@@ -100,7 +103,9 @@ class _Cursors:
         self._pickers: dict[str, Picker | None] = {}
         self._room = _room_for_open_columns(part.resources)
         # Of a column that is only passed on, little is held at a time, and that stays in the cache.
-        self.passing_rows = part.batch_rows if part.is_wide else -(-part.batch_rows // _PIECES)
+        self.passing_rows = part.batch_rows
+        if not part.is_wide:
+            self.passing_rows = -(-part.batch_rows // _PIECES)
 
     def pieces(self, name: str, start: int, rows: int, piece_rows: int) -> Iterator[tuple[int, pa.Array]]:
         """Some rows of a column, as arrays with their offsets from `start`."""
@@ -113,7 +118,7 @@ class _Cursors:
                     yield max(0, at - start), held[max(0, start - at) : start + rows - at]
                 if at + len(held) >= start + rows:
                     return
-                at = at + len(held)
+                at += len(held)
                 held = next(arrays, None)
                 if held is None:
                     raise damaged(self._part.name, f"column {name} has fewer rows than its footer says")
@@ -124,8 +129,11 @@ class _Cursors:
         with arrow_errors(self._part.name, "Parquet"):
             if name not in self._pickers:
                 self._pickers[name] = self._picker(name)
+            picker = self._pickers[name]
+            if picker is None:
+                return None
             try:
-                return picker.take(rows) if (picker := self._pickers[name]) else None
+                return picker.take(rows)
             except OddPage:
                 self._pickers[name] = None
                 return None
@@ -161,7 +169,9 @@ class _Cursors:
         arrays = (batch.column(0) for batch in batches)
         if part.is_wide:
             self._room -= sum(open_column_bytes(part.chunks(leaf), _READ_BYTES) for leaf in leaves)
-        return arrays if self._room >= 0 else self._set_aside(arrays)
+        if self._room < 0:
+            return self._set_aside(arrays)
+        return arrays
 
     def _reader(self, piece_rows: int, is_coded: bool) -> Any:
         """Columns share readers, as each describes every column anew. A reader has one batch size."""
@@ -208,7 +218,9 @@ def _only_value(chunks: list[Any]) -> int | str | None:
             return None
         ends |= {statistics.min, statistics.max}
     value = ends.pop()
-    return value if not ends and isinstance(value, int | str) else None
+    if ends or not isinstance(value, int | str):
+        return None
+    return value
 
 
 class _ParquetBatch(Batch):
@@ -222,9 +234,10 @@ class _ParquetBatch(Batch):
     def column(self, name: str) -> pa.Array:
         if name not in self._read:
             pieces = [piece for _, piece in self._cursors.pieces(name, self._start, self.rows, self._piece_rows)]
-            self._read[name] = (
-                pieces[0] if len(pieces) == 1 else pa.concat_arrays([pick(each, None) for each in pieces])
-            )
+            if len(pieces) == 1:
+                self._read[name] = pieces[0]
+            else:
+                self._read[name] = pa.concat_arrays([pick(piece, None) for piece in pieces])
         return self._read[name]
 
     def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
@@ -236,8 +249,10 @@ class _ParquetBatch(Batch):
     def _taken(self, name: str, rows: Ints | None) -> pa.Array:
         if name in self._read or rows is None:
             return pick(self.column(name), rows)
-        if len(rows) <= _FEW * self.rows and (found := self._cursors.picked(name, rows + self._start)) is not None:
-            return found
+        if len(rows) <= _FEW * self.rows:
+            picked = self._cursors.picked(name, rows + self._start)
+            if picked is not None:
+                return picked
         taken = []
         for offset, piece in self._cursors.pieces(name, self._start, self.rows, self._cursors.passing_rows):
             first, last = rows.searchsorted([offset, offset + len(piece)])
