@@ -21,6 +21,8 @@ _FRAMES_A_CHARACTER = 5
 
 @dataclass(frozen=True)
 class CompiledExpression:
+    """An expression in polars' SQL, with the steps and the inputs that it refers to."""
+
     sql: str
     steps: tuple[str, ...]
     inputs: tuple[tuple[str, InputReading], ...]

@@ -16,7 +16,7 @@ from mtcli.tables.table import Table
 
 @dataclass(frozen=True)
 class Expression:
-    """`text` is the column's name, or the expression as it was typed."""
+    """A column, or SQL over columns. `text` is the column's name, or the expression as it was typed."""
 
     text: str
     columns: tuple[str, ...]
@@ -54,6 +54,8 @@ class Expression:
 
 
 class _EvaluationError(Exception):
+    """polars could not evaluate an expression."""
+
     def naming(self, inputs: tuple[tuple[str, InputReading], ...]) -> str:
         """What polars said, with the user's names for the columns."""
         names = {f"c{index}": name for index, (name, _) in enumerate(inputs)}
@@ -67,8 +69,7 @@ def resolve(table: Table, text: str, option: str, condition: bool = False) -> Ex
     """
     if len(text) > limits.EXPRESSION_CHARACTERS:
         raise UsageError(f"{option} is longer than {limits.EXPRESSION_CHARACTERS:,} characters. Shorten it.")
-    is_word = re.fullmatch(r"#?[\w.]*", text.strip())
-    name = columns.find(table, text.strip(), option) if is_word else columns.lookup(table, text, option, loose=False)
+    name = _named_column(table, text, option)
     if name is None:
         return _compile(table, text, option)
     if condition and may_be_flags(table.sample([name])[name]):
@@ -76,22 +77,35 @@ def resolve(table: Table, text: str, option: str, condition: bool = False) -> Ex
     return Expression.of_column(name)
 
 
+def _named_column(table: Table, text: str, option: str) -> str | None:
+    """Find the column that `text` names. A single word must be one; anything else may be SQL instead."""
+    if re.fullmatch(r"#?[\w.]*", text.strip()):
+        return columns.find(table, text.strip(), option)
+    return columns.lookup(table, text, option, loose=False)
+
+
 def _compile(table: Table, text: str, option: str) -> Expression:
     from mtcli.tables.sql.compiler import compile_sql
     from mtcli.tables.sql.syntax import RefusedExpression
 
     try:
-        found = compile_sql(table, text, option)
-        no_rows = {name: pa.array([], plain_type(table.schema.field(name).type)) for name in found.columns}
-        result = _evaluate(
-            found.sql, found.steps, [read_column(no_rows[name], how, False) for name, how in found.inputs]
-        )
+        compiled = compile_sql(table, text, option)
+        no_rows = {name: pa.array([], plain_type(table.schema.field(name).type)) for name in compiled.columns}
+        inputs = [read_column(no_rows[name], reading, decimal_comma=False) for name, reading in compiled.inputs]
+        result = _evaluate(compiled.sql, compiled.steps, inputs)
     except RefusedExpression as refusal:
         reason = str(refusal)
     except _EvaluationError as failure:
-        reason = failure.naming(found.inputs)
+        reason = failure.naming(compiled.inputs)
     else:
-        return Expression(text, found.columns, found.sql, found.inputs, result.type, found.steps)
+        return Expression(
+            text,
+            columns=compiled.columns,
+            sql=compiled.sql,
+            inputs=compiled.inputs,
+            kind=result.type,
+            steps=compiled.steps,
+        )
     raise UsageError(f"{option} {text!r} is neither a column of {table.name} nor a usable expression: {reason}.")
 
 

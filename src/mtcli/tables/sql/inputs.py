@@ -19,7 +19,9 @@ _FALSE = ("false", "f", "0")
 _NUMBER = r"^\s*[+-]?(inf|infinity|(\d+{0}?\d*|{0}\d+)(e[+-]?\d+)?)\s*$"
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that a double holds exactly
 _LOG10_OF_2 = math.log10(2)
-_LEAST_QUICK, _MOST_QUICK = 1e-13, 2.0**24  # between these, those powers reach a float32's ninth digit
+# Between these two, those powers reach a float32's ninth digit.
+_LEAST_QUICK = 1e-13
+_MOST_QUICK = 2.0**24
 
 
 class InputReading(enum.Enum):
@@ -34,6 +36,8 @@ class InputReading(enum.Enum):
 
 
 class NotAFlag(Exception):
+    """A row holds something other than true or false."""
+
     def __init__(self, row: int) -> None:
         self.row = row
 
@@ -50,7 +54,8 @@ def read_column(column: pa.Array, reading: InputReading, decimal_comma: bool) ->
         is_missing = pc.is_in(pc.utf8_trim_whitespace(_text(column)), pa.array(MISSING_NUMBERS))
         return pc.if_else(is_missing, None, _text(column))
     if reading is InputReading.NUMBER_OR_NULL and values.is_text(column.type):
-        number = _NUMBER.format("," if decimal_comma else r"\.")
+        mark = "," if decimal_comma else r"\."
+        number = _NUMBER.format(mark)
         column = pc.if_else(pc.match_substring_regex(_text(column), number, ignore_case=True), _text(column), None)
     return pa.array(_numbers(column, decimal_comma), from_pandas=True)
 

@@ -50,8 +50,9 @@ def parse(text: str) -> exp.Expression:
     try:
         statements = DuckDB().parse(_mark_names(text))
     except ParseError as error:
-        place = error.errors[0].get("highlight") if error.errors else None
-        near = f" near {place.removeprefix(_CALL_PREFIX)}" if place else ""
+        near = ""
+        if error.errors and (place := error.errors[0].get("highlight")):
+            near = f" near {place.removeprefix(_CALL_PREFIX)}"
         raise RefusedExpression(f"it is not valid SQL{near}") from None
     except (SqlglotError, AttributeError, IndexError, TypeError, ValueError):  # sqlglot trips over some nonsense
         raise RefusedExpression("it is not valid SQL") from None

@@ -16,6 +16,8 @@ _QUOTED_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 
 
 class TermKind(enum.Enum):
+    """The type of a part of an expression."""
+
     NUMBER = enum.auto()
     WHOLE = enum.auto()  # computed as a double too, but written without decimals
     TEXT = enum.auto()
@@ -44,11 +46,15 @@ def kind_of(sample: pa.Array) -> TermKind:
         return TermKind.UNKNOWN
     if holds_flags(sample):
         return TermKind.FLAG
+    if values.is_number(sample.type):
+        return TermKind.NUMBER
     if not values.is_text(sample.type):
-        return TermKind.NUMBER if values.is_number(sample.type) else TermKind.OTHER
+        return TermKind.OTHER
     if values.canonical(sample).null_count == len(sample):
         return TermKind.UNKNOWN
-    return TermKind.NUMBER if values.number_share(sample) > 0 else TermKind.TEXT
+    if values.number_share(sample) > 0:
+        return TermKind.NUMBER
+    return TermKind.TEXT
 
 
 class TermWriter:
@@ -63,12 +69,14 @@ class TermWriter:
         return f"c{self.inputs.index((column, reading))}"
 
     def plain(self, term: Term) -> str:
-        """As what it is."""
+        """Write a term in its own kind."""
         if term.column is not None:
             return self.input(term.column, _READINGS.get(term.kind, InputReading.NUMBER))
         if term.literal is None:
             return term.sql
-        return _quoted(term.literal) if term.kind is TermKind.TEXT else _double(term.literal)
+        if term.kind is TermKind.TEXT:
+            return _quoted(term.literal)
+        return _double(term.literal)
 
     def number(self, term: Term) -> str:
         if term.kind is TermKind.TEXT and term.column is not None:
@@ -82,9 +90,11 @@ class TermWriter:
         return self.plain(term)
 
     def whole(self, term: Term) -> str:
-        if term.kind is TermKind.WHOLE and term.literal is not None:
+        if term.kind is not TermKind.WHOLE:
+            return f"CAST({self.number(term)} AS BIGINT)"
+        if term.literal is not None:
             return term.literal
-        return f"CAST({self.plain(term) if term.kind is TermKind.WHOLE else self.number(term)} AS BIGINT)"
+        return f"CAST({self.plain(term)} AS BIGINT)"
 
     def text(self, term: Term) -> str:
         if term.column is not None and term.kind is not TermKind.OTHER:
@@ -93,7 +103,9 @@ class TermWriter:
             return _quoted(term.literal)
         if term.kind is TermKind.TEXT:
             return term.sql
-        return f"CAST({self.whole(term) if term.kind is TermKind.WHOLE else self.plain(term)} AS VARCHAR)"
+        if term.kind is TermKind.WHOLE:
+            return f"CAST({self.whole(term)} AS VARCHAR)"
+        return f"CAST({self.plain(term)} AS VARCHAR)"
 
     def flag(self, term: Term) -> str:
         if term.column is not None and term.kind in (TermKind.TEXT, TermKind.UNKNOWN):
@@ -102,16 +114,20 @@ class TermWriter:
             return f"({self.number(term)} <> 0)"
         if term.kind in (TermKind.TEXT, TermKind.OTHER):
             raise RefusedExpression("it uses a value where a condition belongs")
-        return "CAST(NULL AS BOOLEAN)" if term == NULL else self.plain(term)
+        if term == NULL:
+            return "CAST(NULL AS BOOLEAN)"
+        return self.plain(term)
 
     def presence(self, term: Term) -> str:
-        """For IS NULL, which must not fail on chromosome X in a column of numbers."""
+        """Write a term for IS NULL, which must not fail on chromosome X in a column of numbers."""
         if term.column is None or term.kind is TermKind.OTHER:
             return self.plain(term)
-        return self.input(term.column, InputReading.PRESENCE if term.kind is TermKind.NUMBER else InputReading.TEXT)
+        if term.kind is TermKind.NUMBER:
+            return self.input(term.column, InputReading.PRESENCE)
+        return self.input(term.column, InputReading.TEXT)
 
     def alike(self, terms: Sequence[Term]) -> tuple[TermKind, list[str]]:
-        """In one kind, as the branches of a CASE must be."""
+        """Write terms in one kind, as the branches of a CASE must be."""
         kinds = {term.kind for term in terms if term != NULL}
         if TermKind.OTHER in kinds:
             return TermKind.OTHER, [self.plain(term) for term in terms]
@@ -119,10 +135,11 @@ class TermWriter:
             return TermKind.TEXT, [self.text(term) for term in terms]
         if kinds - {TermKind.UNKNOWN} == {TermKind.FLAG}:
             return TermKind.FLAG, [self.flag(term) for term in terms]
-        return TermKind.WHOLE if kinds == {TermKind.WHOLE} else TermKind.NUMBER, [self.number(term) for term in terms]
+        kind = TermKind.WHOLE if kinds == {TermKind.WHOLE} else TermKind.NUMBER
+        return kind, [self.number(term) for term in terms]
 
     def matched(self, terms: Sequence[Term]) -> list[str]:
-        """For a test of equality."""
+        """Write terms for a test of equality."""
         others = [term for term in terms if term.kind is not TermKind.FLAG]
         meets_flag = 0 < len(others) < len(terms)
         if meets_flag and all((term.literal or "").lower() in FLAG_WORDS for term in others):
@@ -135,7 +152,7 @@ class TermWriter:
         return self.alike(terms)[1]
 
     def ordered(self, terms: Sequence[Term]) -> list[str]:
-        """For a test of order. Numbers are never ordered as text, in which 9 comes after 10."""
+        """Write terms for a test of order. Numbers are never ordered as text, in which 9 comes after 10."""
         if any(term.kind in (TermKind.NUMBER, TermKind.WHOLE) for term in terms):
             is_text = any(term.kind is TermKind.TEXT and term.literal and not _is_quoted_number(term) for term in terms)
             if not is_text:
@@ -152,6 +169,8 @@ def _quoted(text: str) -> str:
 
 
 def _double(literal: str) -> str:
-    """With an exponent, as polars takes 1.0 for a decimal of fixed precision."""
+    """Write a number with an exponent, as polars takes 1.0 for a decimal of fixed precision."""
     number = float(literal)
-    return f"{number:.17e}" if math.isfinite(number) else f"CAST('{number}' AS DOUBLE)"
+    if math.isfinite(number):
+        return f"{number:.17e}"
+    return f"CAST('{number}' AS DOUBLE)"

@@ -32,6 +32,8 @@ _CASTS = {
 
 @dataclass(frozen=True)
 class _Signature:
+    """The kinds that a function takes and gives. The last `optional` arguments may be left out."""
+
     result: TermKind
     arguments: tuple[TermKind, ...]
     optional: int = 0
@@ -63,7 +65,10 @@ FUNCTIONS = sorted([*_SIGNATURES, *_CHOOSING, *_JOINING, "if", "cast", "try_cast
 
 
 class Translation:
-    """`columns` has the term of each name as it was typed. Step i is known to later steps as s{i}."""
+    """Turns the nodes of one parsed expression into terms.
+
+    `columns` has the term of each name as it was typed. Step i is known to later steps as s{i}.
+    """
 
     def __init__(self, columns: Mapping[str, Term]) -> None:
         self.write = TermWriter()
@@ -87,15 +92,13 @@ class Translation:
         if isinstance(node, exp.Neg):
             return self._negative(self.term(node.this))
         if isinstance(node, exp.Anonymous):
-            return self._call(function_name(node), [self.term(each) for each in node.expressions])
+            return self._call(function_name(node), [self.term(argument) for argument in node.expressions])
         if isinstance(node, exp.Substring):
             return self._call("substr", self._parts(node, "this", "start", "length"))
         if isinstance(node, exp.IntDiv):
             return self._call("div", self._parts(node, "this", "expression"))
         if isinstance(node, exp.Trim):
-            *letters, text = map(self.write.text, self._parts(node, "expression", "this"))
-            side = {"LEADING": "LEADING", "TRAILING": "TRAILING"}.get(node.text("position").upper(), "BOTH")
-            return Term(_TEXT, f"trim({side} {letters[0]} FROM {text})" if letters else f"trim({text})")
+            return self._trim(node)
         if isinstance(node, exp.DPipe):
             return Term(_TEXT, _between("||", map(self.write.text, self._parts(node, "this", "expression"))))
         if isinstance(node, exp.Cast):
@@ -103,20 +106,35 @@ class Translation:
         if isinstance(node, exp.Case):
             return self._case(node)
         if type(node) in _ARITHMETIC:
-            sides = self._parts(node, "this", "expression")
-            is_whole = not isinstance(node, exp.Div) and all(side.kind in (_WHOLE, TermKind.FLAG) for side in sides)
-            sql = _between(_ARITHMETIC[type(node)], map(self.write.number, sides))
-            return Term(_WHOLE if is_whole else _NUMBER, sql)
+            return self._arithmetic(node)
         condition = self._condition(node)
-        return Term(TermKind.FLAG, f"(NOT {condition})" if node.args.get("negate") else condition)
+        if node.args.get("negate"):
+            condition = f"(NOT {condition})"
+        return Term(TermKind.FLAG, condition)
 
     def _parts(self, node: exp.Expression, *names: str) -> list[Term]:
         return [self.term(node.args[name]) for name in names if node.args.get(name) is not None]
 
+    def _trim(self, node: exp.Trim) -> Term:
+        *letters, text = map(self.write.text, self._parts(node, "expression", "this"))
+        if not letters:
+            return Term(_TEXT, f"trim({text})")
+        side = {"LEADING": "LEADING", "TRAILING": "TRAILING"}.get(node.text("position").upper(), "BOTH")
+        return Term(_TEXT, f"trim({side} {letters[0]} FROM {text})")
+
+    def _arithmetic(self, node: exp.Expression) -> Term:
+        sides = self._parts(node, "this", "expression")
+        is_whole = not isinstance(node, exp.Div) and all(side.kind in (_WHOLE, TermKind.FLAG) for side in sides)
+        kind = _WHOLE if is_whole else _NUMBER
+        return Term(kind, _between(_ARITHMETIC[type(node)], map(self.write.number, sides)))
+
     def _negative(self, term: Term) -> Term:
         if term.literal is not None and term.kind is not _TEXT:
-            return Term(term.kind, literal=term.literal[1:] if term.literal[0] == "-" else f"-{term.literal}")
-        return Term(_WHOLE if term.kind is _WHOLE else _NUMBER, f"(- {self.write.number(term)})")
+            if term.literal.startswith("-"):
+                return Term(term.kind, literal=term.literal[1:])
+            return Term(term.kind, literal=f"-{term.literal}")
+        kind = _WHOLE if term.kind is _WHOLE else _NUMBER
+        return Term(kind, f"(- {self.write.number(term)})")
 
     def _condition(self, node: exp.Expression) -> str:
         write = self.write
@@ -125,7 +143,7 @@ class Translation:
         if isinstance(node, exp.In):
             if not node.expressions:
                 raise RefusedExpression("the list after IN is empty")
-            value, *listed = write.matched([self.term(each) for each in (node.this, *node.expressions)])
+            value, *listed = write.matched([self.term(operand) for operand in (node.this, *node.expressions)])
             return f"({value} IN ({', '.join(listed)}))"
         if isinstance(node, exp.Between):
             value, low, high = write.ordered(self._parts(node, "this", "low", "high"))
@@ -158,7 +176,10 @@ class Translation:
         results = []
         for branch in node.args["ifs"]:
             test = self.term(branch.this)
-            conditions.append(_between("=", self.write.matched([*subject, test])) if subject else self.write.flag(test))
+            if subject:
+                conditions.append(_between("=", self.write.matched([*subject, test])))
+            else:
+                conditions.append(self.write.flag(test))
             results.append(self.term(branch.args["true"]))
         return self._choose(conditions, results + (self._parts(node, "default") or [NULL]))
 
@@ -174,14 +195,18 @@ class Translation:
             raise RefusedExpression("a value can be cast to int, bigint, double or text")
         if kind is _TEXT:
             return Term(_TEXT, self.write.text(term))
-        is_lenient = isinstance(node, exp.TryCast)
+        if isinstance(node, exp.TryCast):
+            function = "TRY_CAST"
+            reading = InputReading.NUMBER_OR_NULL
+        else:
+            function = "CAST"
+            reading = InputReading.NUMBER
         if term.column is None or term.kind in (TermKind.FLAG, TermKind.OTHER):
             value = self.write.plain(term)
         else:
-            value = self.write.input(term.column, InputReading.NUMBER_OR_NULL if is_lenient else InputReading.NUMBER)
-        return Term(
-            kind, f"{'TRY_CAST' if is_lenient else 'CAST'}({value} AS {'BIGINT' if kind is _WHOLE else 'DOUBLE'})"
-        )
+            value = self.write.input(term.column, reading)
+        target = "BIGINT" if kind is _WHOLE else "DOUBLE"
+        return Term(kind, f"{function}({value} AS {target})")
 
     def _call(self, name: str, terms: Sequence[Term]) -> Term:
         write = self.write
@@ -212,14 +237,17 @@ def _constant(node: exp.Expression) -> Term:
     if isinstance(node, exp.Null):
         return NULL
     if isinstance(node, exp.Boolean):
-        return Term(TermKind.FLAG, "TRUE" if node.this else "FALSE")
+        word = "TRUE" if node.this else "FALSE"
+        return Term(TermKind.FLAG, word)
     if node.is_string:
         return Term(_TEXT, literal=node.name)
     try:
         float(node.name)
     except ValueError:
         raise RefusedExpression(f"{node.name} is not a number") from None
-    return Term(_WHOLE if node.name.isdecimal() and len(node.name) <= _WHOLE_DIGITS else _NUMBER, literal=node.name)
+    if node.name.isdecimal() and len(node.name) <= _WHOLE_DIGITS:
+        return Term(_WHOLE, literal=node.name)
+    return Term(_NUMBER, literal=node.name)
 
 
 def _between(operator: str, sides: Iterable[str]) -> str:

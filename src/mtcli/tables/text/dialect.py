@@ -45,6 +45,8 @@ class TextOptions:
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a text file is laid out: its separator, its header and its decimal mark."""
+
     separator: str
     names: tuple[str, ...]  # of the leading fields; any further ones are empty, left by trailing separators
     fields: int
@@ -80,9 +82,19 @@ def detect_dialect(lines: Sequence[str], file: str, options: TextOptions) -> Dia
     columns = options.columns
     if not any(map(is_filled, lines)):
         if columns:
-            return Dialect(separator or "\t", tuple(columns), len(columns), False, 0, (), False)
+            return Dialect(
+                separator=separator or "\t",
+                names=tuple(columns),
+                fields=len(columns),
+                has_header=False,
+                skipped=0,
+                repeats=(),
+                decimal_comma=False,
+            )
         raise DataError(f"{file} is empty: it has not even a header. Check the step that wrote it.")
-    vcf = _read_vcf(lines) if separator in (None, "\t") else None
+    vcf = None
+    if separator in (None, "\t"):
+        vcf = _read_vcf(lines)
     best = vcf or _best_reading(lines, file, options)
     if best.fields > limits.COLUMNS:
         raise DataError(f"{file} has {best.fields:,} columns; the limit is {limits.COLUMNS:,}. Keep those you need.")
@@ -99,9 +111,15 @@ def detect_dialect(lines: Sequence[str], file: str, options: TextOptions) -> Dia
     titles = [line for line in above if line == best.header or not is_comment(line.text)]
     _check_no_row_is_enclosed(titles, best, file)
     marks = {mark: _count_decimals(best.rows, mark) for mark in _DECIMAL}
-    comma = marks[","] > marks["."] and not vcf
-    repeats = tuple(line.text for line in reversed(titles))
-    return Dialect(best.separator, tuple(names), best.fields, bool(best.header), skipped, repeats, comma)
+    return Dialect(
+        separator=best.separator,
+        names=tuple(names),
+        fields=best.fields,
+        has_header=bool(best.header),
+        skipped=skipped,
+        repeats=tuple(line.text for line in reversed(titles)),
+        decimal_comma=marks[","] > marks["."] and not vcf,
+    )
 
 
 def _check_no_row_is_enclosed(titles: list[SampledLine], reading: _SeparatorTrial, file: str) -> None:
@@ -114,21 +132,27 @@ def _check_no_row_is_enclosed(titles: list[SampledLine], reading: _SeparatorTria
 
 
 def _read_vcf(lines: Sequence[str]) -> _SeparatorTrial | None:
-    """VCF prescribes its layout, and its samples' names and values could mislead a guess."""
+    """Take a VCF's layout as prescribed, since its samples' names and values could mislead a guess."""
     for number, text in enumerate(lines):
         if text.startswith(_VCF_HEADER):
             names = split(text.rstrip(), "\t")
             rows = [split(line.text, "\t") for line in take_sample(lines[number + 1 : number + 2], "\t")]
             ends_in_tabs = rows and len(rows[0]) > len(names) and not any(rows[0][len(names) :])
-            names += [""] * (len(rows[0]) - len(names) if ends_in_tabs else 0)
-            return _SeparatorTrial("\t", len(names), SampledLine(number, text.rstrip("\r")), names, [], (), True)
+            if ends_in_tabs:
+                names += [""] * (len(rows[0]) - len(names))
+            header = SampledLine(number, text.rstrip("\r"))
+            return _SeparatorTrial(
+                separator="\t", fields=len(names), header=header, names=names, rows=[], score=(), is_sound=True
+            )
         if is_filled(text) and not text.startswith("#"):
             break
     return None
 
 
 def _best_reading(lines: Sequence[str], file: str, options: TextOptions) -> _SeparatorTrial:
-    separators = (options.separator,) if options.separator else _FIRM_SEPARATORS + _LOOSE_SEPARATORS
+    separators: tuple[str, ...] = _FIRM_SEPARATORS + _LOOSE_SEPARATORS
+    if options.separator:
+        separators = (options.separator,)
     samples = {separator: take_sample(lines, separator) for separator in separators}
     readings = [_read(sample, separator, options) for separator, sample in samples.items() if sample]
     if not readings:
@@ -145,8 +169,8 @@ def _splits_a_name(loose: _SeparatorTrial, firm: _SeparatorTrial, options: TextO
     known = {field for row in firm.rows for field in row}
     for column, name in enumerate(loose.names[: limits.COLUMNS], loose.fields - len(loose.names)):
         if options.names_p([name]):
-            found = {row[column] for row in loose.rows if is_number(row[column])}
-            if name in firm.names or not found <= known:
+            numbers = {row[column] for row in loose.rows if is_number(row[column])}
+            if name in firm.names or not numbers <= known:
                 return False
     return True
 
@@ -162,7 +186,7 @@ def _read(sample: list[SampledLine], separator: str, options: TextOptions) -> _S
     if not rows:
         return _read_without_numbers(table, separator, options)
     widths = Counter(len(fields) for _, fields in rows)
-    width = max(widths, key=lambda each: (widths[each], each == len(table[0][1]), -each))
+    width = max(widths, key=lambda count: (widths[count], count == len(table[0][1]), -count))
     full = [fields for _, fields in rows if len(fields) == width]
     numeric = [column for column in range(min(width, limits.COLUMNS)) if _is_numeric([row[column] for row in full])]
     above = []
@@ -191,8 +215,9 @@ def _read(sample: list[SampledLine], separator: str, options: TextOptions) -> _S
         agreeing,
         len(numeric) / width,
     )
+    whole_rows = [fields for fields in body if len(fields) == width]
     return _SeparatorTrial(
-        separator, width, header, names, [fields for fields in body if len(fields) == width], score, is_sound
+        separator=separator, fields=width, header=header, names=names, rows=whole_rows, score=score, is_sound=is_sound
     )
 
 
@@ -203,14 +228,17 @@ def _is_numeric(fields: list[str]) -> bool:
 def _read_without_numbers(
     table: list[tuple[SampledLine, list[str]]], separator: str, options: TextOptions
 ) -> _SeparatorTrial:
-    """Just a header, or rows in which this separator finds no number."""
+    """Read a sample that is just a header, or in whose rows this separator finds no number."""
     bare = [entry for entry in table if not is_comment(entry[0].text)] or table[-1:]
     header, names = next((entry for entry in table if options.names_p(entry[1]) and len(entry[1]) > 1), bare[0])
     if not names or (separator == " " and "" in names):
         names = [header.text]
     rows = [fields for line, fields in bare if line.number > header.number and len(fields) == len(names)]
     score = (False, False, len(names) > 1 and options.names_p(names), False, False, 0.0, -1 / len(names))
-    return _SeparatorTrial(separator, len(names), header, names, rows, score, len(names) > 1 and header is bare[-1][0])
+    is_sound = len(names) > 1 and header is bare[-1][0]
+    return _SeparatorTrial(
+        separator=separator, fields=len(names), header=header, names=names, rows=rows, score=score, is_sound=is_sound
+    )
 
 
 def _choose_header(
@@ -233,12 +261,14 @@ def _choose_header(
         or [entry for entry in bare if not entry[0].text.startswith("#") and not all(map(is_value, entry[1]))][-1:]
         or [entry for entry in fitting[-1:] if len(entry[1]) == width and entry is above[-1]]
     )
-    if choices and choices[0] not in fitting and not options.names_p(choices[0][1]):
+    if not choices:
+        return None, []
+    if choices[0] not in fitting and not options.names_p(choices[0][1]):
         fields = choices[0][1]
         # A damaged first row of a file without a header must not pass for the header.
         if 2 * sum(bool(field) and is_value(field) for field in fields) >= len(numeric) > 0:
             return None, []
-    return choices[0] if choices else (None, [])
+    return choices[0]
 
 
 def _may_be_short(names: list[str], width: int, separator: str) -> bool:
@@ -247,7 +277,9 @@ def _may_be_short(names: list[str], width: int, separator: str) -> bool:
 
 
 def _uncommented(line: str) -> str:
-    return line.lstrip("#").lstrip(" ") if is_comment(line) else line
+    if is_comment(line):
+        return line.lstrip("#").lstrip(" ")
+    return line
 
 
 def _complete_names(reading: _SeparatorTrial) -> list[str]:
@@ -257,11 +289,17 @@ def _complete_names(reading: _SeparatorTrial) -> list[str]:
         return not any(row[column] for row in reading.rows)
 
     if len(names) < reading.fields:
-        names = [*names, ""] if is_unused(-1) else ["", *names]
+        if is_unused(-1):
+            names.append("")
+        else:
+            names.insert(0, "")
     while len(names) > 1 and not names[-1] and is_unused(len(names) - 1):
         names.pop()
-    keep_first = reading.header is not None  # R's empty name for the row names
-    return [name or ("" if keep_first and not column else f"column_{column + 1}") for column, name in enumerate(names)]
+    for column, name in enumerate(names):
+        holds_row_names = column == 0 and reading.header is not None  # R leaves their name empty
+        if not name and not holds_row_names:
+            names[column] = f"column_{column + 1}"
+    return names
 
 
 def _count_decimals(rows: list[list[str]], mark: str) -> int:

@@ -36,6 +36,6 @@ def detect_encoding(head: bytes) -> str | None:
 
 
 def repair(data: bytes | memoryview) -> str:
-    """UTF-8 where it is valid, and Windows-1252 for each byte that is not."""
+    """Decode as UTF-8 where that is valid, and as Windows-1252 for each byte that is not."""
     text = str(data, "utf-8", "surrogateescape")
     return text if text.isascii() else text.translate(_WINDOWS)

@@ -1,4 +1,4 @@
-"""Delimited text, read in blocks of whole rows. Every field is a string, exactly as it was written."""
+"""Reads delimited text in blocks of whole rows. Every field is a string, exactly as it was written."""
 
 import codecs
 import dataclasses
@@ -57,14 +57,18 @@ class TextFile(File):
             path = self._source.path
             for start in range(self._start, size, self._block_bytes):
                 end = min(start + self._block_bytes, size)
-                yield _ByteRange(self.dialect, path, self._start, size, start, end)
+                yield _ByteRange(
+                    dialect=self.dialect, path=path, first_row=self._start, file_size=size, start=start, end=end
+                )
             return
         with self._source.open() as stream:
             skip = self._start
             carried = b""
             for block in self._utf8_blocks(stream, self._block_bytes, lambda: carried):  # noqa: B023
                 if skip:
-                    block, skip = block[skip:], max(0, skip - len(block))
+                    dropped = min(skip, len(block))
+                    block = block[dropped:]
+                    skip -= dropped
                 whole = _length_of_whole_rows(block, self.dialect)
                 carried = block[whole:].tobytes()
                 if whole:
@@ -74,7 +78,9 @@ class TextFile(File):
 
     def _utf8_blocks(self, stream: Stream, size: int, prefix: Callable[[], bytes]) -> Iterator[Bytes]:
         """The stream as UTF-8 with newlines, each block preceded by what `prefix` then returns."""
-        decoder = codecs.getincrementaldecoder(self._encoding)() if self._encoding else None
+        decoder = None
+        if self._encoding:
+            decoder = codecs.getincrementaldecoder(self._encoding)()
         ended = False
         while not ended:
             carried = prefix()
@@ -104,12 +110,16 @@ class TextFile(File):
                 raise DataError(f"{self.name} is not text, Parquet or Arrow. Export the table as one of those.")
             head, goes_on = read_head(itertools.chain([first], blocks), self.name)
         self._old_mac = _ends_lines_with_returns(head)
-        lines = (head.replace(b"\r", b"\n") if self._old_mac else head).split(b"\n")
-        return lines[:-1] if goes_on else lines
+        if self._old_mac:
+            head = head.replace(b"\r", b"\n")
+        lines = head.split(b"\n")
+        if goes_on:
+            lines.pop()  # it may be cut short
+        return lines
 
 
 def _ends_lines_with_returns(head: bytes) -> bool:
-    """Excel for the Mac did, and still wrote a newline inside a quoted cell."""
+    """Whether lines end as Excel for the Mac ended them. It still wrote a newline inside a quoted cell."""
     if b"\r" not in head:
         return False
     outside = b"".join(head[:-1].split(b'"')[::2])
@@ -126,6 +136,8 @@ def _length_of_whole_rows(block: Bytes, dialect: Dialect) -> int:
 
 @dataclass(frozen=True)
 class _TextPiece:
+    """Whole rows of a file that can only be read in turn, held in memory."""
+
     dialect: Dialect
     data: Bytes
     share: float
@@ -181,6 +193,8 @@ def _repeats(lines: tuple[str, ...]) -> tuple[Bytes, Ints]:
 
 
 class TextBatch(Batch):
+    """A block of text, checked and split into fields."""
+
     def __init__(self, data: Bytes, dialect: Dialect) -> None:
         self._dialect = dialect
         self.decimal_comma = dialect.decimal_comma
@@ -204,7 +218,9 @@ class TextBatch(Batch):
         return {name: self._strings(columns[name], rows) for name in names}
 
     def positions(self, rows: Ints) -> Ints:
-        return rows if self._lines is None else self._lines[rows].astype(np.int64)
+        if self._lines is None:
+            return rows
+        return self._lines[rows].astype(np.int64)
 
     def _as_utf8(self, data: Bytes) -> Bytes:
         if not len(data) or data.max() < 0x80:
@@ -220,7 +236,9 @@ class TextBatch(Batch):
         data = self._data
         dialect = self._dialect
         repeats, repeat_ends = _repeats(dialect.repeats)
-        separator = fields.PADDED if dialect.separator == PADDED else ord(dialect.separator)
+        separator = fields.PADDED
+        if dialect.separator != PADDED:
+            separator = ord(dialect.separator)
         if separator != fields.PADDED and dialect.fields > 1 and len(dialect.repeats) <= 1:
             self.rows = self.span = splitting.split_clean(data, separator, dialect.fields, repeats, self._ends)
             if self.rows >= 0:
@@ -230,14 +248,22 @@ class TextBatch(Batch):
             raise RowError("there are zero bytes", int(line), "; the file is damaged. Copy or write it again.")
         self._data = np.empty(len(data) + 1, np.uint8)
         self._lines = np.empty(len(data) // max(dialect.fields, 2) + 1, np.int32)
-        self.rows, self.span, fault, found = splitting.split_any(
-            data, separator, dialect.fields, repeats, repeat_ends, self._data, self._ends, self._lines
+        self.rows, self.span, fault, field_count = splitting.split_any(
+            data=data,
+            separator=separator,
+            columns=dialect.fields,
+            repeats=repeats,
+            repeat_ends=repeat_ends,
+            out=self._data,
+            ends=self._ends,
+            lines=self._lines,
         )
         if fault == splitting.OPEN_QUOTE:
             raise RowError(OPEN_QUOTE, self.span - 1, OPEN_QUOTE_REMEDY)
         if fault:
+            counted = "is 1 field" if field_count == 1 else f"are {field_count} fields"
             raise RowError(
-                f"there {'is 1 field' if found == 1 else f'are {found} fields'}",
+                f"there {counted}",
                 self.span - 1,
                 f", where {dialect.fields} are expected. Mend or remove the line, and check that the file is whole. "
                 "If the separator was misjudged, pass --sep.",
@@ -270,5 +296,13 @@ class TextBatch(Batch):
     def _strings(self, column: int, rows: Ints) -> pa.Array:
         offsets = self._offsets(column, rows)
         text = np.empty(offsets[-1], np.uint8)
-        splitting.gather(self._data, self._ends, self._dialect.fields, column, rows, offsets, text)
+        splitting.gather(
+            data=self._data,
+            ends=self._ends,
+            columns=self._dialect.fields,
+            column=column,
+            rows=rows,
+            offsets=offsets,
+            out=text,
+        )
         return pa.StringArray.from_buffers(len(rows), pa.py_buffer(offsets), pa.py_buffer(text))

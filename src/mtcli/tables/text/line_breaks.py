@@ -115,7 +115,9 @@ def finish_row(
         on_line += count - closed
         if opened < 0:
             whole_lines += on_line == columns
-            return (REFUSED if whole_lines > 1 and encloses_value else following), count - before
+            if whole_lines > 1 and encloses_value:
+                return REFUSED, count - before
+            return following, count - before
         at = opened + 1
         used = ends[count - 1] + 1
         on_line += 1
@@ -124,7 +126,7 @@ def finish_row(
 
 @kernel
 def measure_row(data: Bytes, start: int, separator: int, columns: int, out: Bytes, ends: Codes) -> tuple[int, int]:
-    """As `finish_row`, from the start of a row. A row of one line is not judged, and counts as having `columns`."""
+    """Do as `finish_row`, from the start of a row. A row of one line is not judged, and counts as having `columns`."""
     end, following = find_line_end(data, start)
     start = skip_byte_order_mark(data, start, end)
     if is_comment(data, start, end):
@@ -139,8 +141,10 @@ def measure_row(data: Bytes, start: int, separator: int, columns: int, out: Byte
 
 @inlined
 def _next_row(data: Bytes, start: int, separator: int, columns: int, out: Bytes, ends: Codes) -> int:
-    following, found = measure_row(data, start, separator, columns, out, ends)
-    return REFUSED if following >= 0 and found != columns else following
+    following, field_count = measure_row(data, start, separator, columns, out, ends)
+    if following >= 0 and field_count != columns:
+        return REFUSED
+    return following
 
 
 @kernel
@@ -150,7 +154,8 @@ def last_row_start(data: Bytes, one: int, other: int, separator: int, columns: i
     Both guesses are followed until they meet, or one is refused.
     """
     while one != other:
-        one, other = min(one, other), max(one, other)
+        if one > other:
+            one, other = other, one
         one = _next_row(data, one, separator, columns, out, ends)
         if one == UNFINISHED:
             return -1

@@ -24,9 +24,9 @@ def row_start(read: Callable[[int, int], Bytes], first: int, offset: int, dialec
     """The last start of a row up to `offset`. A row starts at `first`, and `read(start, end)` gives the text."""
     for reach in _REACHES:
         start = max(first, offset - reach)
-        found = _last_in(read(start, offset), start == first, dialect)
-        if found >= 0:
-            return start + found
+        in_window = _last_in(read(start, offset), start == first, dialect)
+        if in_window >= 0:
+            return start + in_window
     # These rows read as well from inside their quotes as from outside, so only those above them can tell.
     while offset - first > _LONGEST_REACH:
         first += _last_in(read(first, first + _LONGEST_REACH), True, dialect)
@@ -47,17 +47,31 @@ def _last_in(window: Bytes, starts_a_row: bool, dialect: Dialect) -> int:
         return end
     lines = np.frombuffer(bytearray(text[start:end]), np.uint8)
     separator = ord(dialect.separator)
-    (out, ends) = line_breaks.scratch(lines)
+    out, ends = line_breaks.scratch(lines)
     if_inside = 0
     if not starts_a_row:
-        if_inside, _ = line_breaks.finish_row(lines, 0, 0, separator, dialect.fields, out, ends, 1, 1)
+        if_inside, _ = line_breaks.finish_row(
+            data=lines,
+            at=0,
+            start=0,
+            separator=separator,
+            columns=dialect.fields,
+            out=out,
+            ends=ends,
+            before=1,
+            count=1,
+        )
         if if_inside == line_breaks.UNFINISHED:
             return -1
-    found = line_breaks.last_row_start(lines, 0, max(if_inside, 0), separator, dialect.fields, out, ends)
-    return start + found if found >= 0 else -1
+    last_start = line_breaks.last_row_start(
+        data=lines, one=0, other=max(if_inside, 0), separator=separator, columns=dialect.fields, out=out, ends=ends
+    )
+    if last_start < 0:
+        return -1
+    return start + last_start
 
 
 def _is_plain_row(line: bytes, dialect: Dialect) -> bool:
-    """Such a line is never accepted inside quotes. Files without quotes need no more than this."""
+    """Whether a line is a whole row with a number and no quote. Such a line is never accepted inside quotes."""
     pieces = line.split(dialect.separator.encode())
     return b'"' not in line and len(pieces) == dialect.fields and any(map(_PLAIN_NUMBER.fullmatch, pieces))

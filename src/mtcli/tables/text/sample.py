@@ -25,6 +25,8 @@ _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf|inf
 
 @dataclass(frozen=True)
 class SampledLine:
+    """One of a file's first lines, or several if they make one row."""
+
     number: int  # from 0
     text: str  # with newlines, if quotes hold some
 
@@ -38,18 +40,18 @@ def is_comment(line: str) -> bool:
 
 
 def read_head(blocks: Iterable[bytes], file: str) -> tuple[bytes, bool]:
-    """Enough text to see past comments to a sample of rows, and whether the file goes on after it."""
+    """Read enough text to see past comments to a sample of rows. Also returns whether the file goes on after it."""
     head = bytearray()
     passed = lines = rows = quotes = size = 0
     for block in blocks:
         head += block
         complete = max(head.rfind(b"\n", passed), head.rfind(b"\r", passed), passed - 1) + 1
-        for (text,) in (found.groups() for found in _LINE.finditer(bytes(head[passed:complete]))):
+        for text in _LINE.findall(bytes(head[passed:complete])):
             if text and (quotes % 2 or not text.startswith(b"#")):
                 quotes += text.count(b'"')
-                lines = lines + 1
-                rows = rows + (quotes % 2 == 0)
-                size = size + len(text)
+                lines += 1
+                rows += quotes % 2 == 0
+                size += len(text)
         passed = complete
         if len(head) - complete > limits.LINE_BYTES:
             line = head.count(b"\n") + 1
@@ -73,7 +75,8 @@ def take_sample(lines: Sequence[str], separator: str) -> list[SampledLine]:
     body: list[SampledLine] = []
     for line in _joined(lines, separator):
         if not is_comment(line.text):
-            body += [line] if is_filled(line.text) else []
+            if is_filled(line.text):
+                body.append(line)
         elif len(body) < _MOST_TITLES and not _META.match(line.text):
             comments.append(line)
         if len(body) == _SAMPLE_ROWS:
@@ -107,12 +110,18 @@ def _lines_of_row(lines: Sequence[str], number: int, separator: str) -> int:
         text = ("\n".join(lines[number : number + reach]) + "\n").encode()
         data = np.frombuffer(bytearray(text), np.uint8)
         out, ends = line_breaks.scratch(data)
-        following, fields = line_breaks.measure_row(data, 0, ord(separator), 0, out, ends)
+        following, fields = line_breaks.measure_row(
+            data, start=0, separator=ord(separator), columns=0, out=out, ends=ends
+        )
         if following != line_breaks.UNFINISHED or number + reach >= len(lines):
             break
     if following >= 0:  # the table's width is not known yet, so the row's own stands in for it
-        following, _ = line_breaks.measure_row(data, 0, ord(separator), fields, out, ends)
-    return text.count(b"\n", 0, following) if following >= 0 else 1
+        following, _ = line_breaks.measure_row(
+            data, start=0, separator=ord(separator), columns=fields, out=out, ends=ends
+        )
+    if following < 0:
+        return 1
+    return text.count(b"\n", 0, following)
 
 
 def is_filled(line: str) -> bool:
@@ -122,16 +131,17 @@ def is_filled(line: str) -> bool:
 def split(line: str, separator: str) -> list[str]:
     """A line's fields, trimmed and unquoted."""
     if '"' not in line:
-        pieces = re.findall(r"[^ \t]+", line) if separator == PADDED else line.split(separator)
-        return [piece.strip() for piece in pieces]
-    mark = r" \t" if separator == PADDED else re.escape(separator)
+        if separator == PADDED:
+            return [piece.strip() for piece in re.findall(r"[^ \t]+", line)]
+        return [piece.strip() for piece in line.split(separator)]
     pad = "" if separator in (" ", PADDED) else " *+"
     quoted = rf'{pad}"((?:[^"]|"")*+|(?:\\"|[^"])*+)"{pad}'
     if separator == PADDED:
-        found = re.findall(rf"(?:{quoted}|([^{mark}]++))(?=[{mark}]|$)", line)
+        matches = re.findall(rf"(?:{quoted}|([^ \t]++))(?=[ \t]|$)", line)
     else:
-        found = re.findall(rf"(?:{quoted}|([^{mark}]*+))[{mark}]", line + separator)
-    return [(inner.replace('""', '"') or bare).strip() for inner, bare in found]
+        mark = re.escape(separator)
+        matches = re.findall(rf"(?:{quoted}|([^{mark}]*+))[{mark}]", line + separator)
+    return [(inner.replace('""', '"') or bare).strip() for inner, bare in matches]
 
 
 def is_value(field: str) -> bool:

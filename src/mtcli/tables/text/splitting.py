@@ -151,8 +151,8 @@ def split_any(
         first_line = line - 1
         count, blank, opened = split_line(data, start, end, separator, out, ends, before)
         if opened >= 0:
-            after_row, found = finish_row(data, opened + 1, start, separator, columns, out, ends, before, count)
-            if after_row < 0 or found != columns:
+            after_row, field_count = finish_row(data, opened + 1, start, separator, columns, out, ends, before, count)
+            if after_row < 0 or field_count != columns:
                 return rows, line, OPEN_QUOTE, 0
             line += _count_newlines(data, following, after_row)
             following = after_row
@@ -169,7 +169,7 @@ def split_any(
 
 @kernel
 def measure(ends: Codes, columns: int, column: int, rows: Ints, offsets: Codes) -> None:
-    """Arrow's offsets for one column at `rows`."""
+    """Fill `offsets` with Arrow's offsets for one column at `rows`."""
     offsets[0] = total = 0
     for index in range(len(rows)):
         field = np.uint64(rows[index] * columns + column)
