@@ -1,4 +1,4 @@
-"""Arrow IPC files and streams, and tables that are already in memory."""
+"""Reads Arrow IPC files and streams, and tables that are already in memory."""
 
 import io
 import os
@@ -19,6 +19,8 @@ _END_OF_STREAM = b"\0\0\0\0"
 
 @dataclass(frozen=True)
 class _DecodedPart:
+    """A part whose rows are already in memory."""
+
     data: pa.Table
     batch_rows: int
     share: float
@@ -36,7 +38,7 @@ def _level_bytes(column: pa.ChunkedArray) -> int:
 
 
 def _regrouped(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
-    """Tables of about `rows` rows, from batches of any size."""
+    """Regroup batches of any size into tables of about `rows` rows."""
     small: list[pa.RecordBatch] = []
     waiting = 0
     for batch in batches:
@@ -53,10 +55,14 @@ def _regrouped(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Tabl
 
 def _joined(batches: list[pa.RecordBatch]) -> pa.Table:
     table = pa.Table.from_batches(batches)
-    return table.combine_chunks() if len(batches) > 4 else table
+    if len(batches) > 4:
+        return table.combine_chunks()
+    return table
 
 
 class MemoryTable(File):
+    """A polars, pandas or Arrow table, seen as a file."""
+
     name = "the table"
 
     def __init__(self, data: Any, resources: Resources) -> None:
@@ -76,12 +82,15 @@ def to_arrow(data: Any) -> pa.Table:
     library = type(data).__module__.partition(".")[0]
     try:
         if library == "polars":
-            return (data.collect() if hasattr(data, "collect") else data).to_arrow()
+            if hasattr(data, "collect"):
+                data = data.collect()
+            return data.to_arrow()
         if library == "pandas":
             # Row labels, such as gene names, come along as a column; row numbers do not.
             labelled = any(data.index.names) or data.index.dtype.kind not in "iu"
-            frame = _with_named_levels(data.reset_index() if labelled else data)
-            return pa.Table.from_pandas(frame, preserve_index=False)
+            if labelled:
+                data = data.reset_index()
+            return pa.Table.from_pandas(_with_named_levels(data), preserve_index=False)
         if isinstance(data, dict) or hasattr(data, "__arrow_c_stream__"):
             return pa.table(data)
     except (pa.ArrowException, ValueError, TypeError, AttributeError) as error:
@@ -99,7 +108,7 @@ def _with_named_levels(frame: Any) -> Any:
 
 
 class ArrowFile(File):
-    """The random-access format, also known as Feather."""
+    """A file in Arrow's random-access format, also known as Feather."""
 
     def __init__(self, name: str, path: str, resources: Resources) -> None:
         self.name = name
@@ -125,6 +134,8 @@ class ArrowFile(File):
 
 @dataclass(frozen=True)
 class _RecordBatches:
+    """Some record batches of an Arrow file, which one thread reads as a part."""
+
     name: str
     path: str
     indices: range
@@ -145,6 +156,8 @@ def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 class ArrowStream(File):
+    """A file or pipe in Arrow's streaming format, which can only be read in turn."""
+
     slow = is_sequential = True
 
     def __init__(self, source: ByteSource, resources: Resources) -> None:

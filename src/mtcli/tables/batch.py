@@ -37,11 +37,11 @@ class Batch(ABC):
 
     @abstractmethod
     def column(self, name: str) -> pa.Array:
-        """One column. It must be asked for before the part's next batch is."""
+        """Return one column. It must be asked for before the part's next batch is."""
 
     @abstractmethod
     def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
-        """Some columns, at the given rows, which ascend, or at all of them."""
+        """Return some columns, at the given rows, which ascend, or at all of them."""
 
     def decoded(self) -> dict[str, pa.Array]:
         """The columns that were asked for, and that would take time to decode again."""
@@ -60,7 +60,7 @@ class Part(Protocol):
 
     @property
     def share(self) -> float:
-        """Of the file, for progress; 0 if unknown."""
+        """The part's share of its file, for progress; 0 if unknown."""
 
     def batches(self) -> Iterator[Batch]: ...
 
@@ -109,7 +109,7 @@ def rows_that_fit(batch_rows: int, row_bytes: int) -> int:
 
 
 def constant(value: int | str | None, rows: int, kind: pa.DataType | None = None) -> pa.Array:
-    """One value in every row; text, unless `kind` says otherwise."""
+    """Make a column with one value in every row; text, unless `kind` says otherwise."""
     return pa.DictionaryArray.from_arrays(
         _zeros(rows.bit_length())[:rows], pa.array([value], kind or "string"), safe=False
     )
@@ -121,17 +121,19 @@ def _zeros(bits: int) -> pa.Array:
 
 
 def from_flags(flags: Flags) -> pa.Array:
-    """As `pa.array`, in a tenth of the time."""
+    """Convert flags as `pa.array` does, in a tenth of the time."""
     return pa.Array.from_buffers(pa.bool_(), len(flags), [None, pa.py_buffer(np.packbits(flags, bitorder="little"))])
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
     """The type that holds the same values with no buffer shared between rows, so that a few rows stay small."""
-    return plain_type(kind.value_type) if pa.types.is_dictionary(kind) else without_views(kind)
+    if pa.types.is_dictionary(kind):
+        return plain_type(kind.value_type)
+    return without_views(kind)
 
 
 def without_views(kind: pa.DataType) -> pa.DataType:
-    """polars keeps text as views, of which Arrow cannot take rows. An older pyarrow cannot write them either."""
+    """Replace the views in which polars keeps text. Arrow cannot take rows of them, nor an older pyarrow write them."""
 
     def inner(field: pa.Field) -> pa.Field:
         return field.with_type(without_views(field.type))
@@ -144,22 +146,28 @@ def without_views(kind: pa.DataType) -> pa.DataType:
         return pa.list_(inner(kind.value_field), getattr(kind, "list_size", -1))
     if pa.types.is_string_view(kind):
         return pa.large_string()
-    return pa.large_binary() if pa.types.is_binary_view(kind) else kind
+    if pa.types.is_binary_view(kind):
+        return pa.large_binary()
+    return kind
 
 
 def pick(values: pa.Array, rows: Ints | None) -> pa.Array:
     """The given rows of `values`, in their plain type."""
     if pa.types.is_dictionary(values.type):
         if len(values.dictionary) == 1 and not values.null_count:
-            return pa.repeat(pick(values.dictionary, None)[0], len(values if rows is None else rows))
-        codes = values.indices if rows is None else _take(values.indices, rows)
+            count = len(values) if rows is None else len(rows)
+            return pa.repeat(pick(values.dictionary, None)[0], count)
+        codes = _take(values.indices, rows)
         return pick(values.dictionary, None).take(codes)
     plain = plain_type(values.type)
-    values = values if plain == values.type else values.cast(plain)
-    return values if rows is None else _take(values, rows)
+    if plain != values.type:
+        values = values.cast(plain)
+    return _take(values, rows)
 
 
-def _take(values: pa.Array, rows: Ints) -> pa.Array:
+def _take(values: pa.Array, rows: Ints | None) -> pa.Array:
+    if rows is None:
+        return values
     # Arrow's calls give up the GIL even for a few rows, and getting it back costs more than they do.
     kind = values.type
     if (pa.types.is_integer(kind) or pa.types.is_floating(kind)) and len(values) and not values.null_count:

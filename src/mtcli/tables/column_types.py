@@ -14,18 +14,23 @@ _TYPE_NOTES = (b"ARROW:extension:", b"_PL_")  # the metadata in which Arrow and 
 _ENUM_NOTE = b"_PL_ENUM"
 
 
-def table_field(name: str, kind: pa.DataType, files: Sequence[File], own_names: Sequence[dict[str, str]]) -> pa.Field:
-    """The field of a column that has the type `kind` over all the files."""
-    own = [(file, names[name]) for file, names in zip(files, own_names, strict=True)]
-    notes = [_type_notes(file.schema.field(own_name)) for file, own_name in own]
-    field = pa.field(name, without_views(kind), metadata=notes[0] if all(each == notes[0] for each in notes) else None)
+def table_field(
+    name: str, kind: pa.DataType, files: Sequence[File], names_in_files: Sequence[dict[str, str]]
+) -> pa.Field:
+    """The field of a column that has the type `kind` over all the files. Each file may spell its name otherwise."""
+    stored_as = [(file, names[name]) for file, names in zip(files, names_in_files, strict=True)]
+    notes = [_type_notes(file.schema.field(stored_name)) for file, stored_name in stored_as]
+    field = pa.field(name, without_views(kind))
+    if all(file_notes == notes[0] for file_notes in notes):
+        field = pa.field(name, field.type, metadata=notes[0])
     if all(file.unit == "line" for file in files):
-        return field.with_metadata({_UNTYPED: b"," if all(file.decimal_comma for file in files) else b"."})
+        mark = b"," if all(file.decimal_comma for file in files) else b"."
+        return field.with_metadata({_UNTYPED: mark})
     if not pa.types.is_dictionary(kind):
         return field
     if pa.types.is_nested(kind.value_type) or isinstance(kind.value_type, pa.BaseExtensionType):
         return pa.field(name, kind.value_type)  # Arrow cannot encode these again
-    return _factor(field, (levels for file, own_name in own for levels in _stored_levels(file, own_name)))
+    return _factor(field, (levels for file, stored_name in stored_as for levels in _stored_levels(file, stored_name)))
 
 
 def _type_notes(field: pa.Field) -> dict[bytes, bytes]:
@@ -39,7 +44,9 @@ def _stored_levels(file: File, name: str) -> Iterator[pa.Array | None]:
     import polars as pl  # it stores only the levels in use, and lists them all in the metadata
 
     column = pl.DataFrame(pa.schema([field]).empty_table()).to_series()
-    return iter([column.dtype.categories.to_arrow() if isinstance(column.dtype, pl.Enum) else None])
+    if isinstance(column.dtype, pl.Enum):
+        return iter([column.dtype.categories.to_arrow()])
+    return iter([None])
 
 
 def _factor(field: pa.Field, stored: Iterator[pa.Array | None]) -> pa.Field:
@@ -47,9 +54,15 @@ def _factor(field: pa.Field, stored: Iterator[pa.Array | None]) -> pa.Field:
     kind = field.type
     notes = field.metadata or {}
     value_type = plain_type(kind)
-    found = (None if levels is None else pick(levels, None).cast(value_type) for levels in stored)
-    levels = next(found, None)
-    is_ordered = kind.ordered and levels is not None and all(other is not None and other == levels for other in found)
+
+    def in_value_type(levels: pa.Array | None) -> pa.Array | None:
+        if levels is None:
+            return None
+        return pick(levels, None).cast(value_type)
+
+    pieces = map(in_value_type, stored)
+    levels = next(pieces, None)
+    is_ordered = kind.ordered and levels is not None and all(other is not None and other == levels for other in pieces)
     if levels is not None and (is_ordered or len(levels) <= limits.LEVELS):
         notes[_LEVELS] = pa.record_batch([levels], names=["level"]).serialize().to_pybytes()
     code_type = kind.index_type if kind.index_type.bit_width >= 32 else pa.int32()
@@ -71,7 +84,9 @@ def has_levels(field: pa.Field) -> bool:
 
 def without_dictionary(field: pa.Field) -> pa.Field:
     plain = field.with_type(plain_type(field.type))
-    return plain.remove_metadata() if pa.types.is_dictionary(field.type) else plain
+    if pa.types.is_dictionary(field.type):
+        return plain.remove_metadata()
+    return plain
 
 
 def extension_name(field: pa.Field) -> str | None:
@@ -83,16 +98,16 @@ def extension_name(field: pa.Field) -> str | None:
 
 
 def written_schema(schema: pa.Schema) -> pa.Schema:
-    """Without the metadata that is only for the writers."""
-    return pa.schema([pa.field(each.name, each.type, each.nullable, _type_notes(each) or None) for each in schema])
+    """Return the schema without the metadata that is only for the writers."""
+    return pa.schema([pa.field(field.name, field.type, field.nullable, _type_notes(field) or None) for field in schema])
 
 
 def restored(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """Rows in the input's own types."""
-    columns = [
-        _encoded(column, field) if pa.types.is_dictionary(field.type) else column
-        for column, field in zip(table.columns, schema, strict=True)
-    ]
+    """Return the rows in the input's own types."""
+    columns = table.columns
+    for index, field in enumerate(schema):
+        if pa.types.is_dictionary(field.type):
+            columns[index] = _encoded(columns[index], field)
     return pa.table(columns, names=schema.names).cast(written_schema(schema))
 
 

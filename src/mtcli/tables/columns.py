@@ -24,13 +24,22 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (
 
 
 def listed(names: Sequence[str]) -> str:
-    shown = ", ".join(name if name.isprintable() and name else repr(name) for name in names[:_LISTED])
-    return shown + (", ..." if len(names) > _LISTED else "")
+    shown = [_shown(name) for name in names[:_LISTED]]
+    if len(names) > _LISTED:
+        shown.append("...")
+    return ", ".join(shown)
+
+
+def _shown(name: str) -> str:
+    if name and name.isprintable():
+        return name
+    return repr(name)
 
 
 def lookup(table: Table, wanted: str, option: str, loose: bool = True) -> str | None:
     """The column called `wanted`: exactly, else in any case, else without `#` or, if `loose`, any punctuation."""
-    for spelling in _SPELLINGS if loose else _SPELLINGS[:-1]:
+    spellings = _SPELLINGS if loose else _SPELLINGS[:-1]
+    for spelling in spellings:
         matches = [name for name in table.schema.names if spelling(name) == spelling(wanted)]
         if len(matches) > 1:
             raise DataError(
@@ -42,14 +51,14 @@ def lookup(table: Table, wanted: str, option: str, loose: bool = True) -> str | 
 
 
 def find(table: Table, wanted: str, option: str) -> str:
-    """A column by its name, or by its position from 1."""
+    """Find a column by its name, or by its position from 1."""
     names = table.schema.names
-    found = lookup(table, wanted, option)
-    if found is None and wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):
+    name = lookup(table, wanted, option)
+    if name is not None:
+        return name
+    if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    if found is None:
-        raise unknown(table, wanted, option)
-    return found
+    raise unknown(table, wanted, option)
 
 
 def unknown(table: Table, wanted: str, option: str) -> DataError:

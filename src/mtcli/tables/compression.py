@@ -41,7 +41,7 @@ def decompressed(file: "io.BufferedReader[Any]", codec: str) -> Any:
 
 
 class _JoinedStreams(io.RawIOBase):
-    """Python's own xz and bzip2 readers take damage early in a later stream for the end of the file."""
+    """Decodes streams in a row. Python's own xz and bzip2 readers take damage early in a later one for the end."""
 
     def __init__(self, file: "io.BufferedReader[Any]", new_decoder: Callable[[], Any], may_be_padded: bool) -> None:
         self._file = file
@@ -70,7 +70,7 @@ class _JoinedStreams(io.RawIOBase):
         return 0
 
     def _start_of_next_stream(self) -> bytes:
-        """Empty at the end of the file."""
+        """Return the first bytes of the next stream, or none at the end of the file."""
         rest = self._decoder.unused_data or self._file.read1(_READ_BYTES)
         zeros = 0
         while self._may_be_padded and rest.startswith(b"\0"):
@@ -83,7 +83,10 @@ class _JoinedStreams(io.RawIOBase):
 
 
 class EndMarkerCheck:
-    """Sees every byte of a gzip file, in which `cat` may have joined bgzip and plain gzip in either order."""
+    """Finds out whether a bgzip file was cut short between two blocks.
+
+    It sees every byte of a gzip file, in which `cat` may have joined bgzip and plain gzip in either order.
+    """
 
     def __init__(self) -> None:
         self._in_blocks = True  # until plain gzip comes, whose members do not state their size
@@ -103,7 +106,7 @@ class EndMarkerCheck:
     def is_missing(self) -> bool:
         """Whether the blocks that open the file, or those that close it, end without the marker."""
         tail = b"".join(self._tail)
-        closing = [_size(found) for found in _HEADER.finditer(tail) if found.start() + _size(found) == len(tail)]
+        closing = [_size(header) for header in _HEADER.finditer(tail) if header.start() + _size(header) == len(tail)]
         return any(size != _END_MARKER_BYTES for size in (self._last_size, *closing))
 
     def _follow_blocks(self, data: memoryview) -> None:
@@ -113,11 +116,11 @@ class EndMarkerCheck:
             self._header += piece
             self._to_next_block = len(piece)
             if len(self._header) == _HEADER_BYTES:
-                found = _HEADER.match(self._header)
+                header = _HEADER.match(self._header)
                 self._header = b""
-                self._in_blocks = found is not None
-                if found:
-                    self._last_size = _size(found)
+                self._in_blocks = header is not None
+                if header:
+                    self._last_size = _size(header)
                     self._to_next_block += max(0, self._last_size - _HEADER_BYTES)
         self._to_next_block -= len(data)
 

@@ -11,12 +11,15 @@ from mtcli.tables.table import TableBatch
 
 
 class FilteredBatch:
+    """The rows of a batch that pass --where. `kept` lists them, or is None if there is no condition."""
+
     def __init__(self, batch: TableBatch, where: Expression | None) -> None:
         self.batch = batch
         self.kept: Ints | None = None
+        self.rows = batch.rows
         if where is not None:
             self.kept = np.flatnonzero(where.values(batch).fill_null(False).to_numpy(zero_copy_only=False))
-        self.rows = batch.rows if self.kept is None else len(self.kept)
+            self.rows = len(self.kept)
 
     def raw(self, expression: Expression) -> pa.Array:
         column = expression.values(self.batch)
@@ -26,9 +29,11 @@ class FilteredBatch:
         try:
             return values.to_numbers(self.raw(expression), self.batch.decimal_comma)
         except values.NotANumber as bad:
-            mark = "comma" if self.batch.decimal_comma else "point"
-            has_mark = any(each in values.shown(self.raw(expression), bad.row) for each in ".,")
-            aside = f" with a decimal {mark} and no thousands marks" if has_mark else ""
+            text = values.shown(self.raw(expression), bad.row)
+            aside = ""
+            if "." in text or "," in text:
+                mark = "comma" if self.batch.decimal_comma else "point"
+                aside = f" with a decimal {mark} and no thousands marks"
             raise self.error(expression, bad.row, f", which is not a number{aside}. {remedy}") from None
 
     def refuse(self, expression: Expression, faulty: Flags, after: str) -> None:

@@ -52,11 +52,11 @@ def _are_equal(text: Bytes, start: int, other_text: Bytes, other_start: int, siz
 
 @kernel
 def _probe(
-    offsets: Ints, text: Bytes, own_offsets: Ints, own_text: Bytes, slots: Codes, insert: bool, found: Codes
+    offsets: Ints, text: Bytes, known_offsets: Ints, known_text: Bytes, slots: Codes, insert: bool, found: Codes
 ) -> None:
-    """found[i] ← the first own string equal to string i, or -1. With `insert`, the two lists are the same.
+    """found[i] ← the first known string equal to string i, or -1. With `insert`, the two lists are the same.
 
-    A slot holds an own string's number, and above it as much of its hash as fits. A look-up waits for memory three
+    A slot holds a known string's number, and above it as much of its hash as fits. A look-up waits for memory three
     times, so a strip of ids asks ahead for what it will need, which lets the waits overlap.
     """
     last = numbers = len(slots) - 1
@@ -76,9 +76,9 @@ def _probe(
                 slot = (slot + 1) & last
             places[index] = slot
             guesses[index] = max(slots[slot], 0) & numbers
-            _prefetch(own_offsets, guesses[index])
+            _prefetch(known_offsets, guesses[index])
         for index in range(0 if insert else count):
-            _prefetch(own_text, own_offsets[guesses[index]])
+            _prefetch(known_text, known_offsets[guesses[index]])
         for index in range(count):
             start = offsets[first + index]
             slot = places[index]
@@ -87,8 +87,8 @@ def _probe(
             while number < 0 and slots[slot] >= 0:
                 if slots[slot] & ~numbers == tags[index]:
                     other = slots[slot] & numbers
-                    is_as_long = own_offsets[other + 1] - own_offsets[other] == size
-                    if is_as_long and _are_equal(text, start, own_text, own_offsets[other], size):
+                    is_as_long = known_offsets[other + 1] - known_offsets[other] == size
+                    if is_as_long and _are_equal(text, start, known_text, known_offsets[other], size):
                         number = other
                 slot = (slot + 1) & last if number < 0 else slot
             if insert and number < 0:
@@ -108,11 +108,13 @@ def string_buffers(strings: pa.Array) -> tuple[Ints, Bytes]:
 def as_ids(column: pa.Array) -> pa.Array:
     ids = pick(column, None).cast(pa.large_string(), safe=False)
     signed_bytes = np.frombuffer(ids.buffers()[2] or b"", np.int8)  # those beyond ASCII are negative
-    return ids if signed_bytes.min(initial=127) > ord(" ") else pc.utf8_trim_whitespace(ids)
+    if signed_bytes.min(initial=127) > ord(" "):
+        return ids
+    return pc.utf8_trim_whitespace(ids)
 
 
 def concatenated(pieces: list[pa.Array]) -> pa.Array:
-    """Strings without nulls. The list is emptied as they are copied, so that they are never held twice."""
+    """Join arrays of strings without nulls. The list is emptied as they are copied, so they are never held twice."""
     rows = sum(map(len, pieces))
     size = sum(int(np.diff(string_buffers(piece)[0][[0, len(piece)]])[0]) for piece in pieces if len(piece))
     offsets = np.zeros(rows + 1, np.int64)
@@ -120,18 +122,20 @@ def concatenated(pieces: list[pa.Array]) -> pa.Array:
     row = rows
     while pieces:
         if count := len(piece := pieces.pop()):
-            own_offsets, own_text = string_buffers(piece)
-            first = own_offsets[0]
-            end = own_offsets[count]
-            offsets[row - count + 1 : row + 1] = own_offsets[1 : count + 1] + (size - end)
-            text[size - (end - first) : size] = own_text[first:end]
-            row = row - count
-            size = size - (end - first)
+            piece_offsets, piece_text = string_buffers(piece)
+            first = piece_offsets[0]
+            end = piece_offsets[count]
+            offsets[row - count + 1 : row + 1] = piece_offsets[1 : count + 1] + (size - end)
+            text[size - (end - first) : size] = piece_text[first:end]
+            row -= count
+            size -= end - first
         pa.system_memory_pool().release_unused()
     return pa.LargeStringArray.from_buffers(rows, pa.py_buffer(offsets), pa.py_buffer(text))
 
 
 class IdIndex:
+    """Finds ids in a fixed list of them. `is_first` marks those of the list that repeat no earlier one."""
+
     def __init__(self, ids: pa.Array) -> None:
         self._offsets, self._text = string_buffers(ids)
         self._slots = np.full(1 << (3 * len(ids) // 2).bit_length(), -1, np.int32)
@@ -143,5 +147,13 @@ class IdIndex:
 
     def _find(self, offsets: Ints, text: Bytes, count: int, insert: bool) -> Codes:
         found = np.empty(count, np.int32)
-        _probe(offsets, text, self._offsets, self._text, self._slots, insert, found)
+        _probe(
+            offsets=offsets,
+            text=text,
+            known_offsets=self._offsets,
+            known_text=self._text,
+            slots=self._slots,
+            insert=insert,
+            found=found,
+        )
         return found

@@ -33,6 +33,8 @@ class _LabelPiece(NamedTuple):
 
 
 class _DealtBatch(NamedTuple):
+    """What a thread reports: a batch's pieces by label, a faulty row, or the share of a part that it has finished."""
+
     file: int
     share: float
     rows: int = 0
@@ -44,6 +46,8 @@ class _DealtBatch(NamedTuple):
 
 @dataclass(frozen=True)
 class SplitTable:
+    """The table of each label, and its number of rows."""
+
     tables: dict[str, Table]
     rows: dict[str, int]
     all_rows: int  # those that were not kept too
@@ -53,16 +57,21 @@ class SplitTable:
 def split(
     table: Table, written: Table, labelling: Labelling, numbered: bool, spool: Spool, resources: Resources
 ) -> SplitTable:
-    """`table` may have more columns than are `written`. If `numbered`, the new tables get the column ROW."""
+    """Deal the rows into a table for each label.
+
+    `table` may have more columns than are `written`. If `numbered`, the new tables get the column ROW.
+    """
     names = written.schema.names
 
     def deal(part: TablePart) -> Iterator[_DealtBatch]:
         try:
             for batch in part.batches():
                 pieces = _pieces(batch, names, labelling, spool)
-                yield _DealtBatch(part.file, 0.0, batch.rows, batch.span, pieces, batch.note)
+                yield _DealtBatch(
+                    part.file, share=0.0, rows=batch.rows, span=batch.span, pieces=pieces, note=batch.note
+                )
         except RowError as error:
-            yield _DealtBatch(part.file, 0.0, error=error)
+            yield _DealtBatch(part.file, share=0.0, error=error)
         yield _DealtBatch(part.file, part.inner.share)
 
     pieces: dict[str, dict[int, list[_LabelPiece]]] = defaultdict(lambda: defaultdict(list))
@@ -75,21 +84,26 @@ def split(
             raise dealt.error.placed(table.files[dealt.file], passed[dealt.file])
         for label, piece in (dealt.pieces or {}).items():
             pieces[label][dealt.file].append(piece._replace(rows_before=rows, lines_before=passed[dealt.file]))
-        notes += [f"{table.files[dealt.file].name} {dealt.note}"] if dealt.note else []
+        if dealt.note:
+            notes.append(f"{table.files[dealt.file].name} {dealt.note}")
         passed[dealt.file] += dealt.span
-        rows = rows + dealt.rows
-        share = share + dealt.share / len(table.files)
+        rows += dealt.rows
+        share += dealt.share / len(table.files)
         progress("reading", rows, share)
     table.check_unchanged()
 
-    schema = written.schema.append(pa.field(ROW, pa.int64())) if numbered else written.schema
-    tables = {
-        label: written.of_files(
-            [_LabelFile(table.files[file], schema, own, spool, resources) for file, own in by.items()]
-        )
-        for label, by in pieces.items()
-    }
-    counts = {label: sum(piece.rows for own in by.values() for piece in own) for label, by in pieces.items()}
+    schema = written.schema
+    if numbered:
+        schema = schema.append(pa.field(ROW, pa.int64()))
+    tables = {}
+    counts = {}
+    for label, by_file in pieces.items():
+        files: list[File] = [
+            _LabelFile(table.files[file], schema, file_pieces, spool, resources)
+            for file, file_pieces in by_file.items()
+        ]
+        tables[label] = written.of_files(files)
+        counts[label] = sum(piece.rows for file_pieces in by_file.values() for piece in file_pieces)
     return SplitTable(tables, counts, rows, list(dict.fromkeys(notes)))
 
 
@@ -99,7 +113,8 @@ def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Sp
         return {}
     distinct = labels.names.dictionary_encode()
     codes = distinct.indices.fill_null(0).to_numpy()[labels.codes]
-    records = batch.records(None if len(rows) == batch.rows else rows).select(names)
+    kept = None if len(rows) == batch.rows else rows
+    records = batch.records(kept).select(names)
     records = records.append_column(ROW, pa.array(rows)).append_column("mtcli_line", pa.array(batch.positions(rows)))
     if (np.diff(codes) < 0).any():
         order = np.argsort(codes, kind="stable")
@@ -108,8 +123,9 @@ def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Sp
     starts = np.flatnonzero(np.diff(codes, prepend=-1)).tolist()
     pieces = {}
     for start, end in zip(starts, [*starts[1:], len(codes)], strict=True):
-        own = records.slice(start, end - start)
-        pieces[distinct.dictionary[codes[start]].as_py()] = _LabelPiece(store_rows(spool, own), len(own), own.nbytes)
+        label = distinct.dictionary[codes[start]].as_py()
+        label_rows = records.slice(start, end - start)
+        pieces[label] = _LabelPiece(store_rows(spool, label_rows), len(label_rows), label_rows.nbytes)
     return pieces
 
 
@@ -142,6 +158,8 @@ class _LabelFile(File):
 
 @dataclass(frozen=True)
 class _LabelPart:
+    """Some stored pieces of one label, which are read as a single batch."""
+
     file: _LabelFile
     pieces: list[_LabelPiece]
     spool: Spool
@@ -152,7 +170,7 @@ class _LabelPart:
 
 
 class _LabelBatch(Batch):
-    """A column is unpacked only when it is asked for."""
+    """Some of one label's rows. A column is unpacked only when it is asked for."""
 
     span = 0  # its positions count from the start of the file
 
@@ -191,8 +209,9 @@ class _LabelBatch(Batch):
             self._read[ROW] = pa.array(self._read[ROW].to_numpy() + rows_before)
 
     def _columns(self, places: list[int]) -> pa.RecordBatch:
-        self._stored = self._stored or [
-            pa.py_buffer(self._part.spool.read(*piece.extent)) for piece in self._part.pieces
-        ]
+        if not self._stored:
+            self._stored = [pa.py_buffer(self._part.spool.read(*piece.extent)) for piece in self._part.pieces]
         batches = [unpack_rows(stored, places) for stored in self._stored]
-        return batches[0] if len(batches) == 1 else pa.concat_batches(batches)
+        if len(batches) == 1:
+            return batches[0]
+        return pa.concat_batches(batches)

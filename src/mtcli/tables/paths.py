@@ -1,4 +1,4 @@
-"""From what the user typed to a list of files."""
+"""Turns what the user typed into a list of files."""
 
 import functools
 import glob
@@ -35,6 +35,8 @@ _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 @dataclass(frozen=True)
 class InputPath:
+    """A file to read, with what its folders say of its rows."""
+
     path: str
     partition: dict[str, str | None]  # columns that hive-style folders (chrom=1/) give its rows
 
@@ -46,19 +48,19 @@ def natural_order(text: str) -> tuple[list[tuple[str, int, str]], str]:
 
 
 def expand(inputs: Sequence[str]) -> list[InputPath]:
-    """Files in the order given; those of a directory or a glob in natural order."""
-    found = [path for given in inputs for path in _expand_one(given)]
+    """List the files in the order given; those of a directory or a glob in natural order."""
+    files = [path for given in inputs for path in _expand_one(given)]
     # One file, named outright, is read for what it holds. Several may come from a glob that the shell expanded.
-    if len(found) > 1 or found[0].path != inputs[0]:
-        refuse_versioned_tables(each.path for each in found)
+    if len(files) > 1 or files[0].path != inputs[0]:
+        refuse_versioned_tables(file.path for file in files)
     seen: dict[object, str] = {}
-    for each in found:
-        identity = _identity(each.path)
+    for file in files:
+        identity = _identity(file.path)
         if identity in seen:
-            alias = "" if seen[identity] == each.path else f" (also as {seen[identity]})"
-            raise DataError(f"{each.path} is given twice{alias}, which would count its tests twice. Give it once.")
-        seen[identity] = each.path
-    return found
+            alias = "" if seen[identity] == file.path else f" (also as {seen[identity]})"
+            raise DataError(f"{file.path} is given twice{alias}, which would count its tests twice. Give it once.")
+        seen[identity] = file.path
+    return files
 
 
 def below_common_folder(paths: Sequence[str]) -> list[str]:
@@ -76,7 +78,9 @@ def _identity(path: str) -> object:
         status = os.stat(path)
     except OSError as error:
         raise unreadable(path, error) from None
-    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+    if status.st_ino:
+        return status.st_dev, status.st_ino
+    return os.path.realpath(path)
 
 
 def _expand_one(given: str) -> list[InputPath]:
@@ -136,7 +140,10 @@ def _partition(folder: Path) -> dict[str, str | None]:
         column, equals, value = name.partition("=")
         if not (column and equals):
             break
-        pairs.append((unquote(column), None if value == _HIVE_NULL else unquote(value)))
+        if value == _HIVE_NULL:
+            pairs.append((unquote(column), None))
+        else:
+            pairs.append((unquote(column), unquote(value)))
     return dict(reversed(pairs))
 
 

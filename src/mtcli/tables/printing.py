@@ -1,4 +1,4 @@
-"""Columns of unusual types, as text or in a type that polars knows."""
+"""Turns columns of unusual types into text, or into a type that polars knows."""
 
 import datetime
 
@@ -24,7 +24,8 @@ def check_printable(schema: pa.Schema, holder: str) -> None:
         has_parts = pa.types.is_nested(kind) or pa.types.is_interval(kind)
         is_bytes = pa.types.is_fixed_size_binary(kind)
         if has_parts or is_bytes or extension not in _PRINTED_EXTENSIONS:
-            ending = "arrow" if pa.types.is_interval(kind) or pa.types.is_union(kind) else "parquet"
+            needs_arrow = pa.types.is_interval(kind) or pa.types.is_union(kind)
+            ending = "arrow" if needs_arrow else "parquet"
             raise DataError(
                 f"column {field.name} is {extension or kind}, which {holder} cannot hold. Write -o FILE.{ending}."
             )
@@ -41,11 +42,13 @@ def printable(column: pa.Array) -> pa.Array:
             return column.cast(pa.string())
         except pa.ArrowInvalid:
             raise DataError("a binary column holds bytes that are not text. Write -o FILE.parquet.") from None
-    return column.cast(pa.float32()) if pa.types.is_float16(kind) else column
+    if pa.types.is_float16(kind):
+        return column.cast(pa.float32())
+    return column
 
 
 def has_offset_zone(kind: pa.DataType) -> bool:
-    """polars knows time zones by name, and not as +05:30."""
+    """Whether times are in a zone such as +05:30. polars knows zones only by name."""
     return pa.types.is_timestamp(kind) and (kind.tz or "").startswith(("+", "-"))
 
 
@@ -62,7 +65,9 @@ def without_extension(column: pa.Array) -> pa.Array:
         return column
     if column.type.extension_name == "arrow.uuid":
         return _uuid_text(column.storage)
-    return column.storage.cast(pa.bool_()) if column.type.extension_name == "arrow.bool8" else column.storage
+    if column.type.extension_name == "arrow.bool8":
+        return column.storage.cast(pa.bool_())
+    return column.storage
 
 
 def _uuid_text(uuids: pa.Array) -> pa.Array:
@@ -76,7 +81,7 @@ def _uuid_text(uuids: pa.Array) -> pa.Array:
 
 
 def as_label(column: pa.Array) -> pa.Array:
-    """Values that Arrow can compare and print. The ends of an interval, as from pandas' `cut`, are joined."""
+    """Return values that Arrow can compare and print. The ends of an interval, as from pandas' `cut`, are joined."""
     column = without_extension(column)
     if pa.types.is_struct(column.type) and column.type.names == ["left", "right"]:
         return pc.binary_join_element_wise(*(end.cast(pa.string()) for end in column.flatten()), " to ")

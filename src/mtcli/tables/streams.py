@@ -47,7 +47,7 @@ class ByteSource:
 
     @property
     def size(self) -> int:
-        """Bytes on disk; 0 for a pipe."""
+        """The number of bytes on disk; 0 for a pipe."""
         return self._signature[0] if self._signature else 0
 
     @property
@@ -69,7 +69,8 @@ class ByteSource:
             if self.codec:
                 if self.codec == "gz":
                     raw.end_marker = compression.EndMarkerCheck()
-                buffered = io.BufferedReader(raw, _COPY_BYTES if not self.is_pipe else 1 << 16)
+                buffer_bytes = 1 << 16 if self.is_pipe else _COPY_BYTES
+                buffered = io.BufferedReader(raw, buffer_bytes)
                 decoded = stack.enter_context(compression.decompressed(buffered, self.codec))
             yield Stream(self, raw, decoded)
 
@@ -170,7 +171,9 @@ class Stream(io.RawIOBase):
     def share_since_last_asked(self) -> float:
         done = self._raw.offset - self._reported
         self._reported = self._raw.offset
-        return done / self._source.size if self._source.size else 0.0
+        if not self._source.size:
+            return 0.0
+        return done / self._source.size
 
 
 def read_fully(raw: io.RawIOBase, size: int) -> bytes:

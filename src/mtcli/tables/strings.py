@@ -18,7 +18,7 @@ _ZERO, _MINUS, _POINT, _N, _A = b"0-.NA"
 
 
 def _buffers(text: pa.Array) -> tuple[Codes, Bytes] | None:
-    """None unless the array has 32-bit offsets, some text and no nulls."""
+    """Return an array's offsets and text; None unless it has 32-bit offsets, some text and no nulls."""
     if text.type != pa.string() or text.null_count or not len(text) or text.buffers()[2] is None:
         return None
     _, offsets, data = text.buffers()
@@ -27,7 +27,7 @@ def _buffers(text: pa.Array) -> tuple[Codes, Bytes] | None:
 
 @intrinsic
 def _word_at(_context: Any, data: Any, offset: Any) -> Any:
-    """Eight bytes from any offset, the first of them lowest."""
+    """Load eight bytes from any offset, the first of them lowest."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, arguments[0])
@@ -78,7 +78,9 @@ def whole_numbers(text: pa.Array) -> Floats | None:
     """The values, if every one is a plain integer that a float holds exactly."""
     buffers = _buffers(text)
     numbers = np.empty(len(text))
-    return numbers if buffers and _parse_whole(*buffers, numbers) else None
+    if buffers and _parse_whole(*buffers, numbers):
+        return numbers
+    return None
 
 
 @kernel
@@ -124,7 +126,7 @@ def _find_runs(offsets: Codes, data: Bytes, rows: int, starts: Codes) -> int:
 
 
 def encode(values: pa.Array) -> pa.Array:
-    """`dictionary_encode`, hashing only the first of each run where labels come in long runs."""
+    """Do as `dictionary_encode`, but hash only the first of each run where labels come in long runs."""
     buffers = _buffers(values)
     starts = np.empty(len(values) // 16 + 1, np.int32)
     runs = _find_runs(*buffers, len(values), starts) if buffers else 0

@@ -6,7 +6,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -49,7 +49,7 @@ class TablePart:
     file: int
     file_name: str
     inner: Part
-    own_names: dict[str, str]
+    stored_names: dict[str, str]  # what the file calls each column
     partition: dict[str, str | None]
     schema: pa.Schema  # plain types
     derived: tuple[DerivedColumns, ...]
@@ -60,6 +60,8 @@ class TablePart:
 
 @dataclass(frozen=True)
 class _WholeFile:
+    """A whole file as a single part."""
+
     file: File
     share = 1.0
 
@@ -68,6 +70,8 @@ class _WholeFile:
 
 
 class TableBatch(Batch):
+    """A file's batch under the table's column names, with the columns of its folders and the derived ones."""
+
     def __init__(self, part: TablePart, inner: Batch) -> None:
         self._part = part
         self._inner = inner
@@ -80,37 +84,49 @@ class TableBatch(Batch):
 
     def column(self, name: str) -> pa.Array:
         part = self._part
-        if name in part.own_names:
-            return self._inner.column(part.own_names[name])
+        if name in part.stored_names:
+            return self._inner.column(part.stored_names[name])
         if name in part.partition:
             return constant(part.partition[name], self.rows)
         if name not in self._computed:
-            owner = next(each for each in part.derived if name in (*each.helpers, *(own.name for own in each.fields)))
-            self._computed |= owner.compute(self)
+            self._computed |= self._source_of(name).compute(self)
         return self._computed[name]
 
+    def _source_of(self, name: str) -> DerivedColumns:
+        return next(
+            derived
+            for derived in self._part.derived
+            if name in derived.helpers or any(field.name == name for field in derived.fields)
+        )
+
     def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
-        own_names = self._part.own_names
+        stored_names = self._part.stored_names
         # Computed columns come first, as they read those that they are made from whole.
-        computed = {name: pick(self.column(name), rows) for name in names if name not in own_names}
-        own = self._inner.take(rows, [own_names[name] for name in names if name in own_names])
-        return {name: computed[name] if name in computed else own[own_names[name]] for name in names}
+        computed = {name: pick(self.column(name), rows) for name in names if name not in stored_names}
+        stored = self._inner.take(rows, [stored_names[name] for name in names if name in stored_names])
+        return {name: computed[name] if name in computed else stored[stored_names[name]] for name in names}
 
     def decoded(self) -> dict[str, pa.Array]:
-        own = self._inner.decoded()
-        found = {name: own[own_name] for name, own_name in self._part.own_names.items() if own_name in own}
+        stored = self._inner.decoded()
+        columns = {
+            name: stored[stored_name] for name, stored_name in self._part.stored_names.items() if stored_name in stored
+        }
         written = self._part.schema.get_field_index
-        return {name: column for name, column in (found | self._computed).items() if written(name) >= 0}
+        return {name: column for name, column in (columns | self._computed).items() if written(name) >= 0}
 
     def records(self, rows: Ints | None, known: dict[str, pa.Array] | None = None) -> pa.RecordBatch:
-        """`known` are columns of these rows that need not be read."""
+        """Return the rows as they are written. `known` are columns of these rows that need not be read."""
         schema = self._part.schema
         known = known or {}
         if rows is not None and not len(rows):
             return pa.RecordBatch.from_pylist([], schema)
         known = known | self.take(rows, [name for name in schema.names if name not in known])
-        taken = zip((known[name] for name in schema.names), schema.types, strict=True)
-        columns = [column if column.type == kind else column.cast(kind, safe=False) for column, kind in taken]
+        columns = []
+        for name, kind in zip(schema.names, schema.types, strict=True):
+            column = known[name]
+            if column.type != kind:
+                column = column.cast(kind, safe=False)
+            columns.append(column)
         return pa.RecordBatch.from_arrays(columns, schema=schema)
 
     def positions(self, rows: Ints) -> Ints:
@@ -118,6 +134,8 @@ class TableBatch(Batch):
 
 
 class Table:
+    """One or more files with the same columns, read as one sequence of parts."""
+
     def __init__(self, files: list[File], partitions: list[dict[str, str | None]], sources: list[ByteSource]) -> None:
         self.files = files
         self.sources = sources
@@ -128,16 +146,20 @@ class Table:
         for file in files:
             _check_names(file)
         model = files[0].schema.names
-        self._own_names = [_match_names(model, files[0], file) for file in files]
+        self._names_in_files = [_match_names(model, files[0], file) for file in files]
         # A folder's name is a column only if every file lies under such a folder.
-        shared = [name for name in partitions[0] if name not in model and all(name in each for each in partitions)]
+        shared = [
+            name for name in partitions[0] if name not in model and all(name in partition for partition in partitions)
+        ]
         self._partitioned = shared
         kinds = [
-            _common_type([file.schema.field(own[name]).type for file, own in zip(files, self._own_names, strict=True)])
+            _common_type(
+                [file.schema.field(names[name]).type for file, names in zip(files, self._names_in_files, strict=True)]
+            )
             for name in model
         ]
         self.stored_names = model
-        fields = [table_field(name, kind, files, self._own_names) for name, kind in zip(model, kinds, strict=True)]
+        fields = [table_field(name, kind, files, self._names_in_files) for name, kind in zip(model, kinds, strict=True)]
         self.schema = pa.schema([*fields, *((name, pa.string()) for name in shared)])
 
     @property
@@ -149,7 +171,7 @@ class Table:
         return any(file.slow for file in self.files)
 
     def with_names(self, names: Sequence[str]) -> "Table":
-        """For files without a header."""
+        """Name the columns of files without a header."""
         for file in self.files:
             file.adopt_names(names)
         return Table(self.files, self._partitions, self.sources)
@@ -167,38 +189,54 @@ class Table:
         return table
 
     def of_files(self, files: list[File]) -> "Table":
-        """Some of its rows, in files that hold every column as it is written, and perhaps more."""
+        """Make a table of some of these rows, from files that hold every column as it is written, and perhaps more."""
         table = copy.copy(self)
         table.files = files
         table.schema = files[0].schema
         table._derived = ()
-        table._own_names = [{name: name for name in table.schema.names} for _ in files]
+        table._names_in_files = [{name: name for name in table.schema.names} for _ in files]
         table._partitions = [{} for _ in files]
         table._partitioned = []
         return table
 
     def around(self, records: pa.RecordBatch) -> TableBatch:
-        """Rows as they are written, able to compute the helpers again."""
+        """Wrap rows as they are written in a batch, which can compute the helpers again."""
         names = {name: name for name in self.schema.names}
         batch = ArrowBatch(records)
         batch.decimal_comma = self.files[0].decimal_comma
-        return TableBatch(
-            TablePart(0, self.name, _WholeFile(self.files[0]), names, {}, self.schema, self._derived), batch
+        part = TablePart(
+            file=0,
+            file_name=self.name,
+            inner=_WholeFile(self.files[0]),
+            stored_names=names,
+            partition={},
+            schema=self.schema,
+            derived=self._derived,
         )
+        return TableBatch(part, batch)
 
     def parts(self, portable: bool = False) -> Generator[TablePart]:
-        """`portable` parts hold no rows, only where to find them: a compressed file is then a single part."""
+        """Yield the parts of each file in turn.
+
+        `portable` parts hold no rows, only where to find them: a compressed file is then a single part.
+        """
         plain = pa.schema([(field.name, plain_type(field.type)) for field in self.schema])
         for index, file in enumerate(self.files):
-            names = self._own_names[index]
-            partition = self._partitions[index]
-            partition = {name: partition[name] for name in self._partitioned}
+            whole = TablePart(
+                file=index,
+                file_name=file.name,
+                inner=_WholeFile(file),
+                stored_names=self._names_in_files[index],
+                partition={name: self._partitions[index][name] for name in self._partitioned},
+                schema=plain,
+                derived=self._derived,
+            )
             if portable and file.is_sequential:
-                yield TablePart(index, file.name, _WholeFile(file), names, partition, plain, self._derived)
+                yield whole
                 continue
-            with contextlib.closing(file.parts()) as own_parts:
-                for part in own_parts:
-                    yield TablePart(index, file.name, part, names, partition, plain, self._derived)
+            with contextlib.closing(file.parts()) as file_parts:
+                for part in file_parts:
+                    yield replace(whole, inner=part)
 
     def read(self, convert: Callable[[TableBatch], Item], most_rows: float = math.inf) -> list[Item]:
         """Convert batch after batch on this thread, until `most_rows` are passed. For small tables and samples."""
@@ -235,7 +273,7 @@ class Table:
 
         taken = self.read(first_rows, _SAMPLE_ROWS)
         return {
-            name: pa.concat_arrays([pa.array([], kind), *(each[name] for each in taken)])[:_SAMPLE_ROWS]
+            name: pa.concat_arrays([pa.array([], kind), *(columns[name] for columns in taken)])[:_SAMPLE_ROWS]
             for name, kind in kinds.items()
         }
 
@@ -254,13 +292,13 @@ def open_table(data: Any, text: TextOptions, resources: Resources, cleanup: cont
     if isinstance(given, list | tuple):
         if not given or not all(map(is_path, given)):
             raise UsageError("no input: give one or more paths, or a polars, pandas or Arrow table.")
-        found = paths.expand([os.fspath(path) for path in given])
+        inputs = paths.expand([os.fspath(path) for path in given])
         files = []
         sources = []
-        for each in found:
-            sources.append(cleanup.enter_context(contextlib.closing(ByteSource(each.path, resources))))
+        for entry in inputs:
+            sources.append(cleanup.enter_context(contextlib.closing(ByteSource(entry.path, resources))))
             files.append(open_file(sources[-1], text, resources, cleanup))
-        partitions = [each.partition for each in found]
+        partitions = [entry.partition for entry in inputs]
     else:
         files = [MemoryTable(data, resources)]
         sources = []
@@ -275,7 +313,7 @@ def open_table(data: Any, text: TextOptions, resources: Resources, cleanup: cont
 
 
 def _share_header(files: list[File]) -> None:
-    """Some tools write the header in their first chunk only."""
+    """Give files without a header the names of one that has it: some tools write it in their first chunk only."""
     named = next((file for file in files if file.has_header), None)
     for file in files:
         if named and not file.has_header and len(file.schema) == len(named.schema):
@@ -294,13 +332,14 @@ def _check_names(file: File) -> None:
 
 def _match_names(model: list[str], first: File, file: File) -> dict[str, str]:
     """What `file` calls each column of the first file. Order and case may differ."""
-    own = file.schema.names
-    if set(own) == set(model):
+    stored = file.schema.names
+    if set(stored) == set(model):
         return {name: name for name in model}
-    folded = {name.casefold(): name for name in own}
-    if len(folded) == len(own) == len(model) and set(folded) == {name.casefold() for name in model}:
+    folded = {name.casefold(): name for name in stored}
+    if len(folded) == len(stored) == len(model) and set(folded) == {name.casefold() for name in model}:
         return {name: folded[name.casefold()] for name in model}
-    lacks, adds = ([name for name in one if name not in other][:8] for one, other in ((model, own), (own, model)))
+    lacks = [name for name in model if name not in stored][:8]
+    adds = [name for name in stored if name not in model][:8]
     differences = [f"{verb} {', '.join(names)}" for verb, names in (("lacks", lacks), ("has", adds)) if names]
     raise DataError(
         f"the columns of {file.name} differ from those of {first.name}: it {' and '.join(differences)}. "

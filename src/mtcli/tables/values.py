@@ -22,13 +22,15 @@ _SWAP_MARKS[[ord(","), ord(".")]] = ord("."), ord(",")
 
 
 class NotANumber(Exception):
+    """A row holds something that is neither a number nor a missing value."""
+
     def __init__(self, row: int) -> None:
         self.row = row
 
 
 @dataclass(frozen=True)
 class Labels:
-    """Row i has the label names[codes[i]]. A null name is a missing label; names may repeat or go unused."""
+    """A column of labels: row i has names[codes[i]]. A null name is a missing label; names may repeat or go unused."""
 
     codes: Codes
     names: pa.Array
@@ -42,7 +44,9 @@ def joined_labels(pieces: Sequence[Labels]) -> Labels:
 
 def joined_values(pieces: Sequence[Floats | Labels]) -> Floats | Labels:
     labels = [piece for piece in pieces if isinstance(piece, Labels)]
-    return joined_labels(labels) if labels else np.concatenate([own for own in pieces if not isinstance(own, Labels)])
+    if labels:
+        return joined_labels(labels)
+    return np.concatenate([piece for piece in pieces if not isinstance(piece, Labels)])
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -59,14 +63,17 @@ def shown(values: pa.Array, row: int) -> str:
     """A value as an error message quotes it."""
     value = values[int(row)].as_py()
     text = str(value)
-    text = text if len(text) <= 60 else text[:57] + "..."
+    if len(text) > 60:
+        text = text[:57] + "..."
     if value is None or not text.strip():
         return "empty"
-    return text if text.isprintable() and " " not in text else repr(text)
+    if text.isprintable() and " " not in text:
+        return text
+    return repr(text)
 
 
 def to_numbers(values: pa.Array, decimal_comma: bool = False) -> Floats:
-    """Float64 values, NaN where missing. The array may be read-only."""
+    """Read a column as float64, with NaN where a value is missing. The array may be read-only."""
     values = pick(values, None)
     if pa.types.is_decimal(values.type):
         values = values.cast(pa.string())  # the direct cast is not correctly rounded
@@ -136,13 +143,15 @@ def number_share(values: pa.Array) -> float:
         return float(is_number(values.type) or pa.types.is_null(values.type))
     text = pc.utf8_trim_whitespace(pick(values, None).cast(pa.string(), safe=False)).drop_null()
     text = text.filter(pc.invert(pc.is_in(text, pa.array(MISSING_NUMBERS))))
+    if not len(text):
+        return 1.0
     # Anything made of digits and marks counts, so that 1,234 is reported as a bad number, not taken for a level.
     like_number = r"^[+\-−]?(inf|infinity|[\d.,' \x{a0}\x{202f}]*\d[\d.,]*(e[+-]?\d+)?) ?%?$"
-    return pc.mean(pc.match_substring_regex(text, like_number, ignore_case=True)).as_py() if len(text) else 1.0
+    return pc.mean(pc.match_substring_regex(text, like_number, ignore_case=True)).as_py()
 
 
 def to_labels(values: pa.Array) -> Labels:
-    """Labels as trimmed text, in which the number 1, `1` and `1.0` are one label."""
+    """Read a column as labels of trimmed text, in which the number 1, `1` and `1.0` are one label."""
     if pa.types.is_integer(values.type) and len(values) and not values.null_count:
         numbers = values.to_numpy()
         low = numbers.min()
@@ -152,20 +161,26 @@ def to_labels(values: pa.Array) -> Labels:
             return Labels(np.subtract(numbers, low, dtype=np.int32, casting="unsafe"), names)
     if not pa.types.is_dictionary(values.type):
         values = printing.as_label(pick(values, None))
-        values = strings.encode(values.cast(pa.string()) if pa.types.is_null(values.type) else values)
-    found = values.dictionary
+        if pa.types.is_null(values.type):
+            values = values.cast(pa.string())
+        values = strings.encode(values)
+    levels = values.dictionary
+    if len(levels) <= _REMEMBERED_NAMES and (is_text(levels.type) or pa.types.is_integer(levels.type)):
+        names = _few_names(tuple(levels.to_pylist()), levels.type)
+    else:
+        names = canonical(levels)
     codes = values.indices
-    is_small = len(found) <= _REMEMBERED_NAMES and (is_text(found.type) or pa.types.is_integer(found.type))
-    names = _few_names(tuple(found.to_pylist()), found.type) if is_small else canonical(found)
-    codes = codes if codes.type == pa.int32() else codes.cast(pa.int32())
+    if codes.type != pa.int32():
+        codes = codes.cast(pa.int32())
     if codes.null_count:
-        names, codes = pa.concat_arrays([names, pa.nulls(1, pa.string())]), codes.fill_null(len(names))
+        codes = codes.fill_null(len(names))
+        names = pa.concat_arrays([names, pa.nulls(1, pa.string())])
     return Labels(codes.to_numpy(), names)
 
 
 @functools.lru_cache(maxsize=256)
 def _few_names(values: tuple[object, ...], kind: pa.DataType) -> pa.Array:
-    """Batch after batch has the same few labels."""
+    """Remember the names of a few labels, as batch after batch has the same ones."""
     return canonical(pa.array(values, plain_type(kind)))
 
 

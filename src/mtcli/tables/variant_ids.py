@@ -17,7 +17,7 @@ _LOWER_CASE = 32
 
 
 def places_in_ids(ids: pa.Array) -> tuple[Labels, Floats]:
-    """Both are missing for an id of another form, such as rs123."""
+    """Return each id's chromosome and position. Both are missing for an id of another form, such as rs123."""
     codes = np.zeros(len(ids), np.int32)
     positions = np.full(len(ids), np.nan)
     _parse(*string_buffers(pick(ids, None)), _LETTERS, codes, positions)
@@ -45,7 +45,9 @@ def _parse(offsets: Ints, text: Bytes, letters: Bytes, codes: Codes, positions: 
             at += 2 if text[at + 1] == _T else 1  # MT
         if code == 0 or at >= end or not (text[at] == _UNDERSCORE or text[at] == _COLON or text[at] == _DASH):
             continue
-        at, start, position = at + 1, at + 1, 0.0
+        at += 1
+        start = at
+        position = 0.0
         while at < end and _ZERO <= text[at] <= _ZERO + 9:
             position = 10 * position + (text[at] - _ZERO)
             at += 1

@@ -17,6 +17,8 @@ _P_KEY = "LP"
 
 @dataclass(frozen=True)
 class SampleFields:
+    """Adds a column for each of `keys`, from the column of a VCF's sample."""
+
     sample: str
     keys: tuple[str, ...]
     helpers = ()
@@ -31,17 +33,21 @@ class SampleFields:
         offsets = parts.offsets.to_numpy()
         columns = {}
         for key in self.keys:
-            places = [
-                own.split(":").index(key) if key in own.split(":") else -1 for own in formats.dictionary.to_pylist()
-            ]
+            places = [_place_in(layout, key) for layout in formats.dictionary.to_pylist()]
             place = np.array(places, np.int64)[formats.indices.to_numpy()]
             at = offsets[:-1] + place
             columns[key] = parts.values.take(pa.array(at, mask=(place < 0) | (at >= offsets[1:])))
         return columns
 
 
+def _place_in(layout: str, key: str) -> int:
+    """Find a key in a FORMAT such as ES:SE:LP; -1 if it is not there."""
+    keys = layout.split(":")
+    return keys.index(key) if key in keys else -1
+
+
 def with_sample_fields(table: Table) -> Table:
-    """The table itself, unless it is a VCF whose FORMAT has a p-value."""
+    """Add the sample's fields to a VCF whose FORMAT has a p-value. Any other table is returned as it is."""
     names = table.schema.names
     if (
         names[8:9] != [_FORMAT]
@@ -51,7 +57,7 @@ def with_sample_fields(table: Table) -> Table:
     ):
         return table
     formats = table.sample([_FORMAT])[_FORMAT].unique().drop_null().to_pylist()
-    keys = dict.fromkeys(key for own in formats for key in own.split(":") if key not in names)
+    keys = dict.fromkeys(key for layout in formats for key in layout.split(":") if key not in names)
     if _P_KEY not in keys:
         return table
     if len(names) > 10:

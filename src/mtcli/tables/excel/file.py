@@ -1,4 +1,4 @@
-"""One sheet of an .xlsx file as a table. It is read once, and held in memory."""
+"""Reads one sheet of an .xlsx file as a table. It is read once, and held in memory."""
 
 import contextlib
 import dataclasses
@@ -62,12 +62,14 @@ class ExcelFile(File):
             if data.num_rows:
                 positions = self._numbers[start : start + data.num_rows] - passed
                 yield _SheetRows(data, positions, self.decimal_comma, data.num_rows / self._table.num_rows)
-                start = start + data.num_rows
-                passed = passed + int(positions[-1]) + 1
+                start += data.num_rows
+                passed += int(positions[-1]) + 1
 
 
 @dataclass(frozen=True)
 class _SheetRows:
+    """Some rows of a sheet as a part, with their places in it for messages."""
+
     data: pa.RecordBatch
     positions: Ints  # in the sheet, counted from the end of the part before
     decimal_comma: bool
@@ -115,10 +117,16 @@ def _as_lines(head: list[Row]) -> list[str]:
     width = max(len(values) for _, values in head)
     lines = [""] * (head[-1][0] + 1)
     for number, values in head:
-        texts = [" ".join((_text(value) or "").split()) for value in values]
-        quoted = ['"' + text.replace('"', '""') + '"' if '"' in text else text for text in texts]
-        lines[number] = "\t".join(quoted) + "\t" * (width - len(values))
+        cells = [_as_field(value) for value in values]
+        lines[number] = "\t".join(cells) + "\t" * (width - len(values))
     return lines
+
+
+def _as_field(value: Any) -> str:
+    text = " ".join((_text(value) or "").split())
+    if '"' in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def _is_aside(values: list[Any], above: list[list[Any]]) -> bool:
@@ -134,7 +142,7 @@ def _text(value: Any) -> str | None:
 
 
 class _SheetColumn:
-    """Numbers if every cell is a number or a missing value; otherwise text."""
+    """Collects a column's cells. It ends as numbers if each is a number or a missing value, and otherwise as text."""
 
     def __init__(self, empty_rows: int) -> None:
         self._chunks = [pa.nulls(empty_rows, pa.string())]
@@ -152,8 +160,9 @@ class _SheetColumn:
         present = pc.if_else(pc.is_in(text, pa.array(MISSING_NUMBERS)), None, text)
         if self._kinds == {bool}:
             return present.cast(pa.bool_())
+        kind = pa.float64() if float in self._kinds else pa.int64()
         try:
-            return present.cast(pa.float64() if float in self._kinds else pa.int64())
+            return present.cast(kind)
         except pa.ArrowInvalid:  # a whole number too long for 64 bits
             return text
 

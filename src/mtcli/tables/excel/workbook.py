@@ -48,6 +48,8 @@ def workbook_errors(name: str) -> Iterator[None]:
 
 
 class Workbook:
+    """An open .xlsx file, checked against the limits before anything is unpacked."""
+
     def __init__(self, name: str, path: str, cleanup: contextlib.ExitStack) -> None:
         self._name = name
         self._path = path
@@ -84,30 +86,37 @@ class Workbook:
         if not filled:
             raise DataError(f"{self._name} is empty: no sheet holds a value. Check the step that wrote it.")
         if len(filled) > 1:
-            is_main_input = options.is_p_name is not None  # --sheet says nothing of the other files
-            remedy = "Choose one with --sheet NAME." if is_main_input else "Save the right one as a file of its own."
+            remedy = "Choose one with --sheet NAME."
+            if options.is_p_name is None:  # not the main input, to which alone --sheet applies
+                remedy = "Save the right one as a file of its own."
             raise DataError(f"{self._name} has {len(filled)} sheets: {', '.join(map(repr, filled))}. {remedy}")
         return filled[0]
 
     def _named_sheet(self, wanted: str, titles: list[str]) -> str:
+        if wanted in titles:
+            return wanted
         by_position = {str(position): title for position, title in enumerate(titles, 1)}
         by_name = {title.strip().casefold(): title for title in titles}
-        found = wanted if wanted in titles else by_name.get(wanted.strip().casefold(), by_position.get(wanted))
-        if found is None:
+        chosen = by_name.get(wanted.strip().casefold(), by_position.get(wanted))
+        if chosen is None:
             raise DataError(
                 f"--sheet: {self._name} has no sheet {wanted!r}. "
                 f"Its sheets are {', '.join(map(repr, titles))}. Name one of them."
             )
-        return found
+        return chosen
 
     def _is_filled(self, title: str) -> bool:
         return any(cell.value not in (None, "") for row in self._cells(self._values, title) for cell in row)
 
     def rows(self, title: str) -> Iterator[list[Any]]:
         """The values of every row from the first, empty ones included. A formula gives its saved result."""
-        with_formulas = self._cells(self._load(formulas=True), title) if self._has_formulas() else itertools.repeat(())
+        with_formulas: Iterator[tuple[Any, ...]] = itertools.repeat(())
+        if self._has_formulas():
+            with_formulas = self._cells(self._load(formulas=True), title)
         # Programs that cannot calculate save no result, or 0, and ask Excel to calculate on opening.
-        no_result = (None, 0) if _NEVER_CALCULATED.search(self._archive.read(_BOOK)) else (None,)
+        no_result: list[int | None] = [None]
+        if _NEVER_CALCULATED.search(self._archive.read(_BOOK)):
+            no_result.append(0)
         for row, formulas in zip(self._cells(self._values, title), with_formulas, strict=False):
             for cell, formula in zip(row, formulas, strict=False):
                 if formula.data_type == "f" and cell.data_type == "n" and cell.value in no_result:
@@ -130,7 +139,7 @@ class Workbook:
             yield row
 
     def _has_formulas(self) -> bool:
-        """Reading a sheet for its formulas doubles the time, and this search adds little."""
+        """Search the raw sheets for a formula. That costs little, and reading a sheet's formulas doubles the time."""
         for name in self._archive.namelist():
             if "sheet" in name.lower():
                 with self._archive.open(name) as entry:

@@ -19,6 +19,8 @@ _NUMBER = r"^\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*$"
 
 
 class KeyKind(Enum):
+    """How the values of a key are held and compared."""
+
     NUMBER = auto()  # so that 100000 matches the 1e+05 that R writes
     LABEL = auto()  # of few values, as chromosomes are
     ID = auto()
@@ -26,9 +28,11 @@ class KeyKind(Enum):
     @classmethod
     def of(cls, first_rows: pa.Array) -> "KeyKind":
         present = values.canonical(first_rows).drop_null()
-        if 2 * len(present.unique()) <= len(present):
-            return cls.LABEL if len(present.unique()) <= 100 or values.number_share(first_rows) < 1 else cls.NUMBER
-        return cls.NUMBER if values.number_share(first_rows) == 1 else cls.ID
+        distinct = len(present.unique())
+        are_numbers = values.number_share(first_rows) == 1
+        if 2 * distinct <= len(present) and (distinct <= 100 or not are_numbers):
+            return cls.LABEL
+        return cls.NUMBER if are_numbers else cls.ID
 
 
 class NotNumbers(Exception):
@@ -40,7 +44,9 @@ def stored(column: pa.Array, kind: KeyKind) -> pa.Array:
     if kind is KeyKind.ID:
         ids = as_ids(column)
         is_missing = pc.is_in(ids, pa.array(MISSING_LABELS))
-        return pc.if_else(is_missing, None, ids) if is_missing.true_count else ids
+        if is_missing.true_count:
+            return pc.if_else(is_missing, None, ids)
+        return ids
     if kind is KeyKind.LABEL:
         labels = values.to_labels(column)
         return labels.names.take(labels.codes).cast(pa.large_string())
@@ -70,7 +76,9 @@ class _Key:
         return self.index.find(labels.names)[labels.codes]
 
     def shown(self, number: int) -> str:
-        return f"{np.int64(number).view(np.float64):.15g}" if self.names is None else str(self.names[int(number)])
+        if self.names is None:
+            return f"{np.int64(number).view(np.float64):.15g}"
+        return str(self.names[int(number)])
 
 
 def _numbers_or_nan(column: pa.Array) -> Floats:
@@ -82,13 +90,16 @@ def _numbers_or_nan(column: pa.Array) -> Floats:
 
 
 class KeyIndex:
-    """`pieces` has, for each key, its stored values piece by piece, none of them null. They are used up."""
+    """Finds rows by the values of one or more keys.
+
+    `pieces` has, for each key, its stored values piece by piece, none of them null. They are used up.
+    """
 
     def __init__(self, pieces: list[list[pa.Array]], kinds: Sequence[KeyKind]) -> None:
         self._keys: list[_Key] = []
         columns = []
-        for own, kind in zip(pieces, kinds, strict=True):
-            key, numbers = _indexed(own, kind, is_alone=len(kinds) == 1)
+        for key_pieces, kind in zip(pieces, kinds, strict=True):
+            key, numbers = _indexed(key_pieces, kind, is_alone=len(kinds) == 1)
             self._keys.append(key)
             columns.append(numbers)
         self._rows: IdIndex | None = None
@@ -110,8 +121,8 @@ class KeyIndex:
 
     def has_any(self, key: int, column: pa.Array) -> bool:
         """Whether one key of text, taken alone, has any of these values."""
-        own = self._keys[key]
-        return own.index is not None and bool((own.numbers(column) >= 0).any())
+        text_key = self._keys[key]
+        return text_key.index is not None and bool((text_key.numbers(column) >= 0).any())
 
     def shown(self, row: int) -> list[str]:
         numbers = [row] if self._numbers is None else self._numbers[row].tolist()
@@ -135,7 +146,9 @@ def _indexed(pieces: list[pa.Array], kind: KeyKind, is_alone: bool) -> tuple[_Ke
 
 
 def _firsts(index: IdIndex, ids: pa.Array) -> Codes:
-    return np.arange(len(ids), dtype=np.int32) if index.is_first.all() else index.find(ids)
+    if index.is_first.all():
+        return np.arange(len(ids), dtype=np.int32)
+    return index.find(ids)
 
 
 def _as_strings(numbers: Ints) -> pa.Array:
