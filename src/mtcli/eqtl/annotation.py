@@ -27,6 +27,8 @@ _SCATTERED = "mtcli_scattered"
 
 @dataclass(frozen=True)
 class Annotation:
+    """Adds the columns that the locations give each row. Called on a batch, it refuses rows that they rule out."""
+
     genome: Genome
     pairs: Pairs
     snp: Expression
@@ -42,10 +44,8 @@ class Annotation:
 
     @property
     def fields(self) -> list[pa.Field]:
-        return [
-            pa.field(self.chrom, pa.string()),
-            pa.field(self.distance, pa.int64() if self.whole_positions else pa.float64()),
-        ]
+        distance_type = pa.int64() if self.whole_positions else pa.float64()
+        return [pa.field(self.chrom, pa.string()), pa.field(self.distance, distance_type)]
 
     def compute(self, batch: Batch) -> dict[str, pa.Array]:
         snps = self.genome.snps.index.find(as_ids(self.snp.values(batch)))
@@ -64,7 +64,9 @@ class Annotation:
         }
         if self.genome.is_scattered is not None:
             columns[_SCATTERED] = pa.array(self.genome.is_scattered[snps])
-        return columns | self.places_of(snps) if self.gives_places else columns
+        if self.gives_places:
+            columns |= self.places_of(snps)
+        return columns
 
     def places_of(self, snps: Codes) -> dict[str, pa.Array]:
         on = np.where(snps < 0, -1, self.genome.snps.chromosome[snps])
@@ -95,8 +97,12 @@ class Annotation:
             row = int(outside.argmax())
             if np.isnan(gaps[row]):
                 self._check_placed(filtered, row)
-            where = "on different chromosomes" if np.isnan(gaps[row]) else f"{gaps[row]:,.15g} bases apart"
-            reach = f" with --cis-dist {self.pairs.cis_distance:,.15g}" if self.pairs.kind in ("cis", "trans") else ""
+                where = "on different chromosomes"
+            else:
+                where = f"{gaps[row]:,.15g} bases apart"
+            reach = ""
+            if self.pairs.kind in ("cis", "trans"):
+                reach = f" with --cis-dist {self.pairs.cis_distance:,.15g}"
             raise batch.error(
                 f"{shown(filtered.raw(self.snp), row)} and {shown(filtered.raw(self.gene), row)} are {where}",
                 row,

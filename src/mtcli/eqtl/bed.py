@@ -1,4 +1,4 @@
-"""BED: plain as UCSC has it, or with a header and sample columns as QTLtools, FastQTL and tensorQTL have it."""
+"""Reads BED: plain as UCSC has it, or with a header and sample columns as QTLtools, FastQTL and tensorQTL have it."""
 
 from dataclasses import replace
 

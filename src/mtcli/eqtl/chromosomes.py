@@ -19,14 +19,19 @@ _SYNONYMS = {"mt": "m", "xy": "x", "par1": "x", "par2": "x"}
 
 
 def chromosome_names(features: Features) -> list[str]:
-    """In the order of the file."""
+    """List the chromosomes in the order of the file."""
     names: list[str] = features.places.chromosomes.unique().drop_null().to_pylist()
     return names
 
 
+def _sorted_names(features: Features) -> list[str]:
+    return sorted(chromosome_names(features), key=natural_order)
+
+
 def spelled_as_genes(snps: Features, genes: Features, notes: Notes) -> Features:
-    """The SNPs, on the gene file's chromosomes. Two plain tables must agree: Matrix eQTL compares them as they are."""
-    snp_names, gene_names = (sorted(chromosome_names(each), key=natural_order) for each in (snps, genes))
+    """Spell the SNPs' chromosomes as the genes' are. Two plain tables must agree: Matrix eQTL compares them as is."""
+    snp_names = _sorted_names(snps)
+    gene_names = _sorted_names(genes)
     are_tables = snps.kind == genes.kind == TABLE
     synonyms = {} if are_tables else _SYNONYMS
     if snps.kind in (PLINK, VCF) and _has_plink_codes(snp_names, gene_names):
@@ -66,5 +71,6 @@ def _has_plink_codes(snp_names: list[str], gene_names: list[str]) -> bool:
 
 
 def unshared_chromosomes(snps: Features, genes: Features) -> str:
-    names = [sorted(chromosome_names(each), key=natural_order) for each in (snps, genes)]
-    return f"{snps.file} has chromosomes {listed(names[0][:5])}; {genes.file} has {listed(names[1][:5])}"
+    snp_names = listed(_sorted_names(snps)[:5])
+    gene_names = listed(_sorted_names(genes)[:5])
+    return f"{snps.file} has chromosomes {snp_names}; {genes.file} has {gene_names}"

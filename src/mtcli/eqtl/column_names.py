@@ -59,14 +59,16 @@ def is_bed_header(names: Sequence[str]) -> bool:
 
 
 def has_suffix(file: str, *suffixes: str) -> bool:
-    """Of a file's name, under that of a compression or of Parquet."""
+    """Whether a file's name has one of `suffixes`, perhaps under that of a compression or of Parquet."""
     return bool(re.search(rf"\.({'|'.join(suffixes)})(\.(b?gz|bz2|xz|zst|parquet))?$", file, re.IGNORECASE))
 
 
 def find_columns(names: Sequence[str], file: str, wanted: RequiredColumns) -> tuple[list[str], PlaceColumns]:
     """The columns that may hold the ids, and those of the places."""
     # R writes row names in front, under an empty name. They are the ids only if nothing else is.
-    usual = list(names[1:] if names[0] == "" and len(names) > len(wanted.columns) else names)
+    usual = list(names)
+    if names[0] == "" and len(names) > len(wanted.columns):
+        usual = usual[1:]
     usual = usual[: len(wanted.columns)]
     named = [_fitting(names, wanted.id_names), _fitting(names, _CHROMOSOME), *_position_names(names, wanted)]
     if not all(named[1:]) and len(usual) < len(wanted.columns):
@@ -74,9 +76,8 @@ def find_columns(names: Sequence[str], file: str, wanted: RequiredColumns) -> tu
 
     chosen = []
     for place, (what, candidates) in list(enumerate(zip(wanted.columns, named, strict=True)))[1:]:
-        in_place = usual[place] if place < len(usual) else None
-        if in_place in candidates:
-            candidates = [name for name in candidates if name == in_place]
+        if place < len(usual) and usual[place] in candidates:
+            candidates = [name for name in candidates if name == usual[place]]
         if len(candidates) > 1:
             raise DataError(
                 f"{wanted.option} {file} has several columns for the {what}: {listed(candidates)}. Keep one."

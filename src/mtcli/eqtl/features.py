@@ -36,7 +36,7 @@ class Features:
 def read_features(
     table: Table, form: Format, wanted: RequiredColumns, in_results: pa.Array, notes: Notes, threads: int = 1
 ) -> Features:
-    """`in_results` are some of the results' ids, which decide between several columns of ids."""
+    """Read a location file. `in_results` are some of the results' ids, which decide between several columns of ids."""
     remedy = "Correct it."
     if form.kind == TABLE:
         remedy = f"The columns of {wanted.option} must be {', '.join(wanted.columns)}: in that order, or so named."
@@ -71,6 +71,6 @@ def read_features(
 
 
 def _agreement(in_results: pa.Array, ids: pa.Array) -> tuple[int, int]:
-    """How many of the results' ids are found: but for their versions, and exactly."""
+    """Count the results' ids that are among `ids`: but for their versions, and exactly."""
     loosely = pc.is_in(without_version(in_results), without_version(ids))
     return int(np.count_nonzero(loosely)), int(np.count_nonzero(pc.is_in(in_results, ids)))

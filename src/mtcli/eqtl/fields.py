@@ -1,4 +1,4 @@
-"""The first fields of each line of VCF, BED and their kin, whose lines may hold any number of samples."""
+"""Reads the first fields of each line of VCF, BED and their kin, whose lines may hold any number of samples."""
 
 import codecs
 import contextlib
@@ -50,19 +50,23 @@ def read_head(source: ByteSource) -> Head:
     with contextlib.closing(_line_blocks(source, _HEAD_BYTES)) as blocks:
         for block in blocks:
             for line in block.to_pylist():
-                first_line = line if first_line is None else first_line
+                if first_line is None:
+                    first_line = line
                 if not re.match(_NO_ROW, line):
                     rows.append(line)
                 elif not rows:
                     first_row += 1
-                    comment = line if line.startswith(("#", '"#')) else comment
+                    if line.startswith(("#", '"#')):
+                        comment = line
             size += _HEAD_BYTES
             if len(rows) >= _HEAD_ROWS or (len(rows) > 1 and size > limits.LINE_BYTES):
                 break
-    has_tabs = "\t" in (rows[0] if rows else comment)
+    typical_line = rows[0] if rows else comment
+    has_tabs = "\t" in typical_line
+    separator = "\t" if has_tabs else None
 
     def split(line: str) -> list[str]:
-        fields = line.rstrip().split("\t" if has_tabs else None, _HEAD_FIELDS)[:_HEAD_FIELDS]
+        fields = line.rstrip().split(separator, _HEAD_FIELDS)[:_HEAD_FIELDS]
         return [field.strip(' "') for field in fields]
 
     header = split(re.sub(r"^#\s+", "#", comment))
@@ -70,11 +74,15 @@ def read_head(source: ByteSource) -> Head:
 
 
 def _line_blocks(source: ByteSource, size: int) -> Generator[pa.Array]:
-    """The file's lines. One that is longer than the limit loses its middle, so memory does not grow with it."""
+    """Yield the file's lines in blocks. One that is longer than the limit loses its middle, to bound the memory."""
     start = source.head(_HEAD_BYTES)
     encoding = detect_encoding(start)
-    decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
-    newline = b"\r" if b"\r" in start[:-3] and b"\n" not in start else b"\n"
+    decoder = None
+    if encoding:
+        decoder = codecs.getincrementaldecoder(encoding)("replace")
+    newline = b"\n"
+    if b"\r" in start[:-3] and b"\n" not in start:
+        newline = b"\r"
     carried = b""
     has_ended = False
     with source.open() as stream:
@@ -83,7 +91,9 @@ def _line_blocks(source: ByteSource, size: int) -> Generator[pa.Array]:
             has_ended = len(block) < size
             if decoder:
                 block = decoder.decode(block, has_ended).encode()
-            data = carried + block + (newline if has_ended else b"")
+            data = carried + block
+            if has_ended:
+                data += newline
             end = data.rfind(newline) + 1
             carried = data[end : end + limits.LINE_BYTES]
             if end:
@@ -116,7 +126,10 @@ class _LineBatch(ArrowBatch):
 
 
 class LeadingFields(File):
-    """`fields` gives each column's place in a line. Comments, track lines and lines above `first_row` are no rows."""
+    """A text file of which only some leading fields are read.
+
+    `fields` gives each column's place in a line. Comments, track lines and lines above `first_row` are no rows.
+    """
 
     unit = "line"
     is_sequential = True
@@ -154,11 +167,11 @@ class LeadingFields(File):
             split = pc.split_pattern(rows, "\t", max_splits=needed)
         else:
             split = pc.ascii_split_whitespace(rows, max_splits=needed)
-        found = pc.list_value_length(split).to_numpy()
-        if (found < needed).any():
-            row = int(np.argmax(found < needed))
+        counts = pc.list_value_length(split).to_numpy()
+        if (counts < needed).any():
+            row = int(np.argmax(counts < needed))
             raise DataError(
-                f"{self.name} line {lines[row] + 1} has {found[row]} field(s), but needs at least {needed} as "
+                f"{self.name} line {lines[row] + 1} has {counts[row]} field(s), but needs at least {needed} as "
                 f"{self._kind}. Mend or remove the line, and check that the file is whole."
             )
         return {name: pc.ascii_trim(pc.list_element(split, place), ' "') for name, place in self._fields.items()}

@@ -42,6 +42,8 @@ _GENOTYPES = {
 
 @dataclass(frozen=True)
 class Format:
+    """What kind of location file this is, and which of its columns to read."""
+
     kind: str
     ids: tuple[str, ...]  # the columns that may hold the ids, the likeliest first
     places: PlaceColumns
@@ -51,14 +53,14 @@ class Format:
 def open_locations(
     data: Any, wanted: RequiredColumns, resources: Resources, cleanup: contextlib.ExitStack
 ) -> tuple[Table, Format]:
-    """A path, a list of paths, or a table in memory."""
+    """Open a path, a list of paths, or a table in memory."""
     given = [data] if is_path(data) else data
     if not (isinstance(given, list | tuple) and given and all(map(is_path, given))):
         return _as_table(open_table(data, TextOptions(), resources, cleanup), wanted)
-    found = paths.expand([os.fspath(path) for path in given])
-    sources = [cleanup.enter_context(contextlib.closing(ByteSource(each.path, resources))) for each in found]
+    inputs = paths.expand([os.fspath(path) for path in given])
+    sources = [cleanup.enter_context(contextlib.closing(ByteSource(entry.path, resources))) for entry in inputs]
     told = [_tell(source, wanted) for source in sources]
-    kinds = [each[1].kind if each else TABLE for each in told]
+    kinds = [_kind_of(opened) for opened in told]
     for source, kind in zip(sources, kinds, strict=True):
         if kind != kinds[0]:
             raise DataError(
@@ -66,10 +68,17 @@ def open_locations(
             )
     if told[0] is None:
         files = [open_file(source, TextOptions(), resources, cleanup) for source in sources]
-        return _as_table(Table(files, [each.partition for each in found], sources), wanted)
+        return _as_table(Table(files, [entry.partition for entry in inputs], sources), wanted)
     for source in sources:
         source.stop_spooling()  # a piped VCF need not be kept
-    return Table([each[0] for each in told if each], [{} for _ in sources], sources), told[0][1]
+    return Table([opened[0] for opened in told if opened], [{} for _ in sources], sources), told[0][1]
+
+
+def _kind_of(opened: tuple[File, Format] | None) -> str:
+    if opened is None:
+        return TABLE
+    _, form = opened
+    return form.kind
 
 
 def _as_table(table: Table, wanted: RequiredColumns) -> tuple[Table, Format]:
@@ -85,7 +94,7 @@ def _as_table(table: Table, wanted: RequiredColumns) -> tuple[Table, Format]:
 
 
 def _tell(source: ByteSource, wanted: RequiredColumns) -> tuple[File, Format] | None:
-    """None for an ordinary table."""
+    """Open a file whose content shows a format of its own. Returns None for an ordinary table."""
     start = source.head(4)
     for magic, what in _GENOTYPES.items():
         if start.startswith(magic):
@@ -159,7 +168,7 @@ def _is_bed(file: str, head: Head, wanted: RequiredColumns) -> bool:
 
 
 def _says_it_is_bed(file: str, head: Head) -> bool:
-    """Tables that count from 1 have the same columns, so it takes a further sign."""
+    """Whether something besides its columns says that a file is BED. Tables that count from 1 have the same ones."""
     if has_suffix(file, "bed") or starts_like_bed(head.comment) or head.first_line.startswith(("track", "browser")):
         return True
     ends = [row[1:3] for row in head.rows if len(row) > 2 and row[1].isdecimal() and row[2].isdecimal()]

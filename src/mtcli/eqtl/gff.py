@@ -1,4 +1,4 @@
-"""The gene rows of GTF and GFF3."""
+"""Reads the gene rows of GTF and GFF3."""
 
 from urllib.parse import unquote
 
@@ -21,13 +21,17 @@ _GENE = r"(^|_)(pseudo)?gene$"  # Ensembl's GFF3 has ncRNA_gene and pseudogene t
 def is_gff(head: Head) -> bool:
     if head.first_line.startswith("##gff-version"):
         return True
-    row = head.rows[0] if head.rows else []
+    if not head.rows:
+        return False
+    row = head.rows[0]
     if len(row) < 9 or not (row[3].isdecimal() and row[4].isdecimal()):
         return False
     return not row[2].isdecimal() and row[6] in ("+", "-", ".", "?") and row[7] in (".", "0", "1", "2")
 
 
 class GeneRows(LeadingFields):
+    """A GTF or GFF3 file as a table of its genes, with a column for each attribute that may name them."""
+
     def __init__(self, source: ByteSource) -> None:
         super().__init__(source, KIND, _FIELDS, by_tabs=True, first_row=0)
         self.schema = pa.schema(
@@ -41,14 +45,14 @@ class GeneRows(LeadingFields):
         # Ensembl writes ID=gene:ENSG…, and NCBI ID=gene-TP53. A gene that lacks one name goes by another.
         any_id = pc.coalesce(ids["gene_id"], pc.replace_substring_regex(ids["ID"], "^gene[:-]", ""), *ids.values())
         kept = {name: columns[name].take(genes) for name in self.schema.names if name not in IDS}
-        kept |= {name: pc.coalesce(own, any_id) for name, own in ids.items()}
+        kept |= {name: pc.coalesce(values, any_id) for name, values in ids.items()}
         return kept, lines[genes]
 
 
 def _attribute(attributes: pa.Array, name: str) -> pa.Array:
-    """GTF writes `name "value";` and GFF3 `name=value;`."""
-    found = pc.extract_regex(attributes, rf'(?:^|;)\s*{name}(?:=|\s+)"*(?P<value>[^";]*)')
-    values = pc.struct_field(found, "value")
+    """Extract one attribute's values. GTF writes `name "value";` and GFF3 `name=value;`."""
+    matches = pc.extract_regex(attributes, rf'(?:^|;)\s*{name}(?:=|\s+)"*(?P<value>[^";]*)')
+    values = pc.struct_field(matches, "value")
     if pc.any(pc.match_substring(values, "%")).as_py():
         distinct = values.dictionary_encode()
         return pa.array(map(unquote, distinct.dictionary.to_pylist()), values.type).take(distinct.indices)

@@ -18,6 +18,8 @@ UNPLACED = "unplaced"  # the chromosome of a gene that is listed without a locat
 
 @dataclass(frozen=True)
 class PlacedFeatures:
+    """SNPs or genes, with their chromosomes as codes that both files share."""
+
     file: str
     index: IdIndex
     chromosome: Codes  # into `Genome.chromosomes`; -1 for a SNP on none of them
@@ -27,7 +29,7 @@ class PlacedFeatures:
 
 @dataclass(frozen=True)
 class Genome:
-    """Every SNP's row is tested, and the first row of each gene."""
+    """The SNPs and genes of a scan. Every SNP's row is tested, and the first row of each gene."""
 
     chromosomes: pa.Array  # those of the genes
     snps: PlacedFeatures
@@ -39,7 +41,10 @@ class Genome:
 
 
 def place(snps: Features, genes: Features, by_id: bool, notes: Notes) -> Genome:
-    """`by_id`: the scan looked each SNP up by its id, as Matrix eQTL does, and so found the first row that has it."""
+    """Put SNPs and genes on the genes' chromosomes.
+
+    If `by_id`, the scan looked each SNP up by its id, as Matrix eQTL does, and so found the first row that has it.
+    """
     names = pa.array([*sorted(set(chromosome_names(genes)) - {UNPLACED}, key=natural_order), UNPLACED], pa.string())
 
     def placed(features: Features, otherwise: int) -> PlacedFeatures:
@@ -56,7 +61,15 @@ def place(snps: Features, genes: Features, by_id: bool, notes: Notes) -> Genome:
     is_scattered = None
     if not snps.index.is_first.all():
         on_genome, is_scattered = _place_repeated(snps, on_genome, by_id, notes)
-    return Genome(names, on_genome, placed(genes, len(names) - 1), genes.ids, is_scattered, snps.ids, genes.is_renamed)
+    return Genome(
+        chromosomes=names,
+        snps=on_genome,
+        genes=placed(genes, len(names) - 1),
+        gene_ids=genes.ids,
+        is_scattered=is_scattered,
+        snp_ids=snps.ids,
+        has_respelled_genes=genes.is_renamed,
+    )
 
 
 def _place_repeated(
@@ -90,10 +103,10 @@ def _repeats(features: Features, noun: str) -> str:
 
 def without_position_zero(snps: Features, genes: Features, notes: Notes) -> tuple[Features, Features]:
     """Matrix eQTL lays the chromosomes end to end, and takes 0 on that line for a missing location."""
-    if not any((each.places.left == 0).any() for each in (snps, genes)):
+    if not any((features.places.left == 0).any() for features in (snps, genes)):
         return snps, genes
     names = [*chromosome_names(snps), *chromosome_names(genes)]
-    first = min(names, key=lambda name: float(name) if name.isdecimal() else np.inf, default="")
+    first = min(names, key=_chromosome_number, default="")
 
     def unplace(features: Features) -> Features:
         places = features.places
@@ -106,3 +119,7 @@ def without_position_zero(snps: Features, genes: Features, notes: Notes) -> tupl
         return replace(features, places=places.without(at_zero))
 
     return unplace(snps), unplace(genes)
+
+
+def _chromosome_number(name: str) -> float:
+    return float(name) if name.isdecimal() else np.inf

@@ -35,8 +35,11 @@ class Pairs:
     @property
     def span(self) -> tuple[float, float]:
         """On one chromosome, the distances in (low, high] were tested."""
-        low = self.cis_distance if self.kind == "trans" else -1.0
-        return low, (self.cis_distance if self.kind == "cis" else np.inf)
+        if self.kind == "cis":
+            return -1.0, self.cis_distance
+        if self.kind == "trans":
+            return self.cis_distance, np.inf
+        return -1.0, np.inf
 
     @property
     def left_reach(self) -> float:
@@ -49,7 +52,7 @@ class Pairs:
 
 
 def distances(genome: Genome, pairs: Pairs, snps: Codes, genes: Codes) -> Floats:
-    """From a SNP to the nearer end of a gene: 0 inside it, NaN on another chromosome."""
+    """Measure from each SNP to the nearer end of its gene: 0 inside it, NaN on another chromosome."""
     position = genome.snps.left[snps]
     before = genome.genes.left[genes] - position
     before[(before > pairs.cis_distance) & (before < pairs.left_reach)] = pairs.cis_distance  # so that it is cis
@@ -58,7 +61,7 @@ def distances(genome: Genome, pairs: Pairs, snps: Codes, genes: Codes) -> Floats
 
 
 class PairCounter:
-    """`genes` lists the counted genes by chromosome and position; every result follows that order."""
+    """Counts the tested pairs. `genes` lists the counted genes by chromosome and position, as every result does."""
 
     def __init__(self, genome: Genome, pairs: Pairs, threads: int = 1) -> None:
         self._pairs = pairs
@@ -98,7 +101,7 @@ class PairCounter:
         ]
 
     def _within(self, distances: Sequence[float], groups: Ints, count: int) -> Ints:
-        """Pairs on one chromosome by [group of genes, distance], tested or not."""
+        """Count the pairs on one chromosome by [group of genes, distance], tested or not."""
         reaches = [self._reach(max(distance, 0.0)) for distance in distances]
         threads = self._threads if count <= limits.FOLDS else 1  # each has counts of its own
 
@@ -111,8 +114,9 @@ class PairCounter:
         return sum(parallel_map(of_some, range(threads), threads)) * (np.array(distances) >= 0)
 
     def _reach(self, distance: float) -> Reach:
-        is_at_edge = self._pairs.cis_distance <= distance < self._pairs.left_reach
-        return Reach(self._pairs.left_reach if is_at_edge else distance, distance, is_at_edge)
+        if self._pairs.cis_distance <= distance < self._pairs.left_reach:
+            return Reach(to_left=self._pairs.left_reach, to_right=distance, is_open=True)
+        return Reach(to_left=distance, to_right=distance, is_open=False)
 
     def _tested_up_to(self, distances: Iterable[float], groups: Ints, count: int) -> Ints:
         low, high = self._pairs.span
@@ -131,14 +135,14 @@ class PairCounter:
         return counts * self._pairs.across
 
     def by_bin(self, breaks: Floats, fold_of_gene: Codes, folds: int) -> Ints:
-        """Exact tests by [fold, bin], for right-closed bins and then one for pairs across chromosomes."""
+        """Count the tests exactly by [fold, bin], for right-closed bins and then one for pairs across chromosomes."""
         cumulative = self._tested_up_to([-1.0, *breaks, np.inf], fold_of_gene.astype(np.int64), folds)
         across = np.zeros(folds, np.int64)
         np.add.at(across, fold_of_gene, self.across())
         return np.column_stack([np.diff(cumulative), across])
 
     def histogram(self) -> tuple[Floats, Ints]:
-        """Tests by distance on a fine grid, to place bins: exact at every 19% step, interpolated between."""
+        """Count the tests by distance on a fine grid, to place bins: exact at every 19% step, interpolated between."""
         reaches = [
             max(self._right[genes].max() - snps.positions[0], snps.positions[-1] - self._left[genes].min(), 0)
             for genes, snps in self._chromosomes

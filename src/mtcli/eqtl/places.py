@@ -18,6 +18,8 @@ _SURELY_DECIMALS = r"\d{4}[.,]\d{3}\s*$"
 
 @dataclass(frozen=True)
 class PlaceColumns:
+    """The names of the columns that say where a feature lies."""
+
     chromosome: str
     start: str
     end: str  # the same as `start`, for a single base
@@ -26,7 +28,7 @@ class PlaceColumns:
 
 @dataclass(frozen=True)
 class Places:
-    """Both ends count from 1, and belong to the interval."""
+    """Intervals on chromosomes. Both ends count from 1, and belong to the interval."""
 
     chromosomes: pa.Array  # null where there is no location
     left: Floats
@@ -50,7 +52,7 @@ def column(name: str) -> Expression:
 
 
 def read_places(filtered: FilteredBatch, columns: PlaceColumns, remedy: str) -> Places:
-    """`remedy` is for a position that is no number."""
+    """Read and check one batch's places. `remedy` ends the error for a position that is no number."""
     start = end = _positions(filtered, column(columns.start), remedy)
     if columns.end != columns.start:
         end = _positions(filtered, column(columns.end), remedy)

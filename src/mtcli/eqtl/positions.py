@@ -20,26 +20,30 @@ from mtcli.tables.variant_ids import places_in_ids
 
 @dataclass(frozen=True)
 class Positions:
-    """Without a `position`, both are read from ids such as chr1_591531_G_A, which `chromosome` then holds."""
+    """The columns that say where each test lies.
+
+    Without a `position`, both are read from ids such as chr1_591531_G_A, which `chromosome` then holds.
+    """
 
     chromosome: Expression
     position: Expression | None
 
     @property
     def sources(self) -> tuple[Expression, ...]:
-        return (self.chromosome, self.position) if self.position else (self.chromosome,)
+        if self.position is None:
+            return (self.chromosome,)
+        return self.chromosome, self.position
 
     def read(self, batch: TableBatch) -> tuple[Labels, Floats]:
         if self.position is None:
             return places_in_ids(self.chromosome.values(batch))
         remedy = "Correct it, or name the column of positions with --pos-col."
-        return values.to_labels(self.chromosome.values(batch)), FilteredBatch(batch, None).numbers(
-            self.position, remedy
-        )
+        chromosomes = values.to_labels(self.chromosome.values(batch))
+        return chromosomes, FilteredBatch(batch, None).numbers(self.position, remedy)
 
 
 class Intervals:
-    """By chromosome and start. Each has the farthest end of those up to it, so they may overlap."""
+    """Intervals sorted by chromosome and start. Each has the farthest end of those up to it, so they may overlap."""
 
     def __init__(self, places: Places) -> None:
         self.chromosomes: pa.Array = places.chromosomes.unique().drop_null()
@@ -52,15 +56,22 @@ class Intervals:
             np.maximum.accumulate(self._rights[first:end], out=self._rights[first:end])
 
     def distances(self, chromosomes: Labels, positions: Floats) -> Floats:
-        """To the nearest interval; NaN without a position, or on a chromosome without an interval."""
-        found = np.full(len(positions), np.nan)
+        """Measure to the nearest interval; NaN without a position, or on a chromosome without an interval."""
+        gaps = np.full(len(positions), np.nan)
         codes = places_in(chromosomes, self.chromosomes, -1)
-        _nearest(self._starts, self._lefts, self._rights, codes, frozen(positions), found)
-        return found
+        _nearest(
+            starts=self._starts,
+            lefts=self._lefts,
+            rights=self._rights,
+            codes=codes,
+            positions=frozen(positions),
+            gaps=gaps,
+        )
+        return gaps
 
 
 @kernel
-def _nearest(starts: Ints, lefts: Floats, rights: Floats, codes: Codes, positions: Floats, found: Floats) -> None:
+def _nearest(starts: Ints, lefts: Floats, rights: Floats, codes: Codes, positions: Floats, gaps: Floats) -> None:
     after = 0  # the first interval that starts after the position; in a sorted file, often as for the row before
     for row in range(len(positions)):
         position = positions[row]
@@ -72,11 +83,13 @@ def _nearest(starts: Ints, lefts: Floats, rights: Floats, codes: Codes, position
             after = first + np.searchsorted(lefts[first:end], position, side="right")
         ahead = lefts[after] - position if after < end else np.inf
         behind = position - rights[after - 1] if after > first else np.inf
-        found[row] = max(min(ahead, behind), 0.0)
+        gaps[row] = max(min(ahead, behind), 0.0)
 
 
 @dataclass(frozen=True)
 class IntervalDistance:
+    """Adds a column with each test's distance to the nearest interval."""
+
     name: str
     intervals: Intervals
     positions: Positions
@@ -94,4 +107,5 @@ class IntervalDistance:
         distances = self.intervals.distances(*self.positions.read(batch))
         is_known = distances < 2.0**62
         whole = np.ceil(np.where(is_known, distances, 0)).astype(np.int64)
-        return {self.name: pa.array(whole, mask=None if is_known.all() else ~is_known), self.flag: pa.array(is_known)}
+        is_missing = None if is_known.all() else ~is_known
+        return {self.name: pa.array(whole, mask=is_missing), self.flag: pa.array(is_known)}

@@ -22,7 +22,7 @@ def without_version(ids: pa.Array) -> pa.Array:
 
 
 def distinct_ids(results: Table, column: Expression, most_rows: float, stems: pa.Array | None = None) -> pa.Array:
-    """Those of the first rows. Given `stems`, only those that are one of them but for a version."""
+    """List the distinct ids of the first rows. Given `stems`, keep those that are one of them but for a version."""
     seen = pa.array([], pa.large_string())
 
     def add(batch: TableBatch) -> None:
@@ -50,8 +50,8 @@ def spelled_as_in_results(
     theirs = distinct_ids(results, gene, math.inf, stems)
     inexact = theirs.filter(pc.invert(pc.is_in(theirs, ids)))
     inexact_stems = without_version(inexact)
-    for owner, own_ids in ((file, ids.unique()), (results.name, theirs)):
-        if rivals := _sharing_a_stem(own_ids, inexact_stems):
+    for owner, owner_ids in ((file, ids.unique()), (results.name, theirs)):
+        if rivals := _sharing_a_stem(owner_ids, inexact_stems):
             raise DataError(
                 f"the gene ids of {results.name} and {file} differ by a version suffix, and the match is ambiguous: "
                 f"{owner} has {listed(rivals)}. Give the location file that the scan used, with the same ids."
@@ -69,4 +69,6 @@ def _sharing_a_stem(distinct: pa.Array, stems: pa.Array) -> list[str]:
     """The ids that share the first of `stems` that several have."""
     which = pc.index_in(without_version(distinct), stems).fill_null(-1).to_numpy()
     shared = np.flatnonzero(np.bincount(which[which >= 0]) > 1)
-    return sorted(distinct.filter(which == shared[0]).to_pylist()) if len(shared) else []
+    if not len(shared):
+        return []
+    return sorted(distinct.filter(which == shared[0]).to_pylist())

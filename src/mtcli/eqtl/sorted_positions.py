@@ -22,7 +22,7 @@ def _bucket(point: float, positions: Floats, scale: float) -> int:
 
 @kernel
 def _find_buckets(positions: Floats, buckets: Codes) -> None:
-    """Where each bucket's positions start."""
+    """Note in `buckets` where each bucket's positions start."""
     scale = _scale(positions)
     for position in positions:
         buckets[_bucket(position, positions, scale) + 1] += 1
@@ -49,13 +49,13 @@ def _count(
 ) -> None:
     scale = _scale(positions)
     for interval in range(len(lefts)):
-        own = counts[groups[interval]]
+        group_counts = counts[groups[interval]]
         for index in range(len(reaches)):
             to_left = reaches[index, 0]
             to_right = reaches[index, 1]
             is_open = reaches[index, 2] > 0
-            own[index] += _before(rights[interval] + to_right, True, positions, buckets, scale)
-            own[index] -= _before(lefts[interval] - to_left, is_open, positions, buckets, scale)
+            group_counts[index] += _before(rights[interval] + to_right, True, positions, buckets, scale)
+            group_counts[index] -= _before(lefts[interval] - to_left, is_open, positions, buckets, scale)
 
 
 class Reach(NamedTuple):
@@ -67,7 +67,7 @@ class Reach(NamedTuple):
 
 
 class SortedPositions:
-    """Those of one chromosome, of which there must be some."""
+    """The positions on one chromosome, of which there must be some, sorted and indexed."""
 
     def __init__(self, positions: Floats) -> None:
         self.positions = np.sort(positions)
@@ -76,4 +76,12 @@ class SortedPositions:
 
     def count_near(self, lefts: Floats, rights: Floats, groups: Ints, reaches: Sequence[Reach], counts: Ints) -> None:
         """Add the positions within each reach of each interval to `counts` [the interval's group, reach]."""
-        _count(self.positions, self._buckets, lefts, rights, groups, np.array(reaches, np.float64), counts)
+        _count(
+            positions=self.positions,
+            buckets=self._buckets,
+            lefts=lefts,
+            rights=rights,
+            groups=groups,
+            reaches=np.array(reaches, np.float64),
+            counts=counts,
+        )

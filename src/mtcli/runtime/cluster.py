@@ -25,6 +25,8 @@ _MOST_TASKS_A_CALL = 64
 
 
 class Cluster:
+    """A connection to a Dask scheduler. Its failures become errors that say what to check."""
+
     def __init__(self, scheduler: str, notes: Notes) -> None:
         try:
             import distributed
@@ -80,7 +82,7 @@ class Cluster:
                 self._wait_for_workers()
 
     def _wait_for_workers(self) -> int:
-        """The number of their threads."""
+        """Wait until there is a worker, and return the number of all their threads."""
         deadline = None
         while not (threads := sum(self._client.nthreads().values())):
             if deadline is None:
@@ -121,7 +123,7 @@ def _address(scheduler: str) -> str:
 
 
 def _fault(sizes: dict[str, int], version: str) -> str | None:
-    """Runs on each worker."""
+    """Say why the worker on which this runs cannot take part, or return None if it can."""
     if version != mtcli.__version__:
         return f"has mtcli {mtcli.__version__}, not {version}. Install the same version everywhere."
     for path, size in sizes.items():

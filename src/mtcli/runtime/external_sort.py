@@ -19,6 +19,8 @@ _MERGING_THREADS = 4
 
 
 class _Slab(NamedTuple):
+    """The values of all runs that lie in one range, merged."""
+
     pieces: list[tuple[int, int]]  # the position and length of each run's share
     arguments: list[Floats | Ints]  # for the rule: the values ascending, and their loads
     places: Ints  # where the pieces' values lie among those
@@ -66,9 +68,10 @@ class ExternalSort:
         with contextlib.closing(slabs):
             for slab in slabs:
                 results = apply(*slab.arguments)[slab.places]
-                for start, size in slab.pieces if write else ():
-                    self._values.write(start * _VALUE, results[:size])
-                    results = results[size:]
+                if write:
+                    for start, size in slab.pieces:
+                        self._values.write(start * _VALUE, results[:size])
+                        results = results[size:]
         if write:
             parallel_map(self._unsort, runs, threads)
         self._orders.close()
@@ -108,8 +111,8 @@ class ExternalSort:
         self._values.write(run.start * _VALUE, results)
 
     def _merge(self, pieces: list[tuple[int, Floats]]) -> Iterator[_Slab]:
-        values = np.concatenate([own for _, own in pieces])
-        extents = [(start, len(own)) for start, own in pieces]
+        values = np.concatenate([piece for _, piece in pieces])
+        extents = [(start, len(piece)) for start, piece in pieces]
         order = np.argsort(values)
         places = np.empty(len(values), np.int64)
         places[order] = np.arange(len(values))
@@ -119,7 +122,7 @@ class ExternalSort:
         yield _Slab(extents, arguments, places)
 
     def _slabs(self, runs: list[range]) -> Iterator[list[tuple[int, Floats]]]:
-        """Each slab as (position, values) pieces of the sorted runs."""
+        """Yield each slab as (position, values) pieces of the sorted runs."""
         block = max(self._resources.sort_rows // max(len(runs), 1), _SMALLEST_BLOCK)
         unread = [run.stop for run in runs]  # each run is read from its end; below this it is still on disk
         held = [np.empty(0)] * len(runs)

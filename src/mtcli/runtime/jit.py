@@ -43,14 +43,14 @@ def cache_folder() -> Path | None:
     """The first usable place for compiled code, or None if there is none."""
     home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for parent in (os.environ.get("NUMBA_CACHE_DIR"), home_cache):
-        if parent and os.path.isabs(parent) and (folder := _own_folder(parent)):
+        if parent and os.path.isabs(parent) and (folder := _private_folder(parent)):
             return folder
     with contextlib.suppress(OSError):
-        return _own_folder(tempfile.gettempdir())
+        return _private_folder(tempfile.gettempdir())
     return None
 
 
-def _own_folder(parent: str) -> Path | None:
+def _private_folder(parent: str) -> Path | None:
     folder = Path(parent, f"mtcli-cache-{os.getuid()}")
     with contextlib.suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -61,13 +61,13 @@ def _own_folder(parent: str) -> Path | None:
 
 
 def _is_ours_alone(status: os.stat_result) -> bool:
-    """Entries are executed, so nobody else may be able to write them."""
+    """Whether nobody else can write a file or folder. That matters because entries are executed."""
     return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 @functools.cache
 def _source_digest(module_name: str) -> bytes:
-    """Digest of a module's source, and of the modules whose compiled helpers it imports."""
+    """Digest a module's source, and that of the modules whose compiled helpers it imports."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
     # Constants are compiled in, wherever they were defined.
@@ -79,7 +79,7 @@ def _source_digest(module_name: str) -> bytes:
 
 
 class _Cache(caching.NullCache):
-    """Whatever goes wrong in here, the kernel is simply compiled again."""
+    """Keeps one kernel's compiled code on disk. Whatever goes wrong in here, the kernel is simply compiled again."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function

@@ -29,7 +29,7 @@ _UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
 
 @dataclass(frozen=True)
 class Resources:
-    """Results never depend on any of these."""
+    """The threads, scratch folder and buffer sizes of a run. Results never depend on any of these."""
 
     threads: int = 1
     tmpdir: str | None = None
@@ -41,11 +41,13 @@ class Resources:
     sample_rows: int = 1 << 18  # from which a digest is planned
 
     def for_reading_keys(self) -> "Resources":
-        """Of each row, only the keys are then in flight, and longer batches spare a tenth of the time."""
-        return self if self.memory else replace(self, batch_rows=2 * self.batch_rows)
+        """Lengthen the batches, which spares a tenth of the time: of each row, only the keys are in flight."""
+        if self.memory:
+            return self
+        return replace(self, batch_rows=2 * self.batch_rows)
 
     def for_writing_every_row(self) -> "Resources":
-        """Each row in flight then takes several times the room: decoded whole, with its results, and encoded."""
+        """Halve the batches, as a row then takes several times the room: decoded whole, with results, and encoded."""
         return replace(self, batch_rows=-(-self.batch_rows // 2), buffer_bytes=self.buffer_bytes // 2)
 
 
@@ -66,9 +68,15 @@ def allot(threads: int | None, memory: int | str | None, tmpdir: str | os.PathLi
     threads = max(1, min(threads, room // (2 * _SMALLEST_PER_THREAD)))
     scale = min(1.0, room / (threads * _PER_THREAD + _DEFAULT_SHARED))
     full = Resources()
-    sizes = (full.batch_rows, full.block_bytes, full.buffer_bytes, full.sort_rows)
-    batch_rows, block_bytes, buffer_bytes, sort_rows = (int(size * scale) for size in sizes)
-    return Resources(threads, folder, batch_rows, block_bytes, buffer_bytes, sort_rows, total)
+    return Resources(
+        threads=threads,
+        tmpdir=folder,
+        batch_rows=int(full.batch_rows * scale),
+        block_bytes=int(full.block_bytes * scale),
+        buffer_bytes=int(full.buffer_bytes * scale),
+        sort_rows=int(full.sort_rows * scale),
+        memory=total,
+    )
 
 
 def address_space_limit() -> int | None:
@@ -77,7 +85,7 @@ def address_space_limit() -> int | None:
 
 
 def _within_address_space(threads: int) -> int:
-    """A library that runs out of address space hangs or aborts, so it must not come to that."""
+    """Limit the threads to what `ulimit -v` allows. A library that runs out of address space hangs or aborts."""
     limit = address_space_limit()
     if limit is None:
         return threads
@@ -99,22 +107,24 @@ def parse_size(size: int | str) -> int:
 
 def available_cpus() -> int:
     """The CPUs this job was given: the least of its affinity, its cgroup's quota and its scheduler's grant."""
-    found = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    counts = [os.cpu_count() or 1]
+    if hasattr(os, "sched_getaffinity"):
+        counts = [len(os.sched_getaffinity(0))]
     for name in CPU_VARIABLES:
         granted = os.environ.get(name, "").strip()
         if granted.isdecimal() and int(granted) > 0:
-            found.append(int(granted))
-    return min(found + cgroup_cpus(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")))
+            counts.append(int(granted))
+    return min(counts + cgroup_cpus(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")))
 
 
 def available_memory() -> int:
     """The machine's memory, or the cgroup's limit if that is less."""
-    found = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for group in _cgroups(Path("/proc/self/cgroup")):
         for name in (f"{group}/memory.max", f"memory/{group}/memory.limit_in_bytes"):
             with contextlib.suppress(OSError, ValueError):
-                found.append(int(Path(f"/sys/fs/cgroup/{name}").read_text()))
-    return min(found)
+                sizes.append(int(Path(f"/sys/fs/cgroup/{name}").read_text()))
+    return min(sizes)
 
 
 def _cgroups(membership: Path) -> set[str]:

@@ -14,12 +14,14 @@ _SMALL_BYTES = 1 << 17  # copying so few costs less than a call of their own, wh
 
 
 class Extent(NamedTuple):
+    """Where some bytes lie in a spool."""
+
     offset: int
     size: int
 
 
 class Spool:
-    """Bytes at offsets. Threads may append, read and overwrite at the same time."""
+    """Holds bytes at offsets. Threads may append, read and overwrite at the same time."""
 
     def __init__(self, tmpdir: str | None, memory_bytes: int) -> None:
         self.size = 0

@@ -1,4 +1,4 @@
-"""Batches of rows in scratch space, compressed."""
+"""Keeps batches of rows in scratch space, compressed."""
 
 import pyarrow as pa
 

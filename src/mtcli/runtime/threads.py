@@ -42,6 +42,8 @@ def parallel_map(function: Callable[[Task], Item], tasks: Iterable[Task], thread
 
 @dataclass
 class _Slot:
+    """What one task has produced and the consumer has not yet taken, with each item's size."""
+
     items: deque[tuple[Any, int]] = field(default_factory=deque)
     done: bool = False
     error: BaseException | None = None
@@ -49,6 +51,8 @@ class _Slot:
 
 @dataclass
 class _Pool(Generic[Task, Item]):
+    """The state that the threads of one `ordered_map` share with its consumer."""
+
     work: Callable[[Task], Iterable[Item]]
     tasks: Iterator[Task]
     most_slots: int
@@ -86,8 +90,9 @@ class _Pool(Generic[Task, Item]):
             try:
                 task = next(self.tasks)
             except BaseException as error:
+                failure = None if isinstance(error, StopIteration) else error
                 with self.changed:
-                    self.slots.append(_Slot(done=True, error=None if isinstance(error, StopIteration) else error))
+                    self.slots.append(_Slot(done=True, error=failure))
                     self.exhausted = True
                     self.changed.notify_all()
                 return None
