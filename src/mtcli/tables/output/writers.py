@@ -12,7 +12,6 @@ from mtcli.runtime.resources import Resources
 from mtcli.tables import column_types, printing
 from mtcli.tables.excel.workbook import require_openpyxl
 from mtcli.tables.output.base import Gate, Writer
-from mtcli.tables.output.parquet import ParquetWriter
 from mtcli.tables.output.staging import Destination
 
 __all__ = ["MemoryWriter", "Writer", "open_writer", "output_format"]
@@ -48,6 +47,8 @@ def open_writer(
     if not name:
         name, codec = output_format(destination.path, "-o")
     if name == "parquet":
+        from mtcli.tables.output.parquet import ParquetWriter  # spares `simulate` loading pyarrow.parquet for text
+
         return ParquetWriter(destination, schema, resources)
     if name.startswith("arrow"):
         return ArrowWriter(destination, schema, name == "arrow-stream")
