@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any
 
 import pyarrow as pa
@@ -11,7 +11,10 @@ from mtcli.errors import UsageError
 from mtcli.runtime.resources import Resources
 from mtcli.tables import column_types, printing
 from mtcli.tables.excel.workbook import require_openpyxl
+from mtcli.tables.output.base import Gate, Writer
 from mtcli.tables.output.staging import Destination
+
+__all__ = ["MemoryWriter", "Writer", "open_writer", "output_format"]
 
 _CODECS = {"gz": "gz", "zst": "zst", "zstd": "zst", "bz2": "bz2", "xz": "xz"}
 _FORMATS = {"tsv": "tsv", "txt": "tsv", "tab": "tsv", "csv": "csv", "parquet": "parquet", "pq": "parquet"}
@@ -22,8 +25,9 @@ _SLICE_BYTES = 1 << 20
 def output_format(path: str, option: str) -> tuple[str, str | None]:
     """The format and codec that a file name asks for. No extension, as on standard output, means TSV."""
     extensions = path.rpartition("/")[2].lower().split(".")[1:]
-    codec = _CODECS.get(extensions[-1]) if extensions else None
-    extensions = extensions[:-1] if codec else extensions
+    codec = None
+    if extensions and extensions[-1] in _CODECS:
+        codec = _CODECS[extensions.pop()]
     name = _FORMATS.get(extensions[-1]) if extensions else "tsv"
     if name is None or (codec and name not in ("tsv", "csv")):
         raise UsageError(
@@ -35,51 +39,30 @@ def output_format(path: str, option: str) -> tuple[str, str | None]:
     return name, codec
 
 
-class Writer(ABC):
-    """`encode` may run on any thread; `write` takes its results in order."""
-
-    def __init__(self) -> None:
-        self.footer: dict[str, str] = {}  # notes, for which only Parquet has a place
-        self.table: pa.Table | None = None  # the rows, if they are kept in memory
-
-    def encode(self, batch: pa.RecordBatch) -> Any:
-        return batch
-
-    def size_of(self, encoded: Any) -> int:
-        return encoded.nbytes
-
-    @abstractmethod
-    def write(self, encoded: Any) -> None: ...
-
-    @abstractmethod
-    def finish(self) -> None: ...
-
-    def write_table(self, table: pa.Table, batch_rows: int | None = None) -> None:
-        for batch in table.to_batches(batch_rows):
-            self.write(self.encode(batch))
-
-    def abandon(self) -> None:  # noqa: B027
-        """Let go of a file that will not be completed."""
-
-
 def open_writer(
     destination: Destination, schema: pa.Schema, resources: Resources, format_name: str | None = None
 ) -> Writer:
-    name, codec = (format_name, None) if format_name else output_format(destination.path, "-o")
+    name = format_name
+    codec = None
+    if not name:
+        name, codec = output_format(destination.path, "-o")
     if name == "parquet":
-        from mtcli.tables.output.parquet import ParquetWriter
+        from mtcli.tables.output.parquet import ParquetWriter  # spares `simulate` loading pyarrow.parquet for text
 
         return ParquetWriter(destination, schema, resources)
     if name.startswith("arrow"):
         return ArrowWriter(destination, schema, name == "arrow-stream")
     if name == "xlsx":
-        from mtcli.tables.output.excel import ExcelWriter
+        from mtcli.tables.output.excel import ExcelWriter  # loads openpyxl, which is slow and optional
 
         return ExcelWriter(destination, schema, resources)
-    return TextWriter(destination, schema, "," if name == "csv" else "\t", codec)
+    separator = "," if name == "csv" else "\t"
+    return TextWriter(destination, schema, separator, codec)
 
 
 class MemoryWriter(Writer):
+    """Collects the rows in `table`, for a caller in Python."""
+
     def __init__(self, schema: pa.Schema) -> None:
         super().__init__()
         self._schema = schema
@@ -100,28 +83,6 @@ def _for_polars(table: pa.Table) -> pa.Table:
         if printing.has_offset_zone(field.type):
             table = table.set_column(index, field.name, table.column(index).cast(pa.timestamp(field.type.unit, "UTC")))
     return table
-
-
-class Gate(io.RawIOBase):
-    """Passes bytes on until it is closed. A library that is torn down then cannot end a partial file as if whole."""
-
-    def __init__(self, destination: Destination) -> None:
-        self._destination = destination
-        self._written = 0
-        self.is_open = True
-
-    def writable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self._written
-
-    def write(self, data: Any) -> int:
-        if self.is_open:
-            self._destination.write(data)
-        size = memoryview(data).nbytes
-        self._written += size
-        return size
 
 
 class _FileWriter(Writer):
@@ -167,7 +128,7 @@ class ArrowWriter(_FileWriter):
 
 
 class TextWriter(_FileWriter):
-    """Missing values are empty. A field is quoted only if it would otherwise be misread."""
+    """Writes TSV or CSV. Missing values are empty, and a field is quoted only if it would otherwise be misread."""
 
     def __init__(self, destination: Destination, schema: pa.Schema, separator: str, codec: str | None) -> None:
         super().__init__(destination)
@@ -212,9 +173,8 @@ class TextWriter(_FileWriter):
         awkward = column.str.contains(self._needs_quotes)
         if not awkward.any():
             return column
-        return (
-            ('"' + column.str.replace_all('"', '""', literal=True) + '"').zip_with(awkward, column).alias(column.name)
-        )
+        quoted = '"' + column.str.replace_all('"', '""', literal=True) + '"'
+        return quoted.zip_with(awkward, column).alias(column.name)
 
     def write(self, encoded: list[bytes]) -> None:
         for text in encoded:

@@ -8,23 +8,41 @@ import pyarrow as pa
 
 from mtcli.arrays import Bytes, Ints, frozen
 from mtcli.runtime.jit import inlined, kernel
+from mtcli.tables.parquet.thrift import (
+    BINARY,
+    FALSE,
+    I16,
+    I64,
+    STOP,
+    STRUCT,
+    TRUE,
+    inlined_from_zigzag,
+    inlined_read_varint,
+)
 
 # A header is a row of its own four numbers, the first seven of the struct for its kind, and where its body starts.
 KIND, SIZE, STORED_SIZE, CHECKSUM, VALUES, ENCODING, LEVEL_ENCODING = range(7)
 _V2_ENCODING, LEVEL_BYTES, _REPETITION_BYTES, IS_COMPRESSED, START = range(7, 12)
-DATA, DICTIONARY, _DATA_V2 = 0, 2, 3  # kinds. A flat page of version 2 is listed as DATA, and has LEVEL_BYTES.
-PLAIN, PLAIN_DICTIONARY, RLE, RLE_DICTIONARY = 0, 2, 3, 8  # encodings
+# The kinds of pages.
+DATA = 0  # a flat page of version 2 is listed as DATA too, and has LEVEL_BYTES
+DICTIONARY = 2
+_DATA_V2 = 3
+# The encodings of values and levels.
+PLAIN = 0
+PLAIN_DICTIONARY = 2
+RLE = 3
+RLE_DICTIONARY = 8
+
 ABSENT = -(1 << 40)
 WINDOW_BYTES = 2 << 20
 _LARGEST_PAGE_BYTES = 8 << 20  # a page may be decompressed for several batches
 _HEADERS_AT_ONCE = 512
 _OUTER_FIELDS = 4
 _INNER_FIELDS = 7
-_TRUE, _FALSE, _I16, _I64, _BINARY, _STRUCT = 1, 2, 4, 6, 8, 12  # Thrift's types
 
 
 class OddPage(Exception):
-    """It is damaged, or uses a part of the format that is left to pyarrow."""
+    """A page is damaged, or uses a part of the format that is left to pyarrow."""
 
 
 class Window(NamedTuple):
@@ -32,17 +50,6 @@ class Window(NamedTuple):
 
     data: Bytes
     headers: Ints  # [page, field]
-
-
-@inlined
-def varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """A number of up to 35 bits, seven to a byte and the lowest first, and where it ends: past `end` if it does not."""
-    number = 0
-    for place in range(min(end - at, 5)):
-        number |= (np.int64(data[at + place]) & 0x7F) << (7 * place)  # type: ignore[assignment]
-        if data[at + place] < 0x80:
-            return number, at + place + 1
-    return 0, end + 1
 
 
 @inlined
@@ -57,7 +64,7 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
         step = data[at] >> 4
         kind = data[at] & 0x0F
         at += 1
-        if kind == 0:
+        if kind == STOP:
             if depth == 0:
                 return at
             depth -= 1
@@ -65,19 +72,20 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
         if step == 0:  # a field's number written in full, which no usual header needs
             return -1
         if depth == 0:
-            outer = outer + step
+            outer += step
             inner = 0
         elif depth == 1:
             inner += step
-        value = int(kind == _TRUE)
-        if _I16 <= kind <= _I64 or kind == _BINARY:
-            number, at = varint(data, at, end)
-            value = (number >> 1) ^ -(number & 1)
-            at += number if kind == _BINARY else 0
-        elif kind == _STRUCT:
+        value = int(kind == TRUE)
+        if I16 <= kind <= I64 or kind == BINARY:
+            number, at = inlined_read_varint(data, at, end)
+            value = inlined_from_zigzag(number)
+            if kind == BINARY:
+                at += number
+        elif kind == STRUCT:
             depth += 1
             continue
-        elif kind > _FALSE:
+        elif kind > FALSE:
             return -1
         if depth == 0 and outer <= _OUTER_FIELDS:
             fields[outer - 1] = value
@@ -88,7 +96,7 @@ def _read_header(data: Bytes, at: int, fields: Ints) -> int:
 
 @kernel
 def _read_headers(data: Bytes, headers: Ints) -> int:
-    """Returns how many there are. The body of the last may reach past `data`."""
+    """Fill `headers`, and return how many there are. The body of the last may reach past `data`."""
     count = at = 0
     while count < len(headers) and at < len(data):
         header = headers[count]
@@ -99,7 +107,9 @@ def _read_headers(data: Bytes, headers: Ints) -> int:
             break
         has_room = 0 <= header[LEVEL_BYTES] <= min(header[SIZE], header[STORED_SIZE])
         if header[KIND] == _DATA_V2 and has_room and header[_REPETITION_BYTES] == 0:
-            header[KIND], header[ENCODING], header[LEVEL_ENCODING] = DATA, header[_V2_ENCODING], RLE
+            header[KIND] = DATA
+            header[ENCODING] = header[_V2_ENCODING]
+            header[LEVEL_ENCODING] = RLE
         header[START] = at
         at += header[STORED_SIZE]
         count += 1
@@ -122,7 +132,7 @@ def windows(handle: pa.NativeFile, chunk: Any) -> Iterator[Window]:
         whole = len(headers) - int(ends[-1] > len(data))
         if whole:
             yield Window(frozen(data), headers[:whole])
-            start = start + int(ends[whole - 1])
+            start += int(ends[whole - 1])
             size = WINDOW_BYTES
         elif size < ends[0]:
             size = int(ends[0])
