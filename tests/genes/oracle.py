@@ -25,6 +25,11 @@ def scan_of_genes(genes=120, seed=0, most=40):
     return pl.DataFrame(columns).fill_nan(None)
 
 
+def counts_of(table, by_bin=True):
+    upper = {"upper": (pl.col("distance") / 10_000).ceil().clip(1) * 10_000} if by_bin else {}
+    return table.drop_nulls("pvalue").group_by("gene", fold="chrom", **upper).len("tests")
+
+
 def with_weights(tests, result):
     """Each test's weight in its gene, from the table of weights by chromosome and bin."""
     if "upper" not in result.weights.columns:

@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mtcli
-from tests.genes.oracle import scan_of_genes
+from tests.genes.oracle import counts_of, scan_of_genes
 from tests.support import FIXTURES
 
 BREAKS = [2**11, 2**13, 2**15]
@@ -109,3 +109,22 @@ def test_location_files_count_as_a_listing_of_the_pairs_does(pairs):
     counted = mtcli.genes(rows, counts=counts, covariate_col="gap", all=True)
     assert located.weights["weight"].max() > 2
     assert_frame_equal(*(each.table.select("gene", "^mt_.*$").sort("gene") for each in (located, counted)))
+
+
+def test_a_shard_counts_a_test_on_a_break_in_the_bin_below(tmp_path):
+    table = scan_of_genes().drop_nulls("pvalue").with_columns(pl.col("distance") % 4)
+    mtcli.censor(table, at=0.05, gene_col="gene", breaks=[1, 2], output=tmp_path / "a.parquet")
+    counted = mtcli.genes(tmp_path).weights.group_by("bin").agg(pl.col("tests").sum()).sort("bin")
+    tests = np.bincount(table["distance"])
+    assert counted["tests"].to_list() == [tests[0] + tests[1], tests[2], tests[3]]
+
+
+def test_a_test_without_a_row_is_no_chosen_variant_however_large_its_weight():
+    others = scan_of_genes(200).drop_nulls("pvalue").select("gene", "chrom", "distance", "pvalue")
+    gene = pl.DataFrame({"gene": "odd", "chrom": 1, "distance": [0, *[90_000] * 30], "pvalue": [0.9, *[1e-9] * 30]})
+    table = pl.concat([others, gene], how="vertical_relaxed")
+    result = mtcli.genes(table.filter(pl.col("pvalue") <= 0.1), counts=counts_of(table), alpha=0.3)
+    found = result.table.filter(gene="odd").row(0, named=True)
+    weight_without_a_row = 31 - 30 * found["mt_weight"]
+    assert 1 / weight_without_a_row < 0.3 * result.discoveries / 201  # its p of 1 would pass
+    assert found["mt_variants"] == 30

@@ -6,15 +6,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mtcli
-from tests.genes.oracle import genes_by_definition, scan_of_genes, with_weights
+from tests.genes.oracle import counts_of, genes_by_definition, scan_of_genes, with_weights
 from tests.support import assert_controlled, cli
 
 ADDED = ["mt_tests", "mt_fold", "mt_weight", "mt_p", "mt_padj", "mt_variants", "mt_rejected"]
-
-
-def counts_of(table, by_bin=True):
-    upper = {"upper": (pl.col("distance") / 10_000).ceil().clip(1) * 10_000} if by_bin else {}
-    return table.drop_nulls("pvalue").group_by("gene", fold="chrom", **upper).len("tests")
 
 
 def assert_as_defined(result, expected, chosen, variants_file, every_gene):
@@ -196,3 +191,36 @@ def test_the_command_writes_all_its_files(tmp_path):
     assert summary["discoveries"] == len(genes) == weights["discoveries"].sum()
     assert len(variants) == genes["mt_variants"].sum()
     assert f"among {summary['genes']} genes" in (tmp_path / "r.html").read_text()
+
+
+def test_variants_are_chosen_at_alpha_times_the_share_of_genes_found():
+    """Two of ten genes are found, so the level is 0.01. The second of two variants passes at the level itself."""
+    p = [1e-6, 0.0099, 1e-6, 0.0101, *np.linspace(0.3, 1, 16)]
+    table = pl.DataFrame({"gene": np.repeat([*"abcdefghij"], 2), "pvalue": p})
+    assert mtcli.genes(table, bins=1).table["gene", "mt_variants"].rows() == [("a", 2), ("b", 1)]
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_of_tied_variants_the_nearest_is_shown_and_then_the_first_by_name(is_reversed):
+    rows = [
+        ("a", "rs1", -900, 1e-6),
+        ("a", "rs2", 20, 1e-6),
+        ("a", "rs3", 500, 1e-6),
+        ("a", "rs4", 0, 1e-5),
+        ("b", "rs5", -300, 1e-6),
+        ("b", "rs6", 70, 1e-6),
+        ("b", "rs7", -70, 1e-6),
+    ]
+    table = pl.DataFrame(rows, ["gene", "variant", "distance", "pvalue"], orient="row")
+    found = mtcli.genes(table.sort("variant", descending=is_reversed), complete=True).table
+    assert dict(found["gene", "variant"].rows()) == {"a": "rs2", "b": "rs6"}
+
+
+def test_neighbouring_genes_are_told_by_their_first_positions():
+    """The windows are nested, so their last positions come in the opposite order."""
+    starts = np.random.default_rng(0).permutation(20) + 1
+    genes = pl.DataFrame({"gene": [f"g{start}" for start in starts], "chrom": 1, "start": starts})
+    table = pl.concat([genes.with_columns(pos="start"), genes.with_columns(pos=100 - pl.col("start"))])
+    table = table.with_columns(distance=np.arange(40), pvalue=np.linspace(0.01, 1, 40))
+    found = mtcli.genes(table.rename({"start": "rank"}), folds=4, all=True).table
+    assert found.sort("rank")["mt_fold"].cast(int).to_list() == np.repeat([1, 2, 3, 4], 5).tolist()
