@@ -212,3 +212,42 @@ def test_the_report_says_whose_proof_it_is(command, tmp_path):
 def test_yeast_finds_nearly_as_many_as_bh():
     yeast = SHARED / "data" / "studies" / "yeast_eqtl.tsv.gz"
     assert mtcli.ihw(yeast, covariate_col="distance", **BLOCK).discoveries >= 1671
+
+
+def found_only_by_weights():
+    """1,000 genes of 20 tests. 100 have a sure signal, and 300 have one that passes only with its weight."""
+    rng = np.random.default_rng(0)
+    gene = np.repeat(np.arange(1000), 20)
+    distance = np.tile(np.arange(20), 1000)
+    p = rng.uniform(0.02, 1, len(gene))
+    p[(distance == 0) & (gene < 400)] = 2e-3
+    p[(distance == 0) & (gene < 100)] = 1e-12
+    return pl.DataFrame({"gene": gene, "chrom": gene % 5, "distance": distance, "pvalue": p})
+
+
+@pytest.mark.parametrize("command", [mtcli.ihw, mtcli.genes])
+def test_the_forecast_counts_what_the_weights_will_find(command):
+    result = command(found_only_by_weights(), breaks=[0], **BLOCK)
+    assert result.baseline_discoveries == 100
+    assert result.discoveries == 400
+    for nu in result.summary["reshaping"]:
+        assert nu["beta"] > 0.7 * 400
+
+
+def test_weights_are_fitted_to_the_thresholds_of_the_unweighted_rule():
+    """Those are BH's at alpha × β(R) / R. The weights of betamix move smoothly with alpha."""
+    rng = np.random.default_rng(0)
+    distance = rng.integers(0, 4, 20_000)
+    is_alt = rng.random(20_000) < np.array([0.5, 0.3, 0.15, 0.05])[distance]
+    p = rng.random(20_000) ** np.where(is_alt, 5, 1)
+    table = pl.DataFrame({"chrom": np.arange(20_000) % 4, "distance": distance, "pvalue": p})
+    unweighted = mtcli.adjust(table, **BLOCK)
+    efficiency = np.mean([nu["beta"] for nu in unweighted.summary["reshaping"]]) / unweighted.discoveries
+
+    def weights(**options):
+        return mtcli.ihw(table, fold_col="chrom", breaks=[0, 1, 2], learner="betamix", **options).weights["weight"]
+
+    found = weights(method="block")
+    from_lowered = (found - weights(alpha=0.05 * efficiency)).abs().max()
+    from_full = (found - weights(alpha=0.05)).abs().max()
+    assert from_lowered < from_full / 3
