@@ -206,3 +206,8 @@ def test_the_winning_variant_is_no_key():
     genes = pl.DataFrame({"variant_id": ["rs1", "rs2"], "pval_nominal": [1e-3, 1e-4], "pval_beta": [0.5, 0.9]})
     with pytest.raises(mtcli.UsageError, match="--on uses variant_id, the winning variant"):
         mtcli.ihw(genes, join=OTHER, on="variant_id=rsid", covariate_col="other_p")
+
+
+def test_zero_matches_whatever_its_sign():
+    assert matches([-0.0, 0.0, 1.0], [0.0, 1.0]) == [1, 1, 2]
+    assert matches([-0.0, 0.0, 1.0], [-0.0, 1.0]) == [1, 1, 2]

@@ -82,3 +82,12 @@ def test_a_file_of_the_snps_with_a_row_fails_the_check():
     rows = rows.filter(pl.col("SNP").is_in(top["id"].implode()))
     assert mtcli.ihw(rows, join=top, **options).failed_checks == ["covariate"]
     assert mtcli.ihw(rows, join=FREQUENCIES[:200], **options).failed_checks == []
+
+
+def test_bed_measures_from_the_snps_own_position(write):
+    pairs = every_pair("cis")
+    rows, options = located(pairs, "cis")
+    found = mtcli.ihw(rows, **options, bed={"near": write("1\t300\t400\n", "a.bed")}, all=True).table
+    expected = pairs.filter(pl.col("pvalue") <= 0.1)["near"]
+    assert expected.max() > 0
+    assert found["near"].to_list() == expected.to_list()
