@@ -7,8 +7,9 @@ from scipy.special import ndtr
 
 from mtcli.arrays import Floats
 from mtcli.engine.key_columns import AUXILIARY, ERROR, Z
+from mtcli.interface.options import Variances
 from mtcli.stats.local import two_samples
-from mtcli.stats.local.two_samples import RatioPrior, SampleMoments, Variances
+from mtcli.stats.local.two_samples import RatioPrior, SampleMoments
 from mtcli.stats.normal import two_sided
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression

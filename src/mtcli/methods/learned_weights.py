@@ -65,7 +65,7 @@ def _other_cause(study: Study, sizes: Ints, findings: Findings) -> str | None:
     if study.plan.is_cut and are_rows_decided and 0 < rows <= max(findings.baseline, findings.discoveries):
         return (
             "every row of the cut input is already a discovery, so weights can add none. "
-            "Run the scan again with a higher threshold."
+            "Run the scan again with a higher cut."
         )
     if folds and by_fold.max() > _NEARLY_ALL * by_fold.sum():
         return (

@@ -22,7 +22,7 @@ def within_cut(plan: Plan, wanted: float, user: str) -> float:
     if plan.cut is None:
         raise UsageError(
             f"{user} counts the p-values above a level, so it must know where {plan.table.name} was cut. "
-            "Give the scan's threshold with --censored-at."
+            "Give the scan's cut with --censored-at."
         )
     if plan.cut < wanted:
         plan.notes.tell(f"{user}: tau is lowered from {wanted:g} to the cut, {plan.cut:g}")

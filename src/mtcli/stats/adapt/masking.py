@@ -1,15 +1,14 @@
 """The masking function, Chao and Fithian's equation 4, and the two halves into which it splits each test."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mtcli.arrays import Flags, Floats
+from mtcli.interface.options import Hypothesis, Shape
 
-Shape = Literal["tent", "comb"]
-Hypothesis = Literal["one-sided", "point", "interval"]
 # A mirrored p-value is known only to about 1e-16. Finer digits in a masked value would give it away as red.
 RESOLUTION = 2.0**-40
 

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from mtcli.arrays import Flags, Floats
+from mtcli.interface.options import Hypothesis
 from mtcli.runtime.jit import kernel
-from mtcli.stats.adapt.masking import Hypothesis, Mask, MaskedTests
+from mtcli.stats.adapt.masking import Mask, MaskedTests
 
 _LARGEST_P = 1 - 1e-5
 _NEWTON_STEPS = 6

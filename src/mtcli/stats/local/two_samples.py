@@ -1,13 +1,13 @@
 """The primary and auxiliary statistics of CARS, as z-values: Cai, Sun and Wang's equations 2.3 and 3.15."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mtcli.arrays import Floats
+from mtcli.interface.options import Variances
 
-Variances = Literal["known", "unequal", "equal"]
 _HILL_FROM = 7.0  # degrees of freedom; from here on the expansion errs by under 0.1% of z up to z = 8
 LARGEST_LOG_RATIO = 30.0
 
