@@ -1,8 +1,11 @@
 """Each flag is a keyword of the function with the command's name, and each keyword a flag."""
 
 import inspect
+import pickle
+import re
 
 import pytest
+from click.testing import CliRunner
 
 import mtcli
 from mtcli.cli.main import main
@@ -90,3 +93,21 @@ def test_each_parameter_of_simulate_reaches_its_model(name):
     model, value = MODEL_PARAMETERS[name]
     needed = {"setting": 3} if name == "mu0" else {}
     assert not mtcli.simulate(model, **needed, **{name: value}).equals(mtcli.simulate(model, **needed))
+
+
+@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"simulate"}))
+def test_help_starts_with_a_few_common_options_and_lists_each_flag_once(command):
+    text = CliRunner().invoke(main, [command, "--help"]).output
+    common, *others = text[text.index("Common options:") :].split("\n\n")
+    assert "--output" in common
+    assert len(re.findall("^  -", common, re.MULTILINE)) <= 7
+    assert len(others) >= 4
+    for flag in flags_of(command).values():
+        if not flag["positional"]:
+            assert len(re.findall(rf"^  (?:-., )?{flag['names'][0]}[ ,\n]", text, re.MULTILINE)) == 1, flag["names"]
+
+
+@every_command
+def test_the_functions_can_be_sent_to_other_processes(command):
+    function = getattr(mtcli, command)
+    assert pickle.loads(pickle.dumps(function)) is function
