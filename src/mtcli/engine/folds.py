@@ -46,7 +46,7 @@ def _hash_names(offsets: Codes, text: Bytes, count: int, folds: Codes) -> None:
 
 
 def deal(ordinals: Ints, seed: int, count: int) -> Codes:
-    """A seeded hash, never the ordinal itself: many files are sorted by p."""
+    """Deals by a seeded hash of the ordinal, never by the ordinal itself: many files are sorted by p."""
     folds = np.empty(len(ordinals), np.int32)
     _deal(ordinals, seed, count, folds)
     return folds
@@ -92,6 +92,8 @@ class RandomFolds(_NumberedFolds):
 
 @dataclass(frozen=True)
 class HashedFolds(_NumberedFolds):
+    """A test's fold follows from a hash of its label, for labels too many to be folds themselves."""
+
     def of(self, batch: KeyedBatch, entries: Ints | None) -> Codes:
         return self.of_labels(_labels(batch, entries))
 
@@ -101,6 +103,8 @@ class HashedFolds(_NumberedFolds):
 
 @dataclass(frozen=True, eq=False)
 class LabelledFolds:
+    """Each label is a fold."""
+
     names: pa.Array
 
     @property

@@ -30,10 +30,10 @@ class KeyedBatch:
     def ordinals(self, entries: Ints | None) -> Ints:
         """The number of tests in the input before each of some entries, or of all."""
         if self.keys.ranks is not None:
-            return (self.keys.ranks if entries is None else self.keys.ranks[entries]) + self.first_test
+            return _at(self.keys.ranks, entries) + self.first_test
         if self.keys.test_rows is not None:
             before = np.cumsum(~np.isnan(self.keys.p)) + (self.first_test - 1)
-            return before if entries is None else before[entries]
+            return _at(before, entries)
         if entries is None:
             return np.arange(self.first_test, self.first_test + len(self.keys.p))
         return entries + self.first_test
@@ -42,7 +42,9 @@ class KeyedBatch:
         """Whole rows, for some of the keys' entries or for all."""
         held = self.keys.held
         if isinstance(held, pa.RecordBatch):
-            return held if entries is None else held.take(entries)
+            if entries is None:
+                return held
+            return held.take(entries)
         rows = self.keys.kept if entries is None else self.keys.batch_rows(entries)
         known = {name: pick(column, entries) for name, column in (held or {}).items()}
         return self.filtered().batch.records(rows, known)
@@ -54,6 +56,10 @@ class KeyedBatch:
         rows = self.keys.batch_rows(entries)
         decoded = self.filtered().batch.decoded()
         return self.keys.thinned(entries, {name: pick(column, rows) for name, column in decoded.items()})
+
+
+def _at(numbers: Ints, entries: Ints | None) -> Ints:
+    return numbers if entries is None else numbers[entries]
 
 
 class Job(ABC, Generic[State, Item]):

@@ -28,6 +28,17 @@ AUXILIARY = "auxiliary"
 Column = TypeVar("Column", bound=Values)
 
 
+_ROUNDING = 1e-6
+_FEWEST_TO_JUDGE_SCALE = 30
+_FEWEST_OVER_ONE = 0.03  # a tenth of null values of -log10 p exceed 1
+_RANGES = {
+    "p": (0.0, 1.0, "p-values lie between 0 and 1"),
+    "neglog10": (0.0, np.inf, "-log10 p is never negative"),
+    "log10": (-np.inf, 0.0, "log10 p is never positive"),
+    "ln": (-np.inf, 0.0, "ln p is never positive"),
+}
+
+
 @dataclass(frozen=True)
 class Keys:
     """One entry for each row of a batch that passes the filter. A row whose p is NaN is no test."""
@@ -47,19 +58,40 @@ class Keys:
     @functools.cached_property
     def test_rows(self) -> Ints | None:
         """The entries that are tests; None for all."""
-        return None if self.tests == len(self.p) else np.flatnonzero(~np.isnan(self.p))
+        if self.tests == len(self.p):
+            return None
+        return np.flatnonzero(~np.isnan(self.p))
+
+    def test_entries(self, tests: Ints) -> Ints:
+        """The entries of some tests, given by their places among the batch's tests."""
+        return tests if self.test_rows is None else self.test_rows[tests]
 
     def batch_rows(self, entries: Ints) -> Ints:
         return entries if self.kept is None else self.kept[entries]
 
     def thinned(self, entries: Ints, held: pa.RecordBatch | dict[str, pa.Array]) -> "Keys":
-        """Those of some tests alone."""
+        """The keys of some tests alone."""
         covariates = [_thinned(column, entries) for column in self.covariates]
-        fold, group = (None if labels is None else _thinned(labels, entries) for labels in (self.fold, self.group))
+        fold = group = None
+        if self.fold is not None:
+            fold = _thinned(self.fold, entries)
+        if self.group is not None:
+            group = _thinned(self.group, entries)
         extras = {name: column[entries] for name, column in self.extras.items()}
         ranks = entries if self.test_rows is None else np.searchsorted(self.test_rows, entries)
         rows = self.batch_rows(entries)
-        return Keys(self.p[entries], len(entries), covariates, fold, rows, self.p_range, extras, group, ranks, held)
+        return Keys(
+            self.p[entries],
+            tests=len(entries),
+            covariates=covariates,
+            fold=fold,
+            kept=rows,
+            p_range=self.p_range,
+            extras=extras,
+            group=group,
+            ranks=ranks,
+            held=held,
+        )
 
 
 def _thinned(column: Column, entries: Ints) -> Column:
@@ -90,8 +122,15 @@ class Covariate:
 
 @dataclass(frozen=True)
 class FileAsFold:
+    """Stands for `--fold-col file`: a row's label is the name of its file."""
+
     text: str = "file"
     labels: dict[str, str] = field(default_factory=dict, compare=False)  # of files that do not go by their own name
+
+
+def text_of(source: Expression | FileAsFold | None) -> str | None:
+    """How a column that may be absent was written in its option."""
+    return source.text if source else None
 
 
 @dataclass(frozen=True)
@@ -107,33 +146,42 @@ class TwoSidedPValues:
 
 @dataclass(frozen=True)
 class KeyReader:
+    """Says which columns hold the keys, and reads and checks them in each batch."""
+
     p: Expression
     scale: PScale
     covariates: tuple[Covariate, ...] = ()
     fold: Expression | FileAsFold | None = None
     where: Expression | None = None
     checks: tuple[Callable[[FilteredBatch, Keys], None], ...] = ()  # each raises a `RowError` for a row it refuses
-    extra_columns: dict[str, Expression] = field(
-        default_factory=dict
-    )  # weights, costs and gains, which join the extras
+    extra_columns: dict[str, Expression] = field(default_factory=dict)  # weights, costs and gains; they join the extras
     statistic: Callable[[FilteredBatch], tuple[Floats, dict[str, Floats]]] | None = None  # computes p, and extras
     group: Expression | None = None
     floor: float = 0.0  # smaller p-values are raised to it
 
     def __call__(self, filtered: FilteredBatch, known_group: Labels | None = None) -> Keys:
         """With the groups known from an earlier pass, folds are not read either: they follow from the groups."""
-        written, extras = self.statistic(filtered) if self.statistic else (filtered.numbers(self.p), {})
+        if self.statistic:
+            written, extras = self.statistic(filtered)
+        else:
+            written = filtered.numbers(self.p)
+            extras = {}
         p, tests, p_range = self._p_values(filtered, written)
         if p_range[0] < self.floor:
             p = np.maximum(p, self.floor)
             p_range = (self.floor, max(p_range[1], self.floor))
-        covariates = [extras[each.extra] if each.extra else read_covariate(filtered, each) for each in self.covariates]
+        covariates: list[Values] = []
+        for covariate in self.covariates:
+            if covariate.extra:
+                covariates.append(extras[covariate.extra])
+            else:
+                covariates.append(read_covariate(filtered, covariate))
         fold = None
         group = known_group
         if known_group is None:
             fold = _labels(filtered, self.fold, "fold")
             group = _labels(filtered, self.group, "gene")
-        keys = Keys(p, tests, covariates, fold, filtered.kept, p_range, extras, group)
+        keys = Keys(p, tests, covariates, fold, kept=filtered.kept, p_range=p_range, extras=extras, group=group)
         _check_labelled(filtered, self.group, group, p, "gene")
         for name, expression in self.extra_columns.items():
             numbers = keys.extras[name] = filtered.numbers(expression, f"Give each test a {name}.")
@@ -168,7 +216,7 @@ class KeyReader:
         if self.scale == "p":
             return written, tests, (float(low), float(high))
         with np.errstate(under="ignore"):
-            p = np.exp(written) if self.scale == "ln" else 10.0 ** -np.abs(written)
+            p = np.exp(written) if self.scale == "ln" else 10.0 ** (-np.abs(written))
         return p, tests, (float(np.fmin.reduce(p)), float(np.fmax.reduce(p)))
 
 
@@ -179,7 +227,7 @@ def read_covariate(filtered: FilteredBatch, covariate: Covariate) -> Values:
 
 
 def read_labels(filtered: FilteredBatch, source: Expression | FileAsFold, what: str, p: Floats) -> Labels | None:
-    """Every test must have one."""
+    """Reads a column of labels, and refuses a test that has none."""
     labels = _labels(filtered, source, what)
     _check_labelled(filtered, source, labels, p, what)
     return labels
@@ -205,19 +253,10 @@ def _check_labelled(
     if isinstance(source, Expression) and labels is not None and labels.names.null_count:
         lacking = labels.names.is_null().to_numpy(zero_copy_only=False)[labels.codes]
         after = f", but every test needs a {what}. Fill it in, or drop such rows with --where"
-        example = f' "{source.text} IS NOT NULL"' if source.text.isidentifier() else ""
+        example = ""
+        if source.text.isidentifier():
+            example = f' "{source.text} IS NOT NULL"'
         filtered.refuse(source, lacking & ~np.isnan(p), f"{after}{example}.")
-
-
-_ROUNDING = 1e-6
-_FEWEST_TO_JUDGE_SCALE = 30
-_FEWEST_OVER_ONE = 0.03  # a tenth of null values of -log10 p exceed 1
-_RANGES = {
-    "p": (0.0, 1.0, "p-values lie between 0 and 1"),
-    "neglog10": (0.0, np.inf, "-log10 p is never negative"),
-    "log10": (-np.inf, 0.0, "log10 p is never positive"),
-    "ln": (-np.inf, 0.0, "ln p is never positive"),
-}
 
 
 def _remedy(written: Floats, entry: int, scale: PScale) -> str:

@@ -22,6 +22,8 @@ from mtcli.tables.table import Table
 
 
 class Scan:
+    """A table that is open for passes, with what its first pass stored for the later ones."""
+
     def __init__(
         self, table: Table, reader: KeyReader, resources: Resources, notes: Notes, cluster: Cluster | None, once: bool
     ) -> None:
@@ -34,7 +36,9 @@ class Scan:
         self._once = once
         self._seen: list[PartFacts] | None = None
         self._spools = contextlib.ExitStack()
-        self._spool = None if once or cluster else self.open_spool(resources.buffer_bytes)
+        self._spool: Spool | None = None
+        if not (once or cluster):
+            self._spool = self.open_spool(resources.buffer_bytes)
         self._spool_has_rows = False
         self.spools_keys = True  # in the first pass; those that it leaves out are spooled when they are next read
         if once:
@@ -46,7 +50,7 @@ class Scan:
         return self._cluster is None
 
     def open_spool(self, memory_bytes: int) -> Spool:
-        """It is closed with the scan."""
+        """Opens a spool that is closed with the scan."""
         return self._spools.enter_context(contextlib.closing(Spool(self.resources.tmpdir, memory_bytes)))
 
     def thinned(self, spool: Spool, stored: list[list[Extent]]) -> "Scan":
@@ -93,9 +97,8 @@ class Scan:
         is_slow = self.table.slow
         if self._seen is None:
             for number, part in enumerate(parts):
-                yield Task(
-                    number, part, PartFacts(part.file, part.inner.share), is_slow and self.spools_keys, not is_slow
-                )
+                facts = PartFacts(part.file, part.inner.share)
+                yield Task(number, part, facts, spools_keys=is_slow and self.spools_keys, spools_groups=not is_slow)
         elif all(seen.is_spooled for seen in self._seen) and (self._spool_has_rows or not job.needs_rows):
             yield from (Task(number, None, seen) for number, seen in enumerate(self._seen))
         else:
@@ -152,10 +155,11 @@ class Scan:
             if step.note:
                 self._notes.warn(f"{files[step.file].name} {step.note}")
             passed[step.file] += step.span
-            rows = rows + step.rows
-            tests = tests + step.tests
-            batches = batches + 1
+            rows += step.rows
+            tests += step.tests
+            batches += 1
             take(step.item)
-            progress(stage, rows, rows / known_rows if known_rows else share)
+            done = rows / known_rows if known_rows else share
+            progress(stage, rows, done)
         if recording:
             self._seen = record

@@ -40,6 +40,8 @@ class PartFacts:
 
 @dataclass(frozen=True)
 class Task:
+    """One part to run a job over, and what to store of it."""
+
     number: int
     part: TablePart | None
     seen: PartFacts
@@ -67,14 +69,15 @@ class BatchResult:
 def run_task(
     task: Task, job: Job[Any, Any], state: Any, reader: KeyReader, spool: Spool | None
 ) -> Iterator[BatchResult]:
-    """The partition function, the same on a thread and on a cluster."""
+    """Runs the job over each batch of one part, in the same way on a thread and on a cluster."""
     seen = task.seen
     step = functools.partial(BatchResult, task.number, seen.file, seen.share)
     batches = task.part.batches() if task.part else iter(())
     first_test = seen.first_test
     try:
         if spool and seen.spooled:
-            cursor = _Cursor(batches, seen, task.part.file_name if task.part else "")
+            file_name = task.part.file_name if task.part else ""
+            cursor = _Cursor(batches, seen, file_name)
             for offset, extents in enumerate(seen.spooled):
                 keys = spool.load(extents)
                 read_again = functools.partial(cursor.filtered_at, offset)
@@ -88,19 +91,35 @@ def run_task(
             keys = reader(filtered, _known_groups(spool, seen, offset, filtered))
             if first_test >= 0 and seen.batches[offset : offset + 1] != [(batch.rows, keys.tests)]:
                 raise changed(batch.file_name)
-            runs = as_runs(keys.group) if task.spools_groups and keys.group else None
-            stored_runs = spool.store(runs) if spool and runs else None
-            spooled = spool.store(keys) if spool and task.spools_keys else None
+            runs = stored_runs = spooled = None
+            if task.spools_groups and keys.group:
+                runs = _as_runs(keys.group)
+            if spool and runs:
+                stored_runs = spool.store(runs)
+            if spool and task.spools_keys:
+                spooled = spool.store(keys)
             item = job.step(state, KeyedBatch(keys, seen.file, seen.first_batch + offset, first_test, _given(filtered)))
-            first_test += keys.tests if first_test >= 0 else 0
-            yield step(item, batch.rows, batch.span, keys.tests, batch.note, spooled, stored_runs)
+            if first_test >= 0:
+                first_test += keys.tests
+            yield step(
+                item, batch.rows, batch.span, keys.tests, note=batch.note, spooled=spooled, group_runs=stored_runs
+            )
     except RowError as error:
         yield step(error=error)
     yield step(rows=-1)
 
 
+def run_tasks(shared: tuple[list[Task], Job[State, Any], KeyReader], some: range) -> tuple[list[BatchResult], State]:
+    """Runs some of the tasks on a cluster's worker, which gives back their results and one state."""
+    tasks, job, reader = shared
+    state = job.begin()
+    return [step for number in some for step in run_task(tasks[number], job, state, reader, None)], state
+
+
 def _known_groups(spool: Spool | None, seen: PartFacts, offset: int, filtered: FilteredBatch) -> Labels | None:
-    stored = seen.group_runs[offset] if offset < len(seen.group_runs) else None
+    if offset >= len(seen.group_runs):
+        return None
+    stored = seen.group_runs[offset]
     if spool is None or stored is None:
         return None
     groups: Labels = spool.load(stored).labels()
@@ -126,20 +145,13 @@ class _Cursor:
     def filtered_at(self, offset: int) -> FilteredBatch:
         while self._passed <= offset:
             self._batch = next(self._batches, None)
-            self._passed = self._passed + 1
+            self._passed += 1
         if self._batch is None or self._batch.rows != self._seen.batches[offset][0]:
             raise changed(self._file_name)
         return FilteredBatch(self._batch, None)
 
 
-def run_tasks(shared: tuple[list[Task], Job[State, Any], KeyReader], some: range) -> tuple[list[BatchResult], State]:
-    """One call on a worker."""
-    tasks, job, reader = shared
-    state = job.begin()
-    return [step for number in some for step in run_task(tasks[number], job, state, reader, None)], state
-
-
-class LabelRuns(NamedTuple):
+class _LabelRuns(NamedTuple):
     """Labels as runs of rows. Decoding them is most of a pass, and a scan lists each group's tests together."""
 
     names: pa.Array
@@ -149,10 +161,10 @@ class LabelRuns(NamedTuple):
         return Labels(np.repeat(np.arange(len(self.lengths), dtype=np.int32), self.lengths), self.names)
 
 
-def as_runs(labels: Labels) -> LabelRuns | None:
-    """None if the runs are short."""
+def _as_runs(labels: Labels) -> _LabelRuns | None:
+    """The labels as runs, or None if the runs are too short to pay."""
     codes = labels.codes
     starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
     if len(starts) * _SHORTEST_MEAN_RUN > len(codes):
         return None
-    return LabelRuns(labels.names.take(codes[starts]), np.diff(starts, append=len(codes)))
+    return _LabelRuns(labels.names.take(codes[starts]), np.diff(starts, append=len(codes)))

@@ -20,7 +20,7 @@ _FEWEST_WAITING = 1 << 16
 
 
 class Loci:
-    """Hits may come in any order. Memory grows with the loci, not with the hits."""
+    """Chains hits into loci. Hits may come in any order, and memory grows with the loci, not with the hits."""
 
     def __init__(self, distance: float) -> None:
         self._distance = distance
@@ -43,7 +43,10 @@ class Loci:
         ends = table["end"].to_numpy()
         opens_chromosome = np.diff(on, prepend=0) > 0
         reached = np.concatenate(
-            [np.maximum.accumulate(own) for own in np.split(ends, np.flatnonzero(opens_chromosome))]
+            [
+                np.maximum.accumulate(chromosome_ends)
+                for chromosome_ends in np.split(ends, np.flatnonzero(opens_chromosome))
+            ]
         )
         firsts = np.flatnonzero(opens_chromosome | (starts - np.roll(reached, 1) > self._distance))
         columns = [
@@ -60,9 +63,9 @@ def are_near(loci: pa.Table, others: pa.Table, distance: float) -> pa.Array:
     """For each locus, whether one of the others lies within the distance. Both are as `Loci.table` gives them."""
     near = np.zeros(len(loci), np.bool_)
     for chromosome in others["chrom"].unique():
-        own = np.flatnonzero(np.asarray(pc.equal(loci["chrom"], chromosome)))
+        rows = np.flatnonzero(np.asarray(pc.equal(loci["chrom"], chromosome)))
         theirs = others.filter(pc.equal(others["chrom"], chromosome))
-        started = np.searchsorted(theirs["start"].to_numpy(), loci["end"].to_numpy()[own] + distance, side="right")
-        ended = np.searchsorted(theirs["end"].to_numpy(), loci["start"].to_numpy()[own] - distance)
-        near[own] = started > ended
+        started = np.searchsorted(theirs["start"].to_numpy(), loci["end"].to_numpy()[rows] + distance, side="right")
+        ended = np.searchsorted(theirs["end"].to_numpy(), loci["start"].to_numpy()[rows] - distance)
+        near[rows] = started > ended
     return pa.array(near)

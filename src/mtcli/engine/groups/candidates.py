@@ -23,6 +23,8 @@ _FEWEST_WAITING = 1 << 14
 
 
 class BestRows(NamedTuple):
+    """The preferred test of each group."""
+
     keys: pa.Table  # group, bin, and what ties are broken by
     records: pa.Table
 
@@ -35,6 +37,8 @@ class _BatchCandidates(NamedTuple):
 
 @dataclass(frozen=True)
 class GroupCandidateJob(Job[None, _BatchCandidates]):
+    """Keeps each group's small weighted p-values, and the row of its best test."""
+
     weights: GroupWeights
     bounds: Floats  # of each group's q
     unweighted_bounds: Floats | None  # of its p, if the baseline needs them
@@ -56,14 +60,19 @@ class GroupCandidateJob(Job[None, _BatchCandidates]):
             kept = np.flatnonzero(tests.p <= self.unweighted_bounds.take(tests.groups))
             unweighted = (tests.p[kept], tests.groups[kept])
         best = small[q == self.best[groups]]
-        return _BatchCandidates((q, groups), unweighted, self._rows(batch, tests, best) if len(best) else None)
+        best_rows = self._rows(batch, tests, best) if len(best) else None
+        return _BatchCandidates((q, groups), unweighted, best_rows)
 
     def size_of(self, item: _BatchCandidates) -> int:
-        return 24 * len(item.weighted[0]) + (item.best.records.nbytes if item.best else 0)
+        size = 24 * len(item.weighted[0])
+        if item.best:
+            size += item.best.records.nbytes
+        return size
 
     def _rows(self, batch: KeyedBatch, tests: WeightedTests, best: Ints) -> BestRows:
-        entries = best if batch.keys.test_rows is None else batch.keys.test_rows[best]
-        numeric = [each for each in batch.keys.covariates if isinstance(each, np.ndarray)]
+        entries = batch.keys.test_entries(best)
+        numeric = [column for column in batch.keys.covariates if isinstance(column, np.ndarray)]
+        size = np.abs(numeric[0][entries]) if numeric else np.zeros(len(best))
         names = pa.nulls(len(best), pa.string())
         records = batch.records(entries)
         if self.name is not None:
@@ -72,7 +81,7 @@ class GroupCandidateJob(Job[None, _BatchCandidates]):
             "group": tests.groups[best],
             "bin": tests.bins[best],
             "p": tests.p[best],
-            "size": np.abs(numeric[0][entries]) if numeric else np.zeros(len(best)),
+            "size": size,
             "name": names,
             "ordinal": batch.first_test + best,
         }
@@ -86,8 +95,8 @@ def _winners(keys: pa.Table) -> Ints:
     return np.sort(order[np.diff(keys["group"].to_numpy()[order], prepend=-1) > 0])
 
 
-def _merged(found: list[BestRows]) -> BestRows:
-    keys, records = (pa.concat_tables(tables) for tables in zip(*found, strict=True))
+def _merged(parts: list[BestRows]) -> BestRows:
+    keys, records = (pa.concat_tables(tables) for tables in zip(*parts, strict=True))
     winners = _winners(keys)
     return BestRows(keys.take(winners), records.take(winners))
 
@@ -106,11 +115,15 @@ def find_candidates(
             best.add(item.best)
 
     scan.run(job, take, lambda state: None)
-    return best.merged() if best.is_used else None
+    if not best.is_used:
+        return None
+    return best.merged()
 
 
 @dataclass(frozen=True)
 class MemberJob(Job[None, pa.RecordBatch | None]):
+    """Builds the output rows of the tests that are chosen within their groups."""
+
     weights: GroupWeights
     thresholds: Floats  # the largest q chosen in each group
     adds_group: bool  # True to add the group's name, before the fold, bin and weight
@@ -127,7 +140,7 @@ class MemberJob(Job[None, pa.RecordBatch | None]):
         chosen = np.flatnonzero(tests.q <= self.thresholds.take(tests.groups))
         if not len(chosen):
             return None
-        records = batch.records(chosen if batch.keys.test_rows is None else batch.keys.test_rows[chosen])
+        records = batch.records(batch.keys.test_entries(chosen))
         groups = tests.groups[chosen]
         bins = tests.bins[chosen]
         columns = records.columns

@@ -40,40 +40,6 @@ _FEWEST_WAITING = 1 << 17
 
 
 @dataclass(frozen=True)
-class GroupCells:
-    """A cell is a level, or is known by its upper edge: one of `breaks`, or else a power of two. Null is missing."""
-
-    categorical: bool
-    breaks: tuple[float, ...] | None
-
-    @property
-    def schema(self) -> pa.Schema:
-        return pa.schema(
-            {"gene": pa.string(), "cell": pa.string() if self.categorical else pa.float64(), "tests": pa.int64()}
-        )
-
-    def new_merger(self) -> "CatalogueMerger":
-        return CatalogueMerger(self.schema, ("gene", "cell"), limits.GROUP_BINS)
-
-    def count(self, keys: Keys) -> pa.Table:
-        assert keys.group is not None
-        groups = subset(keys.group, keys.test_rows)
-        values = subset(keys.covariates[0], keys.test_rows)
-        cells = values.codes if isinstance(values, Labels) else pa.array(self._uppers(values), from_pandas=True)
-        counted = pa.table({"gene": groups.codes, "cell": cells}).group_by(["gene", "cell"], use_threads=False)
-        found = counted.aggregate([([], "count_all")])
-        cell = values.names.take(found["cell"]) if isinstance(values, Labels) else found["cell"]
-        return pa.table([groups.names.take(found["gene"]), cell, found["count_all"]], schema=self.schema)
-
-    def _uppers(self, values: Floats) -> Floats:
-        if self.breaks is None:
-            uppers = upper_edges(cells_of(values, MANTISSA_BITS, 0), MANTISSA_BITS)
-        else:
-            uppers = np.append(self.breaks, np.inf)[np.searchsorted(self.breaks, values)]
-        return np.where(np.isnan(values), np.nan, uppers)
-
-
-@dataclass(frozen=True)
 class PlaceReader:
     """The columns that tell where a test lies. Those that are None are read from `variant`, if there is one."""
 
@@ -104,7 +70,7 @@ def groups_in(batch: KeyedBatch, places: PlaceReader) -> pa.Table:
 
 
 def catalogue(groups: Labels, labels: Labels, positions: Floats) -> pa.Table:
-    """Of some tests. A group may have several rows in it, until a `CatalogueMerger` has been through them."""
+    """Lists the groups of some tests. A group may have several rows, until a `CatalogueMerger` merges them."""
     names = labels.names.drop_null().unique().sort()
     ranks = spread(pc.index_in(labels.names, names).fill_null(-1).to_numpy(), labels)
     tests = np.zeros(len(groups.names), np.int64)
@@ -165,3 +131,41 @@ class CatalogueMerger:
                 "limit. Check that --gene-col names groups of tests, not single tests."
             )
         return merged
+
+
+@dataclass(frozen=True)
+class GroupCells:
+    """A cell is a level, or is known by its upper edge: one of `breaks`, or else a power of two. Null is missing."""
+
+    categorical: bool
+    breaks: tuple[float, ...] | None
+
+    @property
+    def schema(self) -> pa.Schema:
+        cell_type = pa.string() if self.categorical else pa.float64()
+        return pa.schema({"gene": pa.string(), "cell": cell_type, "tests": pa.int64()})
+
+    def new_merger(self) -> "CatalogueMerger":
+        return CatalogueMerger(self.schema, ("gene", "cell"), limits.GROUP_BINS)
+
+    def count(self, keys: Keys) -> pa.Table:
+        assert keys.group is not None
+        groups = subset(keys.group, keys.test_rows)
+        covariate = subset(keys.covariates[0], keys.test_rows)
+        if isinstance(covariate, Labels):
+            cells = covariate.codes
+        else:
+            cells = pa.array(self._uppers(covariate), from_pandas=True)
+        pairs = pa.table({"gene": groups.codes, "cell": cells})
+        counts = pairs.group_by(["gene", "cell"], use_threads=False).aggregate([([], "count_all")])
+        cell = counts["cell"]
+        if isinstance(covariate, Labels):
+            cell = covariate.names.take(cell)
+        return pa.table([groups.names.take(counts["gene"]), cell, counts["count_all"]], schema=self.schema)
+
+    def _uppers(self, values: Floats) -> Floats:
+        if self.breaks is None:
+            uppers = upper_edges(cells_of(values, MANTISSA_BITS, 0), MANTISSA_BITS)
+        else:
+            uppers = np.append(self.breaks, np.inf)[np.searchsorted(self.breaks, values)]
+        return np.where(np.isnan(values), np.nan, uppers)

@@ -23,6 +23,8 @@ _MAGNITUDE = np.iinfo(np.int64).max
 
 @dataclass
 class GroupSums:
+    """What the counting pass adds up for each group, with the tally."""
+
     tally: Ints  # [fold, bin, cell]
     rows: Ints  # [group, bin]
     capped_ratios: Ints  # [group, bin]

@@ -41,6 +41,8 @@ class _KeptRows:
 
 @dataclass(frozen=True)
 class CensorJob(Job[CellCounter, _KeptRows]):
+    """Counts every test by cell, and keeps the rows under the cut."""
+
     cut: float
     hidden: tuple[str, ...]  # the helper columns to add
     new_counter: Callable[[], CellCounter]
@@ -54,7 +56,8 @@ class CensorJob(Job[CellCounter, _KeptRows]):
     def step(self, state: CellCounter, batch: KeyedBatch) -> _KeptRows:
         keys = batch.keys
         tests = batch.keys.test_rows
-        state.add(None if keys.fold is None else subset(keys.fold, tests), subset(keys.covariates[0], tests))
+        folds = None if keys.fold is None else subset(keys.fold, tests)
+        state.add(folds, subset(keys.covariates[0], tests))
         entries = np.flatnonzero(keys.p <= self.cut)
         records = batch.records(entries) if len(entries) else None
         helpers = {
@@ -67,9 +70,10 @@ class CensorJob(Job[CellCounter, _KeptRows]):
             values = helpers[name]
             if records is not None and values is not None:
                 records = records.append_column(name, _as_array(subset(values, entries)))
-        checksum = int((keys.p if tests is None else keys.p[tests]).view(np.uint64).sum())
-        places = self.watched.places
-        by_group = GroupCounts(groups_in(batch, places), self.group_cells.count(keys)) if places else None
+        checksum = int(subset(keys.p, tests).view(np.uint64).sum())
+        by_group = None
+        if self.watched.places:
+            by_group = GroupCounts(groups_in(batch, self.watched.places), self.group_cells.count(keys))
         return _KeptRows(batch.file, file_facts(batch, self.watched), records, checksum, by_group)
 
     def size_of(self, item: _KeptRows) -> int:
@@ -77,11 +81,15 @@ class CensorJob(Job[CellCounter, _KeptRows]):
 
 
 def _as_array(values: Values) -> pa.Array:
-    return values.names.take(values.codes) if isinstance(values, Labels) else pa.array(values)
+    if isinstance(values, Labels):
+        return values.names.take(values.codes)
+    return pa.array(values)
 
 
 @dataclass(frozen=True)
 class CensoredScan:
+    """What `mtcli censor` counted in its pass."""
+
     first_pass: FirstPass
     cells: CellCounts
     kept: int
@@ -108,5 +116,7 @@ def censor_rows(scan: Scan, job: CensorJob, writer: Writer) -> CensoredScan:
             writer.write(writer.encode(item.records))
 
     scan.run(job, take, lambda state: counter.merge(state.cells()))
-    by_group = GroupCounts(catalogue.table(), group_cells.table()) if job.watched.places else None
+    by_group = None
+    if job.watched.places:
+        by_group = GroupCounts(catalogue.table(), group_cells.table())
     return CensoredScan(FirstPass(Margins([]), files), counter.cells(), kept, checksum, by_group)

@@ -34,6 +34,8 @@ class WatchedColumns:
 
 @dataclass
 class FileFacts:
+    """What the first pass notes of one file's rows and p-values. Facts of batches merge."""
+
     rows: int = 0  # that pass the filter
     filtered: int = 0
     tests: int = 0
@@ -58,9 +60,9 @@ class FileFacts:
             both = [self.ends[name], theirs] if name in self.ends else [theirs]
             self.ends[name] = _ends(*(np.concatenate(side) for side in zip(*both, strict=True)))
         for name, labels in other.labels.items():
-            own = self.labels.setdefault(name, set())
-            if len(own) < _MOST_LABELS:
-                own |= labels
+            known = self.labels.setdefault(name, set())
+            if len(known) < _MOST_LABELS:
+                known |= labels
 
 
 def _ends(smallest: Floats, largest: Floats) -> ExtremeRows:
@@ -75,9 +77,12 @@ def file_facts(batch: KeyedBatch, watched: WatchedColumns) -> FileFacts:
     if not keys.tests:
         return facts
     facts.least, facts.largest = keys.p_range
-    facts.zeros = 0 if facts.least else int(np.count_nonzero(keys.p == 0))
+    if not facts.least:
+        facts.zeros = int(np.count_nonzero(keys.p == 0))
     facts.histogram = cliffs.histogram(keys.p)
-    sides = _end_entries(keys.p, keys.tests, facts.histogram) if watched.adjusted else []
+    sides = []
+    if watched.adjusted:
+        sides = _end_entries(keys.p, keys.tests, facts.histogram)
     for column in watched.adjusted:
         written = filtered.raw(column)
         comma = filtered.batch.decimal_comma
@@ -85,21 +90,22 @@ def file_facts(batch: KeyedBatch, watched: WatchedColumns) -> FileFacts:
             pairs = (np.column_stack([keys.p[rows], values.to_numbers(pick(written, rows), comma)]) for rows in sides)
             facts.ends[column.text] = _ends(*pairs)
     for column in watched.labels:
-        found = LabelCounts(limits.LEVELS)
-        found.add(subset(values.to_labels(filtered.raw(column)), keys.test_rows))
-        facts.labels[column.text] = set(found.labels)
+        counts = LabelCounts(limits.LEVELS)
+        counts.add(subset(values.to_labels(filtered.raw(column)), keys.test_rows))
+        facts.labels[column.text] = set(counts.labels)
     for column in watched.flags:
         facts.flagged[column.text] = pick(filtered.raw(column), keys.test_rows).true_count
     return facts
 
 
 def _end_entries(p: Floats, tests: int, histogram: Ints) -> list[Ints]:
-    """Of the smallest p-values and of the largest. The histogram spares sorting the rest."""
+    """The entries of the smallest p-values, and those of the largest. The histogram spares sorting the rest."""
     under = np.cumsum(histogram)
     count = min(_END_ROWS, tests)
     small = np.flatnonzero(p <= cliffs.EDGES[np.searchsorted(under, count)])
     cell = int(np.searchsorted(under, tests - count, side="right"))
-    large = np.flatnonzero(p > (cliffs.EDGES[cell - 1] if cell else -1))
+    lower_edge = cliffs.EDGES[cell - 1] if cell else -1
+    large = np.flatnonzero(p > lower_edge)
     return [
         small[np.argpartition(p[small], count - 1)[:count]],
         large[np.argpartition(p[large], len(large) - count)[-count:]],

@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -17,6 +17,8 @@ from mtcli.engine.scan import Scan
 
 @dataclass(frozen=True)
 class FirstPass:
+    """What reading every row once has found."""
+
     margins: Margins
     files: list[FileFacts]
     groups: pa.Table | None = None  # their catalogue
@@ -52,44 +54,51 @@ class _FirstPassJob(Job[_WorkerState, _BatchFindings]):
     stage = "reading"
 
     def begin(self) -> _WorkerState:
-        return _WorkerState(Margins(self.categorical), self.digester.begin() if self.digester else None)
+        counts = self.digester.begin() if self.digester else None
+        return _WorkerState(Margins(self.categorical), counts)
 
     def step(self, state: _WorkerState, batch: KeyedBatch) -> _BatchFindings:
         state.margins.add_keys(batch.keys, self.extra_columns)
         check_levels(state.margins, self.names)
-        groups = groups_in(batch, self.watched.places) if self.watched.places else None
+        groups = None
+        if self.watched.places:
+            groups = groups_in(batch, self.watched.places)
         facts = file_facts(batch, self.watched)
-        digested = self.digester.step(state.counts, batch, state.margins.folds) if self.digester else None
+        digested = None
+        if self.digester:
+            digested = self.digester.step(state.counts, batch, state.margins.folds)
         return _BatchFindings(batch.file, facts, groups, digested)
 
     def size_of(self, item: _BatchFindings) -> int:
-        bulk = (item.groups, *((item.digested.codes, item.digested.kept) if item.digested else ()))
-        return sum(each.nbytes for each in bulk if each is not None)
+        bulk: list[Any] = [item.groups]
+        if item.digested:
+            bulk += [item.digested.codes, item.digested.kept]
+        return sum(part.nbytes for part in bulk if part is not None)
 
 
 def run_first_pass(scan: Scan, watched: WatchedColumns, request: DigestRequest | None = None) -> FirstPass:
-    """With a `request`, it also makes a digest if that pays."""
+    """Reads and checks every row. With a `request`, it also makes a digest if that pays."""
     digester = start_digest(scan, request) if request else None
     covariates = scan.reader.covariates
-    names = [each.name for each in covariates]
-    categorical = [each.categorical for each in covariates]
+    names = [covariate.name for covariate in covariates]
+    categorical = [covariate.categorical for covariate in covariates]
     job = _FirstPassJob(names, categorical, [*scan.reader.extra_columns], watched, digester)
     margins = Margins(categorical)
     files = [FileFacts() for _ in scan.table.files]
     groups = CatalogueMerger()
 
-    def take(found: _BatchFindings) -> None:
-        files[found.file].merge(found.facts)
-        if found.groups is not None:
-            groups.add(found.groups)
+    def take(findings: _BatchFindings) -> None:
+        files[findings.file].merge(findings.facts)
+        if findings.groups is not None:
+            groups.add(findings.groups)
         if digester:
-            digester.take(found.digested)
+            digester.take(findings.digested)
 
     scan.run(job, take, lambda state: margins.merge(state.margins))
     check_levels(margins, job.names)
-    return FirstPass(
-        margins, files, groups.table() if watched.places else None, digester.finish() if digester else None
-    )
+    catalogue = groups.table() if watched.places else None
+    digest = digester.finish() if digester else None
+    return FirstPass(margins, files, catalogue, digest)
 
 
 def check_levels(margins: Margins, names: list[str]) -> None:

@@ -35,12 +35,13 @@ class Layout:
 
     @property
     def names(self) -> str:
-        """Of the covariates, for messages."""
+        """The covariates' names, for messages."""
         return ", ".join(bins.name for bins in self.covariates)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return (self.folds.count if self.folds else 1), math.prod(axis.size for axis in self.axes)
+        folds = self.folds.count if self.folds else 1
+        return folds, math.prod(axis.size for axis in self.axes)
 
     def strata(self, batch: KeyedBatch, entries: Ints | None = None) -> Codes:
         """The stratum of some entries, or of all. For an entry that is no test it is valid but meaningless."""
@@ -48,12 +49,13 @@ class Layout:
 
     def folds_of(self, batch: KeyedBatch, entries: Ints | None) -> Codes:
         if self.folds is None:
-            return np.zeros(len(batch.keys.p if entries is None else entries), np.int32)
+            rows = len(batch.keys.p) if entries is None else len(entries)
+            return np.zeros(rows, np.int32)
         assert not isinstance(self.folds, GroupFolds)  # those belong to a `GroupLayout`
         return self.folds.of(batch, entries)
 
     def refined(self, strata: Codes, keys: Keys, entries: Ints | None) -> Codes:
-        """strata × bins + bin, in place."""
+        """Turns `strata` into strata × bins + bin, in place."""
         for bins, values in zip(self.covariates, keys.covariates, strict=False):
             bins.refine(strata, subset(values, entries))
         return strata
@@ -63,7 +65,8 @@ def choose_grid(layout: Layout, tests: int, alpha: float, exact: Iterable[float 
     """The finest grid that keeps the tally small."""
     folds, bins = layout.shape
     points = [point for point in exact if point is not None]
-    for bits in range(FINE_BITS if bins <= _MANY_BINS else 2, -1, -1):
+    finest = FINE_BITS if bins <= _MANY_BINS else 2
+    for bits in range(finest, -1, -1):
         grid = PGrid.for_tests(tests, alpha, bits, points)
         if folds * bins * grid.cells <= _MOST_COUNTERS:
             break
@@ -88,7 +91,7 @@ def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, 
     steps = np.empty(STRIP, np.uint32)
     for start in range(0, len(p), STRIP):
         strip = p[start : start + STRIP]
-        own = strata[start : start + STRIP]
+        strip_strata = strata[start : start + STRIP]
         bits = strip.view(np.int64)
         for row in range(len(strip)):
             steps[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
@@ -100,7 +103,7 @@ def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, 
                 cell = np.int32(~cell)
                 while strip[row] > edges[cell]:
                     cell = np.int32(cell + 1)
-            counts[np.uint64(own[row] * cells + cell)] += 1
+            counts[np.uint64(strip_strata[row] * cells + cell)] += 1
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,9 @@ def likelihood_ratio(p: Floats) -> Floats:
 
 def ratio_above(cut: float) -> float:
     """The likelihood ratio of a p-value that is known only to lie above `cut`."""
-    return SHAPE if cut >= 1 else (1 - cut**SHAPE) / (1 - cut)
+    if cut >= 1:
+        return SHAPE
+    return (1 - cut**SHAPE) / (1 - cut)
 
 
 def fit(tests: Floats, ratios: Floats, axes: Sequence[Axis], power: float) -> CausalFit:
@@ -104,11 +106,11 @@ class _Walk:
         apart = (identity[axis.ordered :] - 1 / axis.size) / _UNORDERED_STEPS
         self._penalty = steps.T @ steps + apart.T @ apart
 
-    def improve(self, found: Floats, expected: Floats) -> None:
+    def improve(self, observed: Floats, expected: Floats) -> None:
         """A Newton step of the penalised Poisson fit, then Fellner and Schall's step for the precision."""
         penalty = self._precision * self._penalty
         inverse = np.linalg.inv(np.diag(expected + 1e-9) + penalty)
-        step = inverse @ (found - expected - penalty @ self.logs)
+        step = inverse @ (observed - expected - penalty @ self.logs)
         self.logs += step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
         self.logs -= self.logs.max()
         self.degrees = max(float(np.diag(inverse) @ expected) - 1, 0.0)
@@ -117,7 +119,7 @@ class _Walk:
 
 
 def _values(walks: Sequence[_Walk]) -> Floats:
-    """By bin, in C order over the covariates."""
+    """The value of each bin, in C order over the covariates."""
     logs = np.zeros(1)
     for walk in walks:
         logs = np.add.outer(logs, walk.logs).ravel()

@@ -51,7 +51,8 @@ def automatic_breaks(
     `tests` is m, which exceeds the sum of `counts` when some tests lack the covariate.
     """
     total = int(counts.sum())
-    most = MOST_BINS if most is None else min(most, MOST_BINS)
+    if most is None or most > MOST_BINS:
+        most = MOST_BINS
     if tests < FEWEST_TESTS or most < 2 or total < _FEWEST_EQUAL_BINS * _TAIL_TESTS[0]:
         return np.empty(0)
     uncapped = min(max(total // _TESTS_PER_BIN, _FEWEST_EQUAL_BINS), _MOST_EQUAL_BINS)
