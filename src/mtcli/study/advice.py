@@ -43,7 +43,7 @@ def give_total(context: Context, table: Table) -> str:
 
 
 def give_known_total(context: Context, table: Table, tests: int) -> str | None:
-    """None where the number alone is of no use."""
+    """Advice for input whose number of tests is known, or None where that number alone is of no use."""
     if context.command.takes("tests"):
         return f"Pass --tests {tests}."
     if context.command.adjust_can_stand_in:
@@ -56,7 +56,7 @@ def give_known_total(context: Context, table: Table, tests: int) -> str | None:
 
 
 def reading_options(context: Context) -> list[str]:
-    """Those that were given and that another command would need to test the same rows."""
+    """The options that were given and that another command would need to test the same rows."""
     flags = []
     for name in ("p_col", "p_scale", "where", "columns", "sep", "encoding", "sheet"):
         value = getattr(context.options, name)

@@ -30,10 +30,10 @@ class BinRequest:
 
 
 def bin_requests(covariates: Sequence[Covariate], bins: Any, breaks: Any) -> list[BinRequest]:
-    if all(each.categorical for each in covariates):
+    if all(covariate.categorical for covariate in covariates):
         validate.refuse_given("splits a numeric covariate, and there is none", bins=bins, breaks=breaks)
     lists = validate.as_list(breaks)
-    if lists and all(isinstance(each, numbers.Real) for each in lists):
+    if lists and all(isinstance(edge, numbers.Real) for edge in lists):
         lists = [lists]
     requests = []
     for count, edges in zip(
@@ -43,8 +43,12 @@ def bin_requests(covariates: Sequence[Covariate], bins: Any, breaks: Any) -> lis
     ):
         if count is not None and edges is not None:
             raise UsageError("--bins and --breaks both say how to split one covariate. Give one of them.")
-        count = None if count is None else validate.whole_number(count, "--bins", 1, limits.BINS)
-        requests.append(BinRequest(count, None if edges is None else _parse_breaks(edges)))
+        if count is not None:
+            requests.append(BinRequest(bins=validate.whole_number(count, "--bins", 1, limits.BINS)))
+        elif edges is not None:
+            requests.append(BinRequest(breaks=_parse_breaks(edges)))
+        else:
+            requests.append(BinRequest())
     return requests
 
 
@@ -67,18 +71,25 @@ def choose_bins(
     fixed = [_fixed_size(counts, request) for counts, request in zip(margins.covariates, requests, strict=True)]
     folds = max(folds, 1)  # an input without rows has none
     room = min(max(margins.tests // tests_per_bin, 3), _MOST_STRATA // folds, binning.MOST_GRID_BINS)
-    budgets = binning.axis_budgets(fixed, margins.tests, room) if len(fixed) > 1 else [room] * len(fixed)
+    budgets = [room] * len(fixed)
+    if len(fixed) > 1:
+        budgets = binning.axis_budgets(fixed, margins.tests, room)
     chosen: list[Bins] = []
     for name, counts, request, most in zip(names, margins.covariates, requests, budgets, strict=True):
         if isinstance(counts, LabelCounts):
             chosen.append(LevelBins(name, in_natural_order(counts.labels), None in counts.counts))
         else:
-            finite = (values := counts.cells()[0])[np.isfinite(values)]
-            span = (float(finite[0]), float(finite[-1])) if len(finite) else (0.0, 0.0)
+            uppers, _ = counts.cells()
+            finite = uppers[np.isfinite(uppers)]
+            span = (0.0, 0.0)
+            if len(finite):
+                span = (float(finite[0]), float(finite[-1]))
             breaks = _breaks(counts, request, margins.tests, most, in_grid=len(names) > 1)
             chosen.append(NumericBins(name, breaks, counts.missing > 0, span))
     sizes = [bins.axis.size for bins in chosen]
-    limit = limits.BINS if len(sizes) == 1 else min(limits.GRID_BINS, limits.STRATA // folds)
+    limit = limits.BINS
+    if len(sizes) != 1:
+        limit = min(limits.GRID_BINS, limits.STRATA // folds)
     if np.prod(sizes, dtype=float) > limit + 1:  # the bin for missing values comes on top
         raise DataError(
             f"{' × '.join(f'{size:,}' for size in sizes)} bins of {', '.join(names)} are more than the limit of "
@@ -98,7 +109,9 @@ def with_round_breaks(bins: Bins, margins: Margins, request: BinRequest) -> Bins
 def _fixed_size(counts: LabelCounts | Histogram, request: BinRequest) -> int | None:
     if isinstance(counts, LabelCounts):
         return max(1, len(counts.counts))
-    return request.bins if request.breaks is None else len(request.breaks) + 1
+    if request.breaks is not None:
+        return len(request.breaks) + 1
+    return request.bins
 
 
 def _breaks(histogram: Histogram, request: BinRequest, tests: int, most: int, in_grid: bool) -> Floats:

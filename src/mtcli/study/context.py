@@ -26,6 +26,8 @@ from mtcli.tables.vcf_fields import with_sample_fields
 
 @dataclass(frozen=True)
 class Context:
+    """The options, resources and messages of one run, and the way in which it opens its files."""
+
     command: Command
     options: Options
     resources: Resources
@@ -39,7 +41,7 @@ class Context:
 
     @contextlib.contextmanager
     def for_part(self, options: Options) -> Iterator["Context"]:
-        """For one part of --each, which has its own notes and frees what it opened when it ends."""
+        """The context of one part of --each, which has its own notes and frees what it opened when it ends."""
         with contextlib.ExitStack() as cleanup:
             yield replace(self, options=options, notes=Notes(), cleanup=cleanup)
 
@@ -50,13 +52,13 @@ class Context:
         sep = self.options.sep
         names = self.options.columns
         encoding = self.options.encoding
-        text = TextOptions(
-            None if sep is None else parse_separator(sep),
-            None if names is None else validate.comma_list(names),
-            None if encoding is None else parse_encoding(encoding),
-            is_p_name,
-            self.options.sheet,
-        )
+        if sep is not None:
+            sep = parse_separator(sep)
+        if names is not None:
+            names = validate.comma_list(names)
+        if encoding is not None:
+            encoding = parse_encoding(encoding)
+        text = TextOptions(sep, names, encoding, is_p_name, self.options.sheet)
         table = self.open_table(data, text)
         # Given a position, the user reads the columns by position, and their names stay as they are.
         if self.options.p_col is None and (layout := recognise_layout(table)):
@@ -72,7 +74,7 @@ class Context:
         return table
 
     def open_scan(self, table: Table, reader: KeyReader, once: bool = False) -> Scan:
-        scan = Scan(table, reader, self.resources, self.notes, self._connect(table), once)
+        scan = Scan(table, reader, self.resources, self.notes, cluster=self._connect(table), once=once)
         return self.cleanup.enter_context(contextlib.closing(scan))
 
     def _connect(self, table: Table) -> Cluster | None:

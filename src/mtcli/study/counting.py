@@ -21,6 +21,8 @@ _DEAL_STREAM = 1 << 20  # sets this generator apart from those of the folds' lea
 
 
 class Tally(NamedTuple):
+    """How many p-values of each size fall in each fold and bin."""
+
     counts: Ints  # [fold, bin, cell]
     grid: PGrid
 
@@ -33,7 +35,7 @@ def grid_for(study: Study, alpha: float, exact: Iterable[float | None] = ()) -> 
 def digest_request(
     plan: Plan, alpha: float, exact: Iterable[float | None], needs_every_key: bool
 ) -> DigestRequest | None:
-    """None for cut input, all of whose p-values are small."""
+    """What to ask of the first pass's digest; None for cut input, all of whose p-values are small."""
     if not isinstance(plan.counting, EveryRow):
         return None
     points = [point for point in exact if point is not None]
@@ -47,7 +49,9 @@ def tally_study(study: Study, alpha: float, exact: Iterable[float | None] = ()) 
     grid = grid_for(study, alpha, exact)
     digest = study.first_pass.digest
     counts = digest.take_tally(study.layout, grid) if digest else None
-    return _with_unreported(study, tally(study.scan, study.layout, grid) if counts is None else counts, grid)
+    if counts is None:
+        counts = tally(study.scan, study.layout, grid)
+    return _with_unreported(study, counts, grid)
 
 
 def tally_other_splits(study: Study, grid: PGrid, splits: Sequence[RandomFolds]) -> Iterator[tuple[Study, Tally]]:
@@ -73,7 +77,8 @@ def _unreported(study: Study, totals: Totals, reported: Ints) -> Ints:
     overfull = np.argwhere(reported > totals.tests)
     if len(overfull):
         fold, bin_ = overfull[0].tolist()
-        place = describe_stratum(study.layout, None if is_random else fold, bin_)
+        named_fold = None if is_random else fold
+        place = describe_stratum(study.layout, named_fold, bin_)
         raise DataError(
             f"there are more rows than tests for {place}: {study.table.name} has {reported[fold, bin_]:,}, and "
             f"{totals.origin} gives {totals.tests[fold, bin_]:,} tests. Check that both describe the same scan, "

@@ -30,11 +30,13 @@ def numbered_folds(reader: KeyReader, design: Design) -> RandomFolds | HashedFol
     count = design.folds or DEFAULT_FOLDS
     if reader.fold is not None:
         return HashedFolds(count)
-    return RandomFolds(count, design.seed) if design.has_folds else None
+    if design.has_folds:
+        return RandomFolds(count, design.seed)
+    return None
 
 
 def folds_by_label(columns: Columns, name: str, labels: LabelCounts, count: int | None) -> HashedFolds | LabelledFolds:
-    """`name` is what the labels came from, and `count` is --folds."""
+    """Makes folds of labels. `name` is what they came from, and `count` is --folds."""
     if labels.overflowed:
         count = count or DEFAULT_FOLDS
         columns.context.notes.tell(f"folds: {name} has more than {limits.FOLDS} values, hashed into {count} folds")
@@ -59,7 +61,9 @@ def _finer_folds(columns: Columns, tried: str) -> str:
     position = first(Meaning.POSITION)
     candidates = [first(Meaning.CHROMOSOME), first(Meaning.GENE)]
     names = [name for name in [*candidates, position] if name and name != tried]
-    sample = {name: values.canonical(own).drop_null().unique() for name, own in columns.table.sample(names).items()}
+    sample = {
+        name: values.canonical(column).drop_null().unique() for name, column in columns.table.sample(names).items()
+    }
     for name in candidates:
         if name in sample and len(sample[name]) > 1:
             return f"Pass --fold-col {shlex.quote(name)}."

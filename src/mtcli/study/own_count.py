@@ -36,11 +36,13 @@ class _OwnCountJob(Job[None, int | None]):
 
 
 def count_own_discoveries(study: Study, alpha: float) -> OwnCount | None:
-    """Only if an adjusted column is empty for some tests, as DESeq2's is for those that it filters out."""
+    """Counts the input's own discoveries, if an adjusted column is empty for some tests, as DESeq2's can be."""
     columns = study.plan.columns
     for name, ends in study.first_pass.total.ends.items():
         if columns.roles.adjusts(name, columns.tested.expression.text) and np.isnan(np.concatenate(ends)).any():
             counts: list[int | None] = []
             study.scan.run(_OwnCountJob(Expression.of_column(name), alpha), counts.append, lambda state: None)
-            return None if None in counts else {"column": name, "discoveries": sum(filter(None, counts))}
+            if None in counts:
+                return None
+            return {"column": name, "discoveries": sum(filter(None, counts))}
     return None

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mtcli.arrays import Ints
-from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader
+from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader, text_of
 from mtcli.engine.passes.tally import Layout
 from mtcli.errors import UsageError
 from mtcli.interface.options import DEFAULT_SEED, Options
@@ -48,7 +48,7 @@ class Design:
     def covariates(self, columns: Columns, *taken: Expression | FileAsFold | None) -> tuple[Covariate, ...]:
         if not self.has_covariates:
             return ()
-        return choose_covariates(columns, self.covariate_col, self.categorical, [each.text for each in taken if each])
+        return choose_covariates(columns, self.covariate_col, self.categorical, [key.text for key in taken if key])
 
     def bin_requests(self, covariates: tuple[Covariate, ...]) -> list[BinRequest]:
         return bin_requests(covariates, self.bins, self.breaks)
@@ -77,6 +77,8 @@ class Totals:
 
 @dataclass(frozen=True)
 class Plan:
+    """Which columns hold a study's keys, and where its number of tests comes from."""
+
     columns: Columns
     reader: KeyReader
     design: Design
@@ -101,7 +103,9 @@ class Plan:
 
     @property
     def cut(self) -> float | None:
-        return self.counting.cut if isinstance(self.counting, Totals) else None
+        if isinstance(self.counting, Totals):
+            return self.counting.cut
+        return None
 
     def with_extra_columns(self, given: dict[str, str | None]) -> "Plan":
         """Also read each test's weight, cost or gain, for those names that have a column."""
@@ -116,5 +120,4 @@ class Plan:
         return replace(self, reader=replace(self.reader, extra_columns=extras))
 
     def extra_column(self, name: str) -> str | None:
-        expression = self.reader.extra_columns.get(name)
-        return expression.text if expression else None
+        return text_of(self.reader.extra_columns.get(name))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtcli import validate
-from mtcli.engine.key_columns import KeyReader
+from mtcli.engine.key_columns import KeyReader, text_of
 from mtcli.engine.passes.tally import Layout
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import Options
@@ -33,6 +33,8 @@ Planner = Callable[[Context, Table, Design, float | None], Plan]
 
 
 class Planners(NamedTuple):
+    """A function that plans a study for each source of totals."""
+
     shards: Planner
     locations: Planner
     counts: Planner
@@ -43,7 +45,7 @@ _BY_GROUP = Planners(totals.plan_with_shards, totals.plan_with_locations, totals
 
 
 def plan_study(context: Context, data: Any, design: Design) -> Plan:
-    """For commands that take cut input too."""
+    """Opens the input and plans its study, for commands that take cut input too."""
     options = context.options
     source = _source_of_totals(options)
     cut = options.censored_at
@@ -67,8 +69,11 @@ def plan_study(context: Context, data: Any, design: Design) -> Plan:
     else:
         plan = _plan_with_rows(context, table, design)
 
+    tests_from = "the rows"
+    if isinstance(plan.counting, Totals):
+        tests_from = plan.counting.origin
     summary: StudySummary = {
-        "tests_from": plan.counting.origin if isinstance(plan.counting, Totals) else "the rows",
+        "tests_from": tests_from,
         "censored_at": plan.cut,
         "pairs": options.pairs,
         "cis_dist": options.cis_dist,
@@ -81,7 +86,7 @@ def plan_study(context: Context, data: Any, design: Design) -> Plan:
 
 
 def open_whole(context: Context, data: Any) -> Table:
-    """For commands that estimate a density, and so need every test's row."""
+    """Opens the input of a command that estimates a density, and so needs every test's row."""
     table = context.open_input(data)
     if any(map(is_shard, table.files)):
         raise DataError(f"{table.name} was cut by mtcli censor. {give_whole_scan(context)}")
@@ -89,7 +94,7 @@ def open_whole(context: Context, data: Any) -> Table:
 
 
 def plan_whole(columns: Columns, reader: KeyReader, design: Design) -> Plan:
-    """For a table from `open_whole`."""
+    """Plans the study of a table from `open_whole`."""
     counting = EveryRow(
         design.bin_requests(reader.covariates), give_whole_scan(columns.context), needs_large_p_values=True
     )
@@ -135,16 +140,20 @@ def _plan_with_rows(context: Context, table: Table, design: Design) -> Plan:
     columns = choose_columns(context, table, design)
     remedy = give_total(context, table)
     fold = columns.fold(design.fold_col)
-    group = choose_group(columns) if context.command.decides_groups else None
+    group = None
+    if context.command.decides_groups:
+        group = choose_group(columns)
     try:
         covariates = design.covariates(columns, fold, group)
     except NoCovariate as error:
         if MATRIX_EQTL not in columns.roles.profiles:
-            raise (DataError(f"{error} For equal weights, pass --bins 1.") if group else error) from None
+            if group:
+                raise DataError(f"{error} For equal weights, pass --bins 1.") from None
+            raise
         if columns.roles.named(Meaning.BH_OF_ALL):
             # If the file was cut, that is the error to give. It is small: it once fitted in R's memory.
             load(Plan(columns, columns.reader(), Design(has_folds=False, has_covariates=False), EveryRow([], remedy)))
         raise DataError(f"{error}\nMatrix eQTL writes no distance, and often only some tests. {remedy}") from None
     reader = replace(columns.reader(covariates, fold), group=group)
     counting = EveryRow(design.bin_requests(covariates), remedy)
-    return Plan(columns, reader, design, counting, {"fold_col": fold.text if fold else None})
+    return Plan(columns, reader, design, counting, {"fold_col": text_of(fold)})

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from mtcli.arrays import Floats
 from mtcli.engine.digest.digester import DigestRequest
 from mtcli.engine.groups.index import GroupLayout
-from mtcli.engine.key_columns import KeyReader, Keys
+from mtcli.engine.key_columns import KeyReader, Keys, text_of
 from mtcli.engine.passes.first_pass import FirstPass, run_first_pass
 from mtcli.engine.passes.tally import Layout
 from mtcli.engine.scan import Scan
@@ -31,6 +31,8 @@ _STORAGE_ERROR = 1e-6  # a p-value just under the cut may lie just over it as a 
 
 @dataclass(frozen=True)
 class Study:
+    """An input after its first pass, with its folds, bins and number of tests."""
+
     plan: Plan
     scan: Scan
     first_pass: FirstPass
@@ -57,10 +59,12 @@ class Study:
     def scan_up_to(self, reach: float | Floats) -> Scan:
         """A scan that has at least the tests with p ≤ `reach`, which may be given for each bin."""
         digest = self.first_pass.digest
-        return digest.kept if digest and digest.has_all_up_to(reach, self.layout) else self.scan
+        if digest and digest.has_all_up_to(reach, self.layout):
+            return digest.kept
+        return self.scan
 
     def mean_and_largest(self, extra: str) -> tuple[float, float]:
-        """Of the tests' weights, costs or gains; both are 1 if the rows bring none."""
+        """The mean and the largest of the tests' weights, costs or gains; both are 1 if the rows bring none."""
         name = self.plan.extra_column(extra)
         if name is None or not self.tests:
             return 1.0, 1.0
@@ -76,46 +80,46 @@ def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
     table = plan.table
     counting = plan.counting
     scan = context.open_scan(table, _reader(plan))
-    found = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_groups=not plan.is_cut), digest)
-    check_rows(plan.columns, plan.reader, found)
-    summary = describe_columns(plan.columns, plan.reader) | describe_rows(plan.columns, found)
+    first_pass = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_groups=not plan.is_cut), digest)
+    check_rows(plan.columns, plan.reader, first_pass)
+    summary = describe_columns(plan.columns, plan.reader) | describe_rows(plan.columns, first_pass)
     if isinstance(counting, EveryRow):
-        if found.groups is not None:
-            check_has_groups(plan.columns, plan.reader, found.groups)
-        context.notes.record(check_whole(plan.columns, found, counting.remedy, counting.needs_large_p_values))
-        layout = _lay_out(plan, counting, found, digest is not None)
-        tests = found.margins.tests
+        if first_pass.groups is not None:
+            check_has_groups(plan.columns, plan.reader, first_pass.groups)
+        context.notes.record(check_whole(plan.columns, first_pass, counting.remedy, counting.needs_large_p_values))
+        layout = _lay_out(plan, counting, first_pass, digest is not None)
+        tests = first_pass.margins.tests
     else:
         layout = counting.layout
         tests = int(counting.tests.sum())
-        summary |= _check_totals(plan, counting, found)
-    context.notes.record(check_zeros(scan, found, tests))
+        summary |= _check_totals(plan, counting, first_pass)
+    context.notes.record(check_zeros(scan, first_pass, tests))
     summary["p_floor"] = scan.reader.floor or None
-    return Study(plan, scan, found, layout, tests, summary | {"tests": tests} | plan.summary)
+    return Study(plan, scan, first_pass, layout, tests=tests, summary=summary | {"tests": tests} | plan.summary)
 
 
-def _lay_out(plan: Plan, counting: EveryRow, found: FirstPass, wants_digest: bool) -> Layout:
+def _lay_out(plan: Plan, counting: EveryRow, first_pass: FirstPass, wants_digest: bool) -> Layout:
     design = plan.design
     reader = plan.reader
-    margins = found.margins
-    names = [each.name for each in reader.covariates]
-    if found.groups is not None:
-        fold_name = reader.fold.text if reader.fold else None
-        group_folds = choose_group_folds(plan.columns, found.groups, fold_name, design.folds)
-        group_bins = choose_group_bins(margins, names, counting.bin_requests, len(found.groups))
-        return GroupLayout(group_folds, group_bins, index_of(found.groups))
+    margins = first_pass.margins
+    names = [covariate.name for covariate in reader.covariates]
+    if first_pass.groups is not None:
+        group_folds = choose_group_folds(plan.columns, first_pass.groups, text_of(reader.fold), design.folds)
+        group_bins = choose_group_bins(margins, names, counting.bin_requests, len(first_pass.groups))
+        return GroupLayout(group_folds, group_bins, index_of(first_pass.groups))
     folds = choose_folds(plan.columns, reader, design, margins)
-    bins = choose_bins(margins, names, counting.bin_requests, folds.count if folds else 1, design.tests_per_bin)
+    fold_count = folds.count if folds else 1
+    bins = choose_bins(margins, names, counting.bin_requests, fold_count, design.tests_per_bin)
     # Whether or not a digest was made, so that results do not depend on it.
     if wants_digest and len(bins) == 1 and margins.tests >= round_breaks.FEWEST_TESTS:
         bins = (with_round_breaks(bins[0], margins, counting.bin_requests[0]),)
     return Layout(folds, bins)
 
 
-def _check_totals(plan: Plan, totals: Totals, found: FirstPass) -> StudySummary:
+def _check_totals(plan: Plan, totals: Totals, first_pass: FirstPass) -> StudySummary:
     notes = plan.notes
     tests = int(totals.tests.sum())
-    reported = found.total.tests
+    reported = first_pass.total.tests
     if reported > tests:
         raise DataError(
             f"there are more rows than tests: {plan.table.name} has {reported:,}, and {totals.origin} gives "
@@ -124,7 +128,7 @@ def _check_totals(plan: Plan, totals: Totals, found: FirstPass) -> StudySummary:
     implied = None
     if not totals.is_certain:
         may_count_rows = plan.context.options.snps is None
-        verdicts, implied = check_given_total(plan.columns, found, tests, totals.origin, may_count_rows)
+        verdicts, implied = check_given_total(plan.columns, first_pass, tests, totals.origin, may_count_rows)
         notes.record(*verdicts)
     agrees = ", as the FDR column implies" if implied == tests else ""
     notes.tell(f"tests: {tests:,} from {totals.origin}{agrees}; {reported:,} have a row")

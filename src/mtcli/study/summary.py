@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypedDict, TypeVar
 
-from mtcli.engine.key_columns import KeyReader
+from mtcli.engine.key_columns import KeyReader, text_of
 from mtcli.engine.passes.file_facts import FileFacts
 from mtcli.engine.passes.first_pass import FirstPass
 from mtcli.errors import DataError
@@ -14,35 +14,13 @@ Summed = Annotated[_Number, "With --each, the whole run's value is the sum of th
 
 
 class JoinMatch(TypedDict):
+    """How many of the tests a file of --join or --bed reaches."""
+
     option: str
     file: str
     on: str
     columns: list[str]
     matched: float  # the share of the tests that have a row
-
-
-def report_matches(columns: Columns, total: FileFacts) -> list[JoinMatch]:
-    matches: list[JoinMatch] = []
-    for each in columns.outside:
-        share = total.flagged[each.flag] / total.tests if total.tests else 1.0
-        reached = f"{total.flagged[each.flag]:,} of {total.tests:,} tests ({share:.1%})"
-        if share < _FEWEST_MATCHED and each.option == "--bed":
-            raise DataError(
-                f"only {reached} lie on a chromosome of --bed {each.file}. Check that both files name the chromosomes "
-                "alike, and that the tests have positions."
-            )
-        if share < _FEWEST_MATCHED:
-            raise DataError(
-                f"only {reached} have a row in --join {each.file}. Check that --on {each.on} names the same kind of "
-                "id in both files, from the same genome build. For a rare annotation, list the other tests too, with "
-                "a 0. A list of this study's own top hits is no valid covariate."
-            )
-        how = "have a row in it" if each.option == "--join" else "lie on its chromosomes"
-        columns.context.notes.tell(f"{each.option} {each.file}: {reached} {how}")
-        matches.append(
-            {"option": each.option, "file": each.file, "on": each.on, "columns": each.names, "matched": share}
-        )
-    return matches
 
 
 class StudySummary(TypedDict, total=False):
@@ -77,17 +55,41 @@ def describe_columns(columns: Columns, reader: KeyReader) -> StudySummary:
     summary: StudySummary = {"inputs": [file.name for file in columns.table.files]}
     if columns.tested.scale is not None:
         summary |= {"p_col": columns.tested.expression.text, "p_scale": columns.tested.scale}
-    summary["where"] = reader.where.text if reader.where else None
-    chosen = [each for each in reader.covariates if each.extra is None]
+    summary["where"] = text_of(reader.where)
+    chosen = [covariate for covariate in reader.covariates if covariate.extra is None]
     if chosen:
-        summary["covariate_col"] = [each.name for each in chosen]
-        summary["categorical"] = [each.name for each in chosen if each.categorical]
+        summary["covariate_col"] = [covariate.name for covariate in chosen]
+        summary["categorical"] = [covariate.name for covariate in chosen if covariate.categorical]
     return summary
 
 
-def describe_rows(columns: Columns, found: FirstPass) -> StudySummary:
-    total = found.total
+def describe_rows(columns: Columns, first_pass: FirstPass) -> StudySummary:
+    total = first_pass.total
     summary: StudySummary = {"rows": total.rows, "missing": total.rows - total.tests, "filtered": total.filtered}
     if columns.outside:
-        summary["outside"] = report_matches(columns, total)
+        summary["outside"] = _report_matches(columns, total)
     return summary
+
+
+def _report_matches(columns: Columns, total: FileFacts) -> list[JoinMatch]:
+    matches: list[JoinMatch] = []
+    for source in columns.outside:
+        share = total.flagged[source.flag] / total.tests if total.tests else 1.0
+        reached = f"{total.flagged[source.flag]:,} of {total.tests:,} tests ({share:.1%})"
+        if share < _FEWEST_MATCHED and source.option == "--bed":
+            raise DataError(
+                f"only {reached} lie on a chromosome of --bed {source.file}. Check that both files name the "
+                "chromosomes alike, and that the tests have positions."
+            )
+        if share < _FEWEST_MATCHED:
+            raise DataError(
+                f"only {reached} have a row in --join {source.file}. Check that --on {source.on} names the same kind "
+                "of id in both files, from the same genome build. For a rare annotation, list the other tests too, "
+                "with a 0. A list of this study's own top hits is no valid covariate."
+            )
+        how = "have a row in it" if source.option == "--join" else "lie on its chromosomes"
+        columns.context.notes.tell(f"{source.option} {source.file}: {reached} {how}")
+        matches.append(
+            {"option": source.option, "file": source.file, "on": source.on, "columns": source.names, "matched": share}
+        )
+    return matches

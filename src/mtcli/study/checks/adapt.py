@@ -16,6 +16,7 @@ from mtcli.verdicts import Check, Verdict
 
 
 def check_mirror(counts: Ints, sample: CheckSample, covariates: Sequence[str], mask: Mask, tests: int) -> list[Verdict]:
+    """Whether the p-values are continuous, and their mirror region has no spike. An empty region is refused."""
     region = f"the mirror region, {mask.lambda_:.3g} to {mask.nu:.3g},"
     if mirror.is_nearly_empty(counts, mask, tests):
         raise DataError(
@@ -40,17 +41,18 @@ def check_mirror(counts: Ints, sample: CheckSample, covariates: Sequence[str], m
 
 
 def _sign_of_discreteness(sample: CheckSample, covariates: Sequence[str]) -> str | None:
-    if values := ties.few_values(sample.p, np.zeros(len(sample.p), np.uint16)):
-        return f"they are tied as often as if they took only {values} values"
+    if distinct := ties.few_values(sample.p, np.zeros(len(sample.p), np.uint16)):
+        return f"they are tied as often as if they took only {distinct} values"
     for name, codes in zip(covariates, sample.codes, strict=True):
-        if values := ties.few_values(sample.p, codes):
-            return f"among tests of like {name}, they are tied as often as if they took only {values} values"
+        if distinct := ties.few_values(sample.p, codes):
+            return f"among tests of like {name}, they are tied as often as if they took only {distinct} values"
     if ties.is_drained_to_one(sample.p):
         return f"{np.mean(sample.p == 1):.0%} are exactly 1 and few lie just below, as with exact tests on small counts"
     return None
 
 
 def check_errors(columns: Columns, name: str, sample: CheckSample, is_interval: bool) -> Verdict:
+    """Whether the standard errors in the column `name` look known, and not estimated from few samples."""
     assert sample.z is not None
     assert sample.errors is not None
     width = standard_errors.narrowing(sample.z.astype(np.float64), sample.errors.astype(np.float64))
@@ -80,7 +82,9 @@ def _t_test_column(columns: Columns, error: str) -> str | None:
             continue
         first = table.sample(list(dict.fromkeys([estimate.text, error, name])))
         with contextlib.suppress(values.NotANumber), np.errstate(all="ignore"):
-            numbers = {column: values.to_numbers(own, table.files[0].decimal_comma) for column, own in first.items()}
+            numbers = {
+                column: values.to_numbers(written, table.files[0].decimal_comma) for column, written in first.items()
+            }
             if standard_errors.are_of_t_tests(numbers[name], numbers[estimate.text] / numbers[error]):
                 return name
     return None

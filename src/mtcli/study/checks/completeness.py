@@ -22,30 +22,34 @@ _CLIFF_CHANCE_WITH_FEW_LARGE = 0.02
 FALSE_DISCOVERIES = "Taken for whole, it would give mostly false discoveries."
 
 
-def groups(table: Table, found: FirstPass) -> list[tuple[str, FileFacts]]:
+def groups(table: Table, first_pass: FirstPass) -> list[tuple[str, FileFacts]]:
     """Each file and all together; only the latter if the files are slices of one table sorted by p."""
-    each = [(file.name, facts) for file, facts in zip(table.files, found.files, strict=True) if facts.tests]
-    if len(each) < 2:
-        return each
-    ranges = sorted((facts.least, facts.largest) for _, facts in each)
+    files = [(file.name, facts) for file, facts in zip(table.files, first_pass.files, strict=True) if facts.tests]
+    if len(files) < 2:
+        return files
+    ranges = sorted((facts.least, facts.largest) for _, facts in files)
     slices = all(below[1] <= above[0] for below, above in itertools.pairwise(ranges))
-    together = (f"the input ({len(each)} files)", found.total)
-    return [together] if slices else [*each, together]
+    together = (f"the input ({len(files)} files)", first_pass.total)
+    if slices:
+        return [together]
+    return [*files, together]
 
 
-def has_large_p_values(table: Table, found: FirstPass) -> bool:
-    return not any(_sign_of_cut(facts) or _doubt(name, facts) for name, facts in groups(table, found))
+def has_large_p_values(table: Table, first_pass: FirstPass) -> bool:
+    return not any(_sign_of_cut(facts) or _doubt(name, facts) for name, facts in groups(table, first_pass))
 
 
-def check_shape(table: Table, found: FirstPass, remedy: str, vouch: str, needs_large_p_values: bool = False) -> Verdict:
+def check_shape(
+    table: Table, first_pass: FirstPass, remedy: str, vouch: str, needs_large_p_values: bool = False
+) -> Verdict:
     """Refuse an input that was cut, and fail one that may have been. `vouch` is how to say that it is whole."""
-    for name, facts in groups(table, found):
+    for name, facts in groups(table, first_pass):
         if sign := _sign_of_cut(facts) or (needs_large_p_values and _sign_of_high_cut(facts)):
             raise DataError(
                 f"{name} looks cut at a threshold: {sign}. {FALSE_DISCOVERIES}\n"
                 f"{remedy} If it does hold every test, {vouch}."
             )
-    for name, facts in groups(table, found):
+    for name, facts in groups(table, first_pass):
         if doubt := _doubt(name, facts):
             reason = (
                 f"{doubt}. If it was cut at a threshold, these results are wrong. {remedy} If it is whole, {vouch}."
@@ -70,7 +74,9 @@ def _sign_of_high_cut(facts: FileFacts) -> str | None:
     if facts.tests >= _FEWEST_TO_JUDGE and _ends_too_low(facts):
         return f"the largest of its {facts.tests:,} p-values is {facts.largest:.3g}"
     cliff = cliffs.find_cliff(facts.histogram, _CLIFF_CHANCE)
-    return f"its p-values thin out abruptly near {cliff:.1g}" if cliff and cliff > _USUAL_CUTS[1] else None
+    if cliff and cliff > _USUAL_CUTS[1]:
+        return f"its p-values thin out abruptly near {cliff:.1g}"
+    return None
 
 
 def _ends_too_low(facts: FileFacts) -> bool:

@@ -20,13 +20,15 @@ _RANDOM_FOLDS = "the folds are random, so near-copies of a test help to set its 
 
 @dataclass(frozen=True)
 class Dependence:
+    """A sign that the tests are dependent, and what to do about it."""
+
     sign: str
     is_proven: bool  # False if only the names of the columns suggest it
     advice: str  # how to fold
 
 
 def check_independence(study: Study, tally: Tally, method: str) -> Verdict:
-    """For a method that has no folds."""
+    """Checks the tests of a method that has no folds."""
     return _verdict(study, tally, f"{method} needs independent tests. Use mtcli ihw.")
 
 
@@ -36,24 +38,24 @@ def check_random_folds(study: Study, tally: Tally) -> Verdict:
 
 def check_bh_in_folds(study: Study, tally: Tally) -> Verdict:
     """Independent folds keep the weights honest, and BH is seldom hurt by positive dependence. But that is no proof."""
-    found = _find(study, tally)
-    if found is None or not found.is_proven:
+    evidence = _find(study, tally)
+    if evidence is None or not evidence.is_proven:
         return Check.BH_IS_PROVED.passed()
     check = Check.UNLINKED if study.plan.is_cut else Check.BH_IS_PROVED
     return check.failed(
-        f"{found.sign}, and BH's guarantee is proved for independent tests only. --method block and --method by "
+        f"{evidence.sign}, and BH's guarantee is proved for independent tests only. --method block and --method by "
         "allow any dependence inside a fold."
     )
 
 
 def _verdict(study: Study, tally: Tally, consequence: str) -> Verdict:
-    found = _find(study, tally)
-    if found is None and study.plan.is_cut:
+    evidence = _find(study, tally)
+    if evidence is None and study.plan.is_cut:
         return Check.INDEPENDENT_TESTS.not_possible("the input is cut")
-    if found is None:
+    if evidence is None:
         return Check.INDEPENDENT_TESTS.passed()
-    check = Check.INDEPENDENT_TESTS if found.is_proven else Check.UNLINKED
-    return check.failed(f"{found.sign}, but {consequence} {found.advice}")
+    check = Check.INDEPENDENT_TESTS if evidence.is_proven else Check.UNLINKED
+    return check.failed(f"{evidence.sign}, but {consequence} {evidence.advice}")
 
 
 def _find(study: Study, tally: Tally) -> Dependence | None:
@@ -61,13 +63,16 @@ def _find(study: Study, tally: Tally) -> Dependence | None:
     has_variants = _has_variants(columns)
     if study.plan.is_cut or study.tests < _FEWEST_TESTS:
         # Cut input cannot be checked, and comes from scans so dense that their variants are always linked.
-        is_linked = has_variants and study.tests > 0
-        return Dependence(_LINKED, study.plan.is_cut, fold_advice(study, None)) if is_linked else None
+        if has_variants and study.tests > 0:
+            return Dependence(_LINKED, study.plan.is_cut, fold_advice(study, None))
+        return None
     first = read_first_tests(study, label_columns(columns))
     if sign := _sign(study, tally, first):
         what = _LINKED if has_variants else "the tests are dependent"
         return Dependence(f"{what} ({sign} have like p-values)", True, fold_advice(study, first))
-    return Dependence(_LINKED, False, fold_advice(study, first)) if has_variants else None
+    if has_variants:
+        return Dependence(_LINKED, False, fold_advice(study, first))
+    return None
 
 
 def _has_variants(columns: Columns) -> bool:
@@ -90,7 +95,7 @@ def _sign(study: Study, tally: Tally, first: FirstTests) -> str | None:
     for name in genes:
         if dependence.in_groups(p, first.groups(name)) > dependence.PROOF:
             return f"rows with the same {name}"
-    numeric = [each.name for each in study.plan.reader.covariates if not each.categorical]
+    numeric = [covariate.name for covariate in study.plan.reader.covariates if not covariate.categorical]
     shuffled = np.random.default_rng(0).permutation(len(p))  # ties must not stay in the order of their p-values
     for name, column in zip(numeric, first.covariates, strict=True):
         if dependence.in_runs(p[shuffled][np.argsort(column[shuffled], kind="stable")]) > dependence.PROOF:

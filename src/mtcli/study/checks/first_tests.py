@@ -26,12 +26,12 @@ class FirstTests:
     labels: dict[str, pa.Array]  # as text
 
     def groups(self, name: str) -> Ints:
-        """Numbered by name: the order of the rows may be that of their p-values."""
+        """Numbers each test's group by its name: the order of the rows may be that of their p-values."""
         return pc.rank(self.labels[name], tiebreaker="dense").to_numpy().astype(np.int64)
 
 
 def read_first_tests(study: Study, label_columns: Sequence[str]) -> FirstTests:
-    """The same tests whatever the batch size. The study must have some."""
+    """Reads the same tests whatever the batch size. The study must have some."""
     reader = study.scan.reader
     left = _ROWS
 

@@ -19,7 +19,7 @@ _BY_HAND = "--fold-col with a column that keeps dependent tests together, and --
 
 
 def label_columns(columns: Columns) -> list[str]:
-    """Those that may name a group of dependent tests."""
+    """The columns that may name a group of dependent tests."""
     roles = columns.roles
     schema = columns.table.schema
     others = [name for name in schema.names if roles.role(name) in (Role.UNKNOWN, Role.COVARIATE)]
@@ -43,7 +43,10 @@ def fold_advice(study: Study, first: FirstTests | None) -> str:
     chromosome, position, has_several = _places(study.plan.columns, first)
     if chromosome and has_several:
         return f"Pass {_fold_by(chromosome)}."
-    within = f"floor({position} / {STRETCH})" if position else _best_labels(study.plan.columns, first)
+    if position:
+        within: str | None = f"floor({position} / {STRETCH})"
+    else:
+        within = _best_labels(study.plan.columns, first)
     other = _fold_by(within) if within else _BY_HAND
     if chromosome and len(first.p) < study.tests:
         return f"Pass {_fold_by(chromosome)} or, if there is only one chromosome, {other}."
@@ -53,7 +56,8 @@ def fold_advice(study: Study, first: FirstTests | None) -> str:
 def _places(columns: Columns, first: FirstTests) -> tuple[str | None, str | None, bool]:
     """Expressions for the chromosome and the position, and whether several chromosomes were seen."""
     chromosome, position, variant = map(columns.roles.first, (Meaning.CHROMOSOME, Meaning.POSITION, Meaning.VARIANT))
-    position = position if position and position.isidentifier() else None
+    if not (position and position.isidentifier()):
+        position = None
     if chromosome in first.labels:
         return chromosome, position, len(first.labels[chromosome].unique()) > 1
     if variant in first.labels and variant.isidentifier():
@@ -69,11 +73,13 @@ def _places(columns: Columns, first: FirstTests) -> tuple[str | None, str | None
 def _best_labels(columns: Columns, first: FirstTests) -> str | None:
     """The column whose groups are most alike inside, or else the gene."""
     names = [name for name, labels in first.labels.items() if not labels.null_count]
-    found = {name: dependence.in_groups(first.p, first.groups(name)) for name in names}
-    proven = [name for name in names if found[name] > dependence.PROOF]
-    return max(proven, key=found.__getitem__, default=columns.roles.first(Meaning.GENE))
+    likeness = {name: dependence.in_groups(first.p, first.groups(name)) for name in names}
+    proven = [name for name in names if likeness[name] > dependence.PROOF]
+    return max(proven, key=likeness.__getitem__, default=columns.roles.first(Meaning.GENE))
 
 
 def _fold_by(column: str) -> str:
-    typed = column if re.fullmatch(r"[\w.]+", column) else f'"{column}"'
+    typed = column
+    if not re.fullmatch(r"[\w.]+", column):
+        typed = f'"{column}"'
     return f"--fold-col {typed} --method block"

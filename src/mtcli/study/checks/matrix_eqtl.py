@@ -16,36 +16,37 @@ _FLOAT32_ERROR = 2e-7
 _UNKNOWN = Check.TOTAL.not_possible("no adjusted column implies a number of tests")
 
 
-def refuse_if_cut(table: Table, found: FirstPass, column: str, vouched: bool, remedy: str) -> None:
-    judged = groups(table, found)
+def refuse_if_cut(table: Table, first_pass: FirstPass, column: str, vouched: bool, remedy: str) -> None:
+    judged = groups(table, first_pass)
     for index, (name, facts) in enumerate(judged):
         # In a part or subset of a whole file, the last row's FDR lies just above its p.
-        lenient = vouched or index < len(judged) - 1
-        if _last_fdr(facts, column) > facts.largest * (_SUBSET_RATIO if lenient else 1 + _rounding(facts, column)):
+        is_lenient = vouched or index < len(judged) - 1
+        ratio = _SUBSET_RATIO if is_lenient else 1 + _rounding(facts, column)
+        if _last_fdr(facts, column) > facts.largest * ratio:
             raise DataError(
                 f"{name} was cut at a threshold: it has {facts.tests:,} row(s), but its FDR column implies "
                 f"{_in_words(facts, column)} tests. {FALSE_DISCOVERIES}\n{remedy}"
             )
 
 
-def check_total(table: Table, found: FirstPass, column: str, tests: int, origin: str) -> tuple[Verdict, int | None]:
+def check_total(
+    table: Table, first_pass: FirstPass, column: str, tests: int, origin: str
+) -> tuple[Verdict, int | None]:
     """Compare a number of tests with the one that the column implies, and return that."""
-    files = [facts for facts in found.files if facts.tests]
-    if not files or found.total.filtered or not all(math.isfinite(_implied(facts, column)) for facts in files):
+    files = [facts for facts in first_pass.files if facts.tests]
+    if not files or first_pass.total.filtered or not all(math.isfinite(_implied(facts, column)) for facts in files):
         return _UNKNOWN, None
     tolerance = max(_rounding(facts, column) for facts in files) * tests + 0.5
-    implied = _implied(found.total, column)  # right if the files are parts of one scan's output
-    if len(groups(table, found)) > 1 and abs(implied - tests) > tolerance:
+    implied = _implied(first_pass.total, column)  # right if the files are parts of one scan's output
+    if len(groups(table, first_pass)) > 1 and abs(implied - tests) > tolerance:
         implied = sum(_implied(facts, column) for facts in files)  # right if each has a scan of its own
     # In a file that joins scans, each has ranks of its own, and only a gross shortfall can be told.
     is_joined = any(_joins_scans(facts, column) for facts in files)
     if is_joined and abs(implied - tests) > tolerance and tests >= implied / 2:
         return _UNKNOWN, None
     only_a_bound = any(_last_fdr(facts, column) >= 1 for facts in files)
-    both = (
-        f"{tests:,} tests come from {origin}, but the FDR column of {table.name} implies "
-        f"{'at least ' if only_a_bound else ''}{implied:,.0f}."
-    )
+    at_least = "at least " if only_a_bound else ""
+    both = f"{tests:,} tests come from {origin}, but the FDR column of {table.name} implies {at_least}{implied:,.0f}."
     if tests < implied - tolerance:
         raise DataError(
             f"{both} Too few would give false discoveries.\n"
@@ -65,11 +66,15 @@ def _joins_scans(facts: FileFacts, column: str) -> bool:
 
 
 def _last_fdr(facts: FileFacts, column: str) -> float:
-    return float(facts.ends[column].largest[-1, 1]) if column in facts.ends else math.nan
+    if column not in facts.ends:
+        return math.nan
+    return float(facts.ends[column].largest[-1, 1])
 
 
 def _implied(facts: FileFacts, column: str) -> float:
-    return _last_fdr(facts, column) / facts.largest * facts.tests if facts.largest > 0 else math.nan
+    if facts.largest > 0:
+        return _last_fdr(facts, column) / facts.largest * facts.tests
+    return math.nan
 
 
 def _in_words(facts: FileFacts, column: str) -> str:

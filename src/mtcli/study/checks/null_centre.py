@@ -23,25 +23,18 @@ def check_null_centre(name: str, counts: Ints, z: Floats, rates: Floats) -> Verd
     Many signals widen the centre too. But unless they are all weak, they give far more discoveries than nulls as wide
     as that centre would.
     """
-    found = bulk.fit(_of_least_signal(counts, z, rates), z)
-    if not found.exceeds(_LARGEST_MEAN, _LARGEST_SD):
+    centre = bulk.fit(_of_least_signal(counts, z, rates), z)
+    if not centre.exceeds(_LARGEST_MEAN, _LARGEST_SD):
         return Check.STANDARD_NULL.passed()
     rejected = rates < min(crossing_of_counts(rates, counts, _LEVEL), 1)
-    if found.chances(z) @ rejected @ counts.sum(axis=0) < _MOST_EXPLAINED * counts[rejected].sum():
+    if centre.chances(z) @ rejected @ counts.sum(axis=0) < _MOST_EXPLAINED * counts[rejected].sum():
         return Check.STANDARD_NULL.passed()
-    mean, sd = found.best
+    mean, sd = centre.best
     return Check.STANDARD_NULL.failed(
         f"the bulk of {name} has mean {mean:.2f} and sd {sd:.2f}, where nulls have 0 and 1, and nulls like that would "
         "account for most discoveries. A batch effect or samples that are not normalised do this; so do weak effects "
         "in a large share of the tests, and mtcli cannot tell which. Correct for any batches before testing."
     )
-
-
-def _of_least_signal(counts: Ints, z: Floats, rates: Floats) -> Floats:
-    """Counts by T₁, without the values of T₂ that are richest in signal: there CARS expects few nulls."""
-    order = np.argsort(-density.normal(z) @ rates, kind="stable")
-    last = np.searchsorted(np.cumsum(counts.sum(axis=0)[order]), _BULK * counts.sum())
-    return counts[:, order[: last + 1]].sum(axis=1).astype(np.float64)
 
 
 def guard_against_piles(notes: Notes, rates: Floats, counts: Ints, nodes: Nodes, alpha: float) -> Floats:
@@ -57,3 +50,10 @@ def guard_against_piles(notes: Notes, rates: Floats, counts: Ints, nodes: Nodes,
     )
     notes.record(Check.CONTINUOUS.failed(reason))
     return bulk.without_weak(rates, nodes)
+
+
+def _of_least_signal(counts: Ints, z: Floats, rates: Floats) -> Floats:
+    """Counts by T₁, without the values of T₂ that are richest in signal: there CARS expects few nulls."""
+    order = np.argsort(-density.normal(z) @ rates, kind="stable")
+    last = np.searchsorted(np.cumsum(counts.sum(axis=0)[order]), _BULK * counts.sum())
+    return counts[:, order[: last + 1]].sum(axis=1).astype(np.float64)

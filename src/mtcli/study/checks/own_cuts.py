@@ -19,14 +19,17 @@ _ROWS_MISSED = 14
 
 @dataclass(frozen=True)
 class OwnCut:
+    """A file that was cut lower than the rest."""
+
     file: str
     largest: float  # p-value; 0 without a row
     bins: Flags  # in which its rows lie
 
     @property
     def description(self) -> str:
-        sign = f"its largest p-value is {self.largest:.3g}" if self.largest else "it has no p-value above 0"
-        return f"the cut of {self.file} ({sign})"
+        if not self.largest:
+            return f"the cut of {self.file} (it has no p-value above 0)"
+        return f"the cut of {self.file} (its largest p-value is {self.largest:.3g})"
 
 
 @dataclass(frozen=True)
@@ -65,28 +68,34 @@ def find_own_cuts(study: Study, common_cut: float, below: float) -> list[OwnCut]
     assert isinstance(totals, Totals)
     if totals.is_certain or len(largest) < 2 or largest.min() >= below:
         return []
-    located = [each for each in study.plan.reader.checks if isinstance(each, Annotation) and each.pairs.kind == "all"]
+    located = [
+        check for check in study.plan.reader.checks if isinstance(check, Annotation) and check.pairs.kind == "all"
+    ]
     if located:
         cis_tests = located[0].cis_tests
+        cis_and_trans = [cis_tests, study.tests - cis_tests]
         job = _RowsByZone(study.layout, located[0].distance, located[0].pairs.cis_distance, not study.layout.covariates)
     elif study.layout.covariates:
-        cis_tests = 0
+        cis_and_trans = [0, 0]
         job = _RowsByZone(study.layout, None, 0.0, False)
     else:
         return []
-    tests = np.append(totals.tests.sum(axis=0), [cis_tests, study.tests - cis_tests] if located else [0, 0])
+    tests = np.append(totals.tests.sum(axis=0), cis_and_trans)
     has_rows = np.zeros((len(largest), len(tests)), np.bool_)
 
-    def take(found: tuple[int, Flags]) -> None:
-        has_rows[found[0]] |= found[1]
+    def take(item: tuple[int, Flags]) -> None:
+        file, zones = item
+        has_rows[file] |= zones
 
     study.scan.run(job, take, lambda state: None)
     has_rows[~has_rows.any(axis=1)] = ~has_rows.any(axis=0)  # a file without rows stands for what no other covers
     reached = (has_rows * largest[:, None]).max(axis=0)
     cuts = []
     for index in np.flatnonzero(largest < below):
-        own_tests = tests * (has_rows[index] & (reached == largest[index]))
-        if max(own_tests[:-2].sum(), own_tests[-2:].sum()) * (common_cut - largest[index]) >= _ROWS_MISSED:
-            bins = has_rows[index, :-2] if has_rows[index, :-2].any() else tests[:-2] > 0
+        file_tests = tests * (has_rows[index] & (reached == largest[index]))
+        if max(file_tests[:-2].sum(), file_tests[-2:].sum()) * (common_cut - largest[index]) >= _ROWS_MISSED:
+            bins = has_rows[index, :-2]
+            if not bins.any():
+                bins = tests[:-2] > 0
             cuts.append(OwnCut(study.table.files[index].name, float(largest[index]), bins))
     return cuts

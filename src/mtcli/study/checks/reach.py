@@ -54,10 +54,12 @@ def check_cut(study: Study, procedure: Procedure, thresholds: float | Sequence[f
 
 def _reached(study: Study, by_bin: Floats, cut: float) -> dict[str, float]:
     """Each cut that a threshold lies above, in words, and that threshold."""
-    reached = {describe_cut(study): float(by_bin.max())} if by_bin.max() > cut else {}
-    for own in find_own_cuts(study, cut, min(by_bin.max(), cut)):
-        if by_bin[own.bins].max() > own.largest:
-            reached[own.description] = float(by_bin[own.bins].max())
+    reached = {}
+    if by_bin.max() > cut:
+        reached[describe_cut(study)] = float(by_bin.max())
+    for file_cut in find_own_cuts(study, cut, min(by_bin.max(), cut)):
+        if by_bin[file_cut.bins].max() > file_cut.largest:
+            reached[file_cut.description] = float(by_bin[file_cut.bins].max())
     return reached
 
 
@@ -65,11 +67,13 @@ def describe_cut(study: Study) -> str:
     if study.plan.cut is not None:
         return f"the cut of {study.plan.cut:g}"
     total = study.first_pass.total
-    return f"the cut (the largest p-value is {total.largest:.3g})" if total.tests else "the cut"
+    if not total.tests:
+        return "the cut"
+    return f"the cut (the largest p-value is {total.largest:.3g})"
 
 
 def rounded_up(value: float) -> float:
-    """To two digits."""
+    """Rounds up to two significant digits."""
     scale = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / scale) * scale:.2g}")
 

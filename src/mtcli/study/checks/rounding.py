@@ -12,27 +12,29 @@ from mtcli.engine.scan import Scan
 from mtcli.stats.diagnostics import cliffs
 from mtcli.verdicts import Check, Verdict
 
-_KEPT = 50
+_KEPT = 50  # of each file's smallest positive p-values
 _HARMLESS = 0.01  # so few null tests are expected among the zeros that Bonferroni would take them too
 _OFF_GRID = 0.05  # of a step
 _NEAR = 200  # times the smallest positive p-value
 
 
-def check_zeros(scan: Scan, found: FirstPass, tests: int) -> Verdict:
-    suspects = [index for index, facts in enumerate(found.files) if _has_lone_zeros(facts)]
+def check_zeros(scan: Scan, first_pass: FirstPass, tests: int) -> Verdict:
+    suspects = [index for index, facts in enumerate(first_pass.files) if _has_lone_zeros(facts)]
     if not suspects or scan.reader.scale != "p":
         return Check.UNROUNDED.passed()
-    up_to = _NEAR * max(_nearest(found.files[index]) for index in suspects)
-    smallest = smallest_positive(
-        found.digest.kept if found.digest and found.digest.has_all_up_to(up_to) else scan, up_to
-    )
+    up_to = _NEAR * max(_nearest(first_pass.files[index]) for index in suspects)
+    digest = first_pass.digest
+    small_tests = scan
+    if digest and digest.has_all_up_to(up_to):
+        small_tests = digest.kept
+    smallest = _smallest_positive(small_tests, up_to)
     steps = {index: _step(smallest[index]) for index in suspects}
     index = max(steps, key=steps.__getitem__)
     step = steps[index]
     if tests * step / 2 <= _HARMLESS:
         return Check.UNROUNDED.passed()
     return Check.UNROUNDED.failed(
-        f"{scan.table.files[index].name} has {found.files[index].zeros:,} p-value(s) of 0, and the others come in "
+        f"{scan.table.files[index].name} has {first_pass.files[index].zeros:,} p-value(s) of 0, and the others come in "
         f"steps of {step:.3g}. Such zeros come from rounding, yet each counts as a discovery. Write the p-values in "
         f"full, or pass --p-floor {step / 2:.3g}; if they count permutations, --p-floor {step:.3g}."
     )
@@ -70,12 +72,12 @@ class _SmallestJob(Job[None, tuple[int, Floats]]):
         return batch.file, np.unique(p[(p > 0) & (p <= self.up_to)])[:_KEPT]
 
 
-def smallest_positive(scan: Scan, up_to: float) -> list[Floats]:
+def _smallest_positive(scan: Scan, up_to: float) -> list[Floats]:
     by_file: list[Floats] = [np.empty(0) for _ in scan.table.files]
 
     def take(item: tuple[int, Floats]) -> None:
-        file, found = item
-        by_file[file] = np.union1d(by_file[file], found)[:_KEPT]
+        file, smallest = item
+        by_file[file] = np.union1d(by_file[file], smallest)[:_KEPT]
 
     scan.run(_SmallestJob(up_to), take, lambda state: None)
     return by_file

@@ -26,7 +26,7 @@ def watched_columns(columns: Columns, reader: KeyReader, lists_groups: bool = Tr
     adjusted = [name for name in columns.roles.named(Meaning.BH_OF_ALL, Meaning.ADJUSTED) if name != reader.p.text]
     adjusted.sort(key=lambda name: not columns.roles.adjusts(name, reader.p.text))
     labels = columns.roles.named(Meaning.MODEL_TERM, Meaning.STATUS)
-    flags = [each.flag for each in columns.outside]
+    flags = [source.flag for source in columns.outside]
     return WatchedColumns(_columns(adjusted[:_MOST_ADJUSTED]), _columns(labels), _columns(flags), places)
 
 
@@ -36,12 +36,14 @@ def _columns(names: list[str]) -> tuple[Expression, ...]:
 
 def _places(columns: Columns) -> PlaceReader:
     chromosome, position, variant = map(columns.first, (Meaning.CHROMOSOME, Meaning.POSITION, Meaning.VARIANT))
-    return PlaceReader(chromosome, position, None if chromosome and position else variant)
+    if chromosome and position:
+        return PlaceReader(chromosome, position)
+    return PlaceReader(chromosome, position, variant)
 
 
-def check_rows(columns: Columns, reader: KeyReader, found: FirstPass) -> None:
+def check_rows(columns: Columns, reader: KeyReader, first_pass: FirstPass) -> None:
     notes = columns.context.notes
-    total = found.total
+    total = first_pass.total
     file = columns.table.name
     if model := columns.roles.first(Meaning.MODEL_TERM):
         notes.record(_check_one_model(file, model, sorted(total.labels.get(model, ())), reader.where))

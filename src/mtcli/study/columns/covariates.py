@@ -22,6 +22,8 @@ _BEST_FIRST = (Meaning.COVARIATE, Meaning.DISTANCE, Meaning.MEAN_COUNT, Meaning.
 
 
 class NoCovariate(DataError):
+    """No covariate was named, and none could be chosen."""
+
     def __init__(self, message: str, has_candidates: bool = False) -> None:
         super().__init__(message)
         self.has_candidates = has_candidates
@@ -41,34 +43,43 @@ def choose_covariates(
         raise UsageError(f"{len(chosen)} covariates are more than the limit of {limits.COVARIATES}. Keep the best.")
     if not chosen:
         chosen = [Expression.of_column(known_covariate(columns, taken) or _last_one_left(columns, taken))]
-    covariates = tuple(Covariate(each, each in unordered or _holds_labels(columns.table, each)) for each in chosen)
+    covariates = tuple(
+        Covariate(column, column in unordered or _holds_labels(columns.table, column)) for column in chosen
+    )
     announce(columns.context.notes, covariates)
     return covariates
 
 
 def default_covariates(columns: Columns) -> list[str]:
-    """Those of --bed. The groups of `adjust` are no covariates."""
-    beds = [name for each in columns.outside if each.option == "--bed" for name in each.names]
-    return beds if columns.context.command.takes("covariate_col") else []
+    """The columns of --bed. The groups of `adjust` are no covariates."""
+    if not columns.context.command.takes("covariate_col"):
+        return []
+    return [name for source in columns.outside if source.option == "--bed" for name in source.names]
 
 
 def announce(notes: Notes, covariates: Sequence[Covariate]) -> None:
-    described = [f"{each.name} (unordered)" if each.categorical else each.name for each in covariates]
+    described = []
+    for covariate in covariates:
+        if covariate.categorical:
+            described.append(f"{covariate.name} (unordered)")
+        else:
+            described.append(covariate.name)
     if described:
-        notes.tell(f"covariate{'s' if len(described) > 1 else ''}: {', '.join(described)}")
+        noun = "covariates" if len(described) > 1 else "covariate"
+        notes.tell(f"{noun}: {', '.join(described)}")
 
 
 def known_covariate(columns: Columns, taken: Sequence[str] = ()) -> str | None:
     """The best column that a profile lists as a covariate."""
     free = _free(columns, taken)
-    found = [name for name in columns.roles.named(*_BEST_FIRST) if name in free]
-    if not found:
+    candidates = [name for name in columns.roles.named(*_BEST_FIRST) if name in free]
+    if not candidates:
         return None
-    found = _varying(columns.table, found) or found
-    alike = [name for name in found if plain_name(name) == plain_name(found[0])]
+    candidates = _varying(columns.table, candidates) or candidates
+    alike = [name for name in candidates if plain_name(name) == plain_name(candidates[0])]
     if len(alike) > 1:
         raise DataError(f"{columns.table.name} has several covariates: {listed(alike)}. Choose with --covariate-col.")
-    return found[0]
+    return candidates[0]
 
 
 def _free(columns: Columns, taken: Sequence[str]) -> list[str]:
@@ -77,7 +88,7 @@ def _free(columns: Columns, taken: Sequence[str]) -> list[str]:
 
 
 def _varying(table: Table, names: list[str]) -> list[str]:
-    """Those that are not constant, judging by the first rows."""
+    """The columns that are not constant, judging by the first rows."""
     if len(names) < 2:
         return names
     return [
@@ -94,19 +105,23 @@ def _last_one_left(columns: Columns, taken: Sequence[str]) -> str:
     names = [name for name in names if plain_name(name) and roles.role(name) is not Role.ID]
     sample = table.sample(names)
     numeric = [name for name in names if _is_numeric(sample[name]) and not _counts_rows(sample[name])]
-    found = _varying(table, numeric) or numeric
-    if len(found) == 1:
+    candidates = _varying(table, numeric) or numeric
+    if len(candidates) == 1:
         reason = (
-            f"{found[0]} is the covariate only because no other column could be. It must not depend on the result of "
-            "the test, as an effect size or a statistic does. If it is safe, name it with --covariate-col."
+            f"{candidates[0]} is the covariate only because no other column could be. It must not depend on the "
+            "result of the test, as an effect size or a statistic does. If it is safe, name it with --covariate-col."
         )
-        context.notes.record(Check.COVARIATE_KNOWN.failed(reason, found[0]))
-        return found[0]
+        context.notes.record(Check.COVARIATE_KNOWN.failed(reason, candidates[0]))
+        return candidates[0]
     unknown = f"no covariate is recognised in {table.name}."
     rule = "it must be independent of the p-values of true nulls"
-    if found:
-        raise NoCovariate(f"{unknown} Candidates are {listed(found)}. Choose one with --covariate-col: {rule}.", True)
-    instead = " Without one, use mtcli adjust." if context.command.adjust_can_stand_in else ""
+    if candidates:
+        raise NoCovariate(
+            f"{unknown} Candidates are {listed(candidates)}. Choose one with --covariate-col: {rule}.", True
+        )
+    instead = ""
+    if context.command.adjust_can_stand_in:
+        instead = " Without one, use mtcli adjust."
     raise NoCovariate(
         f"{unknown} No numeric column looks like one. Add one, and name it with --covariate-col: {rule}.{instead}"
     )
@@ -131,7 +146,7 @@ def _holds_labels(table: Table, expression: Expression) -> bool:
 
 def for_each(covariates: Sequence[Covariate], given: list[Any], flag: str, numeric_only: bool = False) -> list[Any]:
     """One value for each covariate, None where it is automatic or does not apply."""
-    applies = [not (numeric_only and each.categorical) for each in covariates]
+    applies = [not (numeric_only and covariate.categorical) for covariate in covariates]
     given = [None if isinstance(value, str) and value == AUTO else value for value in given] or [None]
     if len(given) in (1, sum(applies)):
         pending = iter(given * sum(applies))

@@ -38,41 +38,45 @@ def words(name: str) -> set[str]:
 
 
 def guess(name: str) -> Meaning | None:
-    own = words(name)
+    name_words = words(name)
     plain = plain_name(name)
-    is_p = _has_p_value(own, plain) or "p" in own
+    is_p = _has_p_value(name_words, plain) or "p" in name_words
     if _LOCAL.search(plain):
         return Meaning.OTHER_ADJUSTED
-    if own.isdisjoint(_RAW) and (_ADJUSTED.search(plain) or (is_p and own & _ADJUSTING)):
-        return Meaning.OTHER_ADJUSTED if "log" in plain else Meaning.ADJUSTED
+    if name_words.isdisjoint(_RAW) and (_ADJUSTED.search(plain) or (is_p and name_words & _ADJUSTING)):
+        if "log" in plain:
+            return Meaning.OTHER_ADJUSTED
+        return Meaning.ADJUSTED
     if is_p:
-        return _kind_of_p(own, plain)
-    if own & _VERDICT:
+        return _kind_of_p(name_words, plain)
+    if name_words & _VERDICT:
         return Meaning.VERDICT
-    if own & _STATISTIC or _STATISTIC_WITHIN.search(plain):
+    if name_words & _STATISTIC or _STATISTIC_WITHIN.search(plain):
         return Meaning.STATISTIC
-    if own & _ONE_ARM and own & _PER_ARM:
+    if name_words & _ONE_ARM and name_words & _PER_ARM:
         return Meaning.EFFECT
-    is_methylation_level = own & _OVER_ALL_SAMPLES and own & _EFFECT == {"beta"}
-    if (own & _EFFECT and not is_methylation_level) or _EFFECT_WITHIN.search(plain):
+    is_methylation_level = name_words & _OVER_ALL_SAMPLES and name_words & _EFFECT == {"beta"}
+    if (name_words & _EFFECT and not is_methylation_level) or _EFFECT_WITHIN.search(plain):
         return Meaning.EFFECT
     return None
 
 
-def _has_p_value(own: set[str], plain: str) -> bool:
+def _has_p_value(name_words: set[str], plain: str) -> bool:
     return (
         bool(_P_VALUE.search(plain))
-        or any(map(_LOG_P.fullmatch, own))
-        or ("p" in own and bool(own & {"log", "log10", "ln"}))
+        or any(map(_LOG_P.fullmatch, name_words))
+        or ("p" in name_words and bool(name_words & {"log", "log10", "ln"}))
     )
 
 
-def _kind_of_p(own: set[str], plain: str) -> Meaning | None:
-    if own & _OF_ANOTHER_QUESTION or not (_has_p_value(own, plain) or own & _OF_A_TEST):
+def _kind_of_p(name_words: set[str], plain: str) -> Meaning | None:
+    if name_words & _OF_ANOTHER_QUESTION or not (_has_p_value(name_words, plain) or name_words & _OF_A_TEST):
         return None
-    if "ln" in own or plain.startswith("lnp"):
+    if "ln" in name_words or plain.startswith("lnp"):
         return Meaning.LN_P
-    return Meaning.NEGLOG10_P if _LOGARITHM.search(plain) or own & {"log", "log10"} else Meaning.P
+    if _LOGARITHM.search(plain) or name_words & {"log", "log10"}:
+        return Meaning.NEGLOG10_P
+    return Meaning.P
 
 
 def subject(name: str) -> set[str]:
@@ -81,10 +85,10 @@ def subject(name: str) -> set[str]:
 
 
 def may_be_p(name: str) -> bool:
-    own = words(name)
-    return _has_p_value(own, plain_name(name)) or any(re.fullmatch(r"p\d*", word) for word in own)
+    name_words = words(name)
+    return _has_p_value(name_words, plain_name(name)) or any(re.fullmatch(r"p\d*", word) for word in name_words)
 
 
 def may_be_result(name: str) -> bool:
-    """Enough to pass a column over, not to refuse it."""
+    """Whether the name hints at a result: enough to pass a column over, not to refuse it."""
     return may_be_p(name) or bool(_SUSPECT.search(name))

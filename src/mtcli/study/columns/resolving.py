@@ -64,10 +64,10 @@ class Columns:
         return replace(self, table=self.table.with_derived(outside.derived), outside=(*self.outside, outside))
 
     def source_of(self, name: str) -> OutsideColumns | None:
-        return next((each for each in self.outside if name in each.names), None)
+        return next((source for source in self.outside if name in source.names), None)
 
     def key(self, text: str, option: str) -> Expression:
-        """What other files are matched by."""
+        """Resolves a column or expression that other files are matched by."""
         expression = self.known_beforehand(text, option)
         for name in expression.columns:
             if self.roles.names_the_winner(name):
@@ -94,7 +94,7 @@ class Columns:
         return expression
 
     def covariate(self, text: str, option: str) -> Expression:
-        """The same, but a result other than the tested one only fails a check: it may be another study's."""
+        """Resolves a covariate. A result other than the tested one only fails a check: it may be another study's."""
         expression = expressions.resolve(self.table, str(text), option)
         for name in expression.columns:
             if kind := self._as_tested(name):
@@ -124,25 +124,26 @@ class Columns:
         if text is None:
             return None
         if text == FileAsFold.text and lookup(self.table, text, option) is None:
-            return files_as_folds(self.table)
+            return _files_as_folds(self.table)
         return self.known_beforehand(text, option)
 
     def first(self, meaning: Meaning) -> Expression | None:
         name = self.roles.first(meaning)
-        return None if name is None else Expression.of_column(name)
+        if name is None:
+            return None
+        return Expression.of_column(name)
 
     def reader(self, covariates: tuple[Covariate, ...] = (), fold: Expression | FileAsFold | None = None) -> KeyReader:
         """Reads the tested column and these keys, from the rows that pass --where."""
         tested = self.tested.expression
         scale = self.tested.scale
-        return KeyReader(
-            tested, scale or "p", covariates, fold, self.where(), statistic=None if scale else TwoSidedPValues(tested)
-        )
+        statistic = None if scale else TwoSidedPValues(tested)
+        return KeyReader(tested, scale or "p", covariates, fold, self.where(), statistic=statistic)
 
     def _may_be_of_another_study(self, name: str) -> bool:
         if source := self.source_of(name):
-            own_name = re.sub(r"^joined\d*_", "", name)
-            is_result = self.roles.reads_like_result(own_name) or self.roles.reads_like_result(name)
+            name_in_file = re.sub(r"^joined\d*_", "", name)
+            is_result = self.roles.reads_like_result(name_in_file) or self.roles.reads_like_result(name)
             return source.option == "--join" and is_result
         return self.roles.is_guessed(name) and self.roles.role(name) is Role.RAW_P
 
@@ -151,27 +152,13 @@ class Columns:
         # A statistic such as beta / se may use a column that is a fair covariate.
         if name not in tested.columns or (tested.sql is not None and self.tested.scale is None):
             return None
-        return "the statistic" if self.tested.scale is None else "the p-value column"
-
-
-def _uses_result(option: str, name: str, kind: str) -> UsageError:
-    return UsageError(f"{option} uses {name}, {kind}: {_WHY_NOT}. Use what was known before testing.")
+        if self.tested.scale is None:
+            return "the statistic"
+        return "the p-value column"
 
 
 def named_column(table: Table, name: str, option: str) -> Expression:
     return Expression.of_column(find(table, str(name), option))
-
-
-def files_as_folds(table: Table) -> FileAsFold:
-    """A few files go by their paths as typed, which keeps apart the shards that are made of one file each.
-
-    The labels of more are hashed into folds, so there the spelling of a path would change the discoveries.
-    """
-    on_disk = [source.name for source in table.sources if not source.is_pipe]
-    if len(table.files) <= limits.FOLDS or not on_disk:
-        return FileAsFold()
-    labels = [f"./{name}" if name in MISSING_LABELS else name for name in below_common_folder(on_disk)]
-    return FileAsFold(labels=dict(zip(on_disk, labels, strict=True)))
 
 
 def are_files_of(table: Table, labels: list[str]) -> bool:
@@ -182,3 +169,19 @@ def in_file_order(paths: list[str]) -> list[str]:
     """The order of the folds affects the weights, so `./b` must not come before `a`."""
     short_names = dict(zip(paths, below_common_folder(paths), strict=True))
     return sorted(paths, key=lambda path: (natural_order(short_names[path]), path))
+
+
+def _uses_result(option: str, name: str, kind: str) -> UsageError:
+    return UsageError(f"{option} uses {name}, {kind}: {_WHY_NOT}. Use what was known before testing.")
+
+
+def _files_as_folds(table: Table) -> FileAsFold:
+    """A few files go by their paths as typed, which keeps apart the shards that are made of one file each.
+
+    The labels of more are hashed into folds, so there the spelling of a path would change the discoveries.
+    """
+    on_disk = [source.name for source in table.sources if not source.is_pipe]
+    if len(table.files) <= limits.FOLDS or not on_disk:
+        return FileAsFold()
+    labels = [f"./{name}" if name in MISSING_LABELS else name for name in below_common_folder(on_disk)]
+    return FileAsFold(labels=dict(zip(on_disk, labels, strict=True)))

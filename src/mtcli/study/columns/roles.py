@@ -71,19 +71,19 @@ class Roles:
         return _P_SCALES.get(self.meaning(name), "p")
 
     def raw_p_columns(self) -> list[str]:
-        """Without those that their tool writes beside a better one. Guesses count only if no name is known."""
+        """The columns of raw p-values, but none that a tool writes beside a better one. Guesses are a last resort."""
         every = [name for name, meaning in self._by_name.items() if meaning in _P_SCALES]
-        found = {plain_name(name) for name in every if not self.is_guessed(name)}
-        if not found:
+        known = {plain_name(name) for name in every if not self.is_guessed(name)}
+        if not known:
             return every
         for profile in self.profiles:
-            own = [name for meaning in _P_MEANINGS for name in meaning.names_in(profile) if name in found]
-            if own and profile.signature:
-                found = {own[0]}
+            of_profile = [name for meaning in _P_MEANINGS for name in meaning.names_in(profile) if name in known]
+            if of_profile and profile.signature:
+                known = {of_profile[0]}
                 break
             if profile is not ANY_TOOL:
-                found.difference_update([name for name in Meaning.P.names_in(profile) if name in own][1:])
-        return [name for name in every if plain_name(name) in found]
+                known.difference_update([name for name in Meaning.P.names_in(profile) if name in of_profile][1:])
+        return [name for name in every if plain_name(name) in known]
 
     def names_the_winner(self, name: str) -> bool:
         """Whether it is the id of each gene's best variant, in a permutation pass."""
@@ -105,7 +105,7 @@ class Roles:
         return subject == name_parts.subject(p) and all(name_parts.subject(name) != subject for name in others)
 
     def reads_like_result(self, name: str) -> bool:
-        """Also true of mere suspects. It is enough to pass a column over, not to refuse it."""
+        """Whether it is a result, or a mere suspect. That is enough to pass a column over, not to refuse it."""
         meaning = self.meaning(name)
         if meaning is not None:
             return meaning.role in RESULTS
@@ -117,7 +117,7 @@ class Roles:
 
 
 def _meanings(profiles: Sequence[Profile]) -> dict[str, Meaning]:
-    """By plain name, best first. The first profile to list a name has its way."""
+    """The meaning of each plain name, best first. The first profile to list a name has its way."""
     meanings: dict[str, Meaning] = {}
     for profile in profiles:
         for meaning in Meaning:

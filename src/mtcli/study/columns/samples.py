@@ -16,13 +16,15 @@ FORMS = "Give --mean-cols, --sd-cols and --sizes; or --x-cols and --y-cols; or -
 
 def choose_samples(table: Table, options: Options, variances: Variances) -> TwoSamples:
     least = 1 if variances == "known" else 2
-    sds = [None, None] if options.sd_cols is None else _two_columns(table, options.sd_cols, "--sd-cols")
-    summaries = [each is not None for each in (options.mean_cols, options.sizes)]
-    observations = [each is not None for each in (options.x_cols, options.y_cols)]
+    sds: list[Any] = [None, None]
+    if options.sd_cols is not None:
+        sds = _two_columns(table, options.sd_cols, "--sd-cols")
+    summaries = [option is not None for option in (options.mean_cols, options.sizes)]
+    observations = [option is not None for option in (options.x_cols, options.y_cols)]
     if all(summaries) and options.sd_cols is not None and not any(observations):
         means = _two_columns(table, options.mean_cols, "--mean-cols")
         sizes = [_size(table, size, least) for size in _pair(options.sizes, "--sizes")]
-        x, y = (SampleColumns((), *own) for own in zip(means, sds, sizes, strict=True))
+        x, y = (SampleColumns((), *sample) for sample in zip(means, sds, sizes, strict=True))
         shared = {means[0]} & {means[1]}
     elif all(observations) and not any(summaries):
         if (options.sd_cols is None) == (variances == "known"):
@@ -41,7 +43,9 @@ def refuse_filter_on_samples(where: Expression | None, samples: TwoSamples) -> N
     """Sample sizes, and standard deviations that are known, do not depend on what was measured."""
     measured: list[Expression | None] = []
     for sample in (samples.x, samples.y):
-        measured += [*sample.observations, sample.mean, None if samples.variances == "known" else sample.sd]
+        measured += [*sample.observations, sample.mean]
+        if samples.variances != "known":
+            measured.append(sample.sd)
     for column in measured:
         if where is not None and column is not None and column.text in where.columns:
             raise UsageError(
@@ -67,18 +71,21 @@ def _size(table: Table, given: Any, least: int) -> Expression | float:
         number = float(given)
     except ValueError:
         return named_column(table, given, "--sizes")
-    return float(validate.whole_number(int(number) if number.is_integer() else number, "--sizes", least))
+    whole = int(number) if number.is_integer() else number
+    return float(validate.whole_number(whole, "--sizes", least))
 
 
 def _observations(table: Table, given: Any, flag: str, least: int) -> tuple[Expression, ...]:
-    """Names, positions, or patterns such as treated_*."""
+    """The columns of one sample, given as names, positions, or patterns such as treated_*."""
     names = table.schema.names
-    found = []
+    columns = []
     for wanted in map(str, validate.comma_list(given)):
-        matches = [] if wanted in names else fnmatch.filter(names, wanted)
-        found += [named_column(table, name, flag) for name in matches or [wanted]]
-    if len(set(found)) < len(found):
+        matches = []
+        if wanted not in names:
+            matches = fnmatch.filter(names, wanted)
+        columns += [named_column(table, name, flag) for name in matches or [wanted]]
+    if len(set(columns)) < len(columns):
         raise UsageError(f"{flag} names a column twice. Give each once.")
-    if len(found) < least:
-        raise UsageError(f"{flag} names {len(found)} column(s), but a variance needs a sample size of at least 2.")
-    return tuple(found)
+    if len(columns) < least:
+        raise UsageError(f"{flag} names {len(columns)} column(s), but a variance needs a sample size of at least 2.")
+    return tuple(columns)

@@ -63,8 +63,10 @@ def _usual_scale(table: Table, roles: Roles, p: Expression) -> PScale:
 
 
 def _given_p(table: Table, roles: Roles, wanted: str) -> Expression:
-    name = lookup(table, wanted, "--p-col") if _NAME.fullmatch(wanted) else None
-    p = expressions.resolve(table, wanted, "--p-col") if name is None else Expression.of_column(name)
+    if _NAME.fullmatch(wanted) and (name := lookup(table, wanted, "--p-col")) is not None:
+        p = Expression.of_column(name)
+    else:
+        p = expressions.resolve(table, wanted, "--p-col")
     if p.sql is None and roles.meaning(p.text) is Meaning.WINNER and (better := roles.raw_p_columns()):
         raise DataError(
             f"{p.text} in {table.name} belongs to the best of each gene's variants, so it is small even for a null "
@@ -74,13 +76,13 @@ def _given_p(table: Table, roles: Roles, wanted: str) -> Expression:
 
 
 def _recognise_p(context: Context, table: Table, roles: Roles) -> Expression:
-    found = roles.raw_p_columns()
-    if len(found) > 1 and _agree(table, roles, found):
-        found = sorted(found, key=lambda name: roles.p_scale(name) != "p")[:1]
-    if len(found) == 1:
-        return Expression.of_column(found[0])
-    if found:
-        raise DataError(f"{table.name} has several p-value columns: {listed(found)}. Choose one with --p-col.")
+    candidates = roles.raw_p_columns()
+    if len(candidates) > 1 and _agree(table, roles, candidates):
+        candidates = sorted(candidates, key=lambda name: roles.p_scale(name) != "p")[:1]
+    if len(candidates) == 1:
+        return Expression.of_column(candidates[0])
+    if candidates:
+        raise DataError(f"{table.name} has several p-value columns: {listed(candidates)}. Choose one with --p-col.")
     for profile in roles.profiles:
         if profile.p_expression:
             return expressions.resolve(table, profile.p_expression, "--p-col")
@@ -96,7 +98,8 @@ def _agree(table: Table, roles: Roles, names: list[str]) -> bool:
         for name, written in table.sample(names).items():
             numbers = values.to_numbers(written, table.files[0].decimal_comma)
             scale = roles.p_scale(name)
-            logs.append(np.maximum(np.log10(numbers) if scale == "p" else _TO_LOG10[scale] * numbers, -30))
+            log10_p = np.log10(numbers) if scale == "p" else _TO_LOG10[scale] * numbers
+            logs.append(np.maximum(log10_p, -30))
         return all(np.allclose(logs[0], other, rtol=0.01, atol=_ROUNDING, equal_nan=True) for other in logs[1:])
     return False
 

@@ -22,7 +22,7 @@ from mtcli.study.plan import Design
 def lay_out_cells(
     columns: Columns, reader: KeyReader, design: Design, margins: Margins, edges: Floats | None, origin: str
 ) -> Layout:
-    """`edges` are the numeric cells' upper edges, if the user chose them."""
+    """Chooses the folds and bins. `edges` are the numeric cells' upper edges, if the user chose them."""
     requests = design.bin_requests(reader.covariates)
     if requests and not reader.covariates[0].categorical:
         requests = [_on_cells(requests[0], edges, origin, columns.context.notes)]

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from mtcli.arrays import Floats
 from mtcli.engine.cell_counts import CellCounts
-from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader, Keys
+from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader, Keys, text_of
 from mtcli.engine.margins import LabelCounts, too_many_levels
 from mtcli.errors import DataError, UsageError
 from mtcli.study.columns.meanings import Meaning
@@ -41,11 +41,11 @@ def plan_with_counts(context: Context, table: Table, design: Design, cut: float 
     cells = as_cells(read_counts(counts, fold is not None, design.has_covariates), fold is not None)
     reader = reader_within(counts, cells, columns, design.covariates(columns, fold), fold)
     origin = origin_of(counts)
-    layout = lay_out_cells(columns, reader, design, cells.margins(), edges_of(cells), origin)
+    layout = lay_out_cells(columns, reader, design, cells.margins(), edges=edges_of(cells), origin=origin)
     summary: StudySummary = {
         "counts": counts.name,
-        "fold_col": fold.text if fold else None,
-        "categorical": [each.name for each in reader.covariates if each.categorical],
+        "fold_col": text_of(fold),
+        "categorical": [covariate.name for covariate in reader.covariates if covariate.categorical],
     }
     return Plan(columns, reader, design, Totals(origin, layout, cells.totals(layout), cut), summary)
 
@@ -67,31 +67,37 @@ def reader_within(
     by_level = isinstance(cells.values, Labels)
     if covariates and covariates[0].categorical and not by_level:
         raise DataError(f"{covariates[0].name} is unordered, so {counts.name} needs `level` in place of `upper`.")
-    covariates = tuple(Covariate(each.expression, by_level) for each in covariates)
+    covariates = tuple(Covariate(covariate.expression, by_level) for covariate in covariates)
     levels = cells.margins().covariates[0]
     if covariates and isinstance(levels, LabelCounts) and levels.overflowed:
         raise too_many_levels(covariates[0].name)
-    only_listed = _ListedCellGuard(cells, origin_of(counts), covariates[0].expression if covariates else None, fold)
+    covariate = covariates[0].expression if covariates else None
+    only_listed = _ListedCellGuard(cells, origin_of(counts), covariate, fold)
     return replace(columns.reader(covariates, fold), checks=(only_listed,))
 
 
 def edges_of(cells: CellCounts) -> Floats | None:
-    return None if isinstance(cells.values, Labels) else np.unique(cells.values[~np.isnan(cells.values)])
+    if isinstance(cells.values, Labels):
+        return None
+    return np.unique(cells.values[~np.isnan(cells.values)])
 
 
 def as_cells(counts: pa.Table, by_fold: bool) -> CellCounts:
     cell = counts["cell"].combine_chunks()
-    fold = values.to_labels(counts["fold"].combine_chunks()) if by_fold else None
+    fold = None
+    if by_fold:
+        fold = values.to_labels(counts["fold"].combine_chunks())
     cells = values.to_labels(cell) if values.is_text(cell.type) else values.to_numbers(cell)
     return CellCounts(fold, cells, counts["tests"].to_numpy())
 
 
 def read_counts(table: Table, by_fold: bool, by_covariate: bool) -> pa.Table:
     """The columns `tests` and `cell`, and `fold` and `gene` if the table has them."""
-    found = {name: lookup(table, name, "--counts") for name in ("upper", "level", "tests", "fold")}
-    found["gene"] = Roles(table).first(Meaning.GENE)
-    column_of = {name: Expression.of_column(column) for name, column in found.items() if column is not None}
-    if "tests" not in column_of or len(column_of.keys() & {"upper", "level"}) not in ((1,) if by_covariate else (0, 1)):
+    names = {name: lookup(table, name, "--counts") for name in ("upper", "level", "tests", "fold")}
+    names["gene"] = Roles(table).first(Meaning.GENE)
+    column_of = {name: Expression.of_column(column) for name, column in names.items() if column is not None}
+    cell_columns = len(column_of.keys() & {"upper", "level"})
+    if "tests" not in column_of or cell_columns > 1 or (by_covariate and not cell_columns):
         raise DataError(
             f"--counts {table.name} has the columns {listed(table.schema.names)}. It needs `tests`, and "
             "either `upper` (each bin's inclusive upper edge) or `level`."
@@ -175,11 +181,11 @@ class _ListedCellGuard:
                 raise DataError(f"{filtered.batch.file_name} is a fold{after}")
         if self.covariate is None:
             return
-        found = keys.covariates[0]
+        covariate = keys.covariates[0]
         counted = self.cells.values
-        if isinstance(found, Labels) or isinstance(counted, Labels):
-            filtered.refuse(self.covariate, unlisted(found, counted), after)  # type: ignore[arg-type]
+        if isinstance(covariate, Labels) or isinstance(counted, Labels):
+            filtered.refuse(self.covariate, unlisted(covariate, counted), after)  # type: ignore[arg-type]
             return
-        beyond = found > np.fmax.reduce(counted, initial=-np.inf)
-        stray = np.isnan(found) & ~np.isnan(counted[occupied]).any()
+        beyond = covariate > np.fmax.reduce(counted, initial=-np.inf)
+        stray = np.isnan(covariate) & ~np.isnan(counted[occupied]).any()
         filtered.refuse(self.covariate, (beyond | stray) & is_test, after)

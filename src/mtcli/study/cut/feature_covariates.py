@@ -30,12 +30,12 @@ class FeatureCovariate:
 
 
 def evaluate(columns: Columns, annotation: Annotation, counter: PairCounter, covariate: Covariate) -> FeatureCovariate:
-    """From the same joins and intervals that give the rows their values."""
+    """Evaluates a covariate for each SNP or gene, from the same joins and intervals that give the rows theirs."""
     genome = annotation.genome
     used = set(covariate.expression.columns)
-    sources = [each for each in columns.outside if used & set(each.names)]
-    keys = {name for each in sources for key in each.keys for name in key.columns}
-    if used <= {name for each in sources for name in each.names}:
+    sources = [source for source in columns.outside if used & set(source.names)]
+    keys = {name for source in sources for key in source.keys for name in key.columns}
+    if used <= {name for source in sources for name in source.names}:
         if keys <= {*annotation.snp.columns, SNP_CHROM, SNP_POSITION}:
             places = annotation.places_of(np.arange(len(genome.snp_ids), dtype=np.int32))
             return FeatureCovariate(
@@ -60,20 +60,20 @@ def _read(
     columns: Columns, features: dict[str, pa.Array], sources: Sequence[OutsideColumns], covariate: Covariate
 ) -> Values:
     table = Table([MemoryTable(pa.table(features), columns.context.resources)], [{}], [])
-    for each in sources:
-        table = table.with_derived(each.derived)
+    for source in sources:
+        table = table.with_derived(source.derived)
     table.files[0].name = "the location files"
     return joined_values(table.read(lambda batch: read_covariate(FilteredBatch(batch, None), covariate)))
 
 
-def add_to_margins(margins: Margins, place: int, found: FeatureCovariate, tests_of_genes: Ints) -> None:
+def add_to_margins(margins: Margins, place: int, feature: FeatureCovariate, tests_of_genes: Ints) -> None:
     """The margins only place the breaks, so every SNP may be taken to have equally many tests."""
-    if found.is_of_snps:
-        snps = len(found.values.codes if isinstance(found.values, Labels) else found.values)
-        column = found.values
+    if feature.is_of_snps:
+        column = feature.values
+        snps = len(column.codes) if isinstance(column, Labels) else len(column)
         repeats = np.full(snps, max(margins.tests // snps, 1))
     else:
-        column = subset(found.values, np.flatnonzero(tests_of_genes))
+        column = subset(feature.values, np.flatnonzero(tests_of_genes))
         repeats = tests_of_genes[tests_of_genes > 0]
     margins.covariates[place].add(column, repeats)  # type: ignore[arg-type]
 
@@ -81,10 +81,10 @@ def add_to_margins(margins: Margins, place: int, found: FeatureCovariate, tests_
 def count_tests(
     counter: PairCounter, bins: Sequence[Bins], features: Sequence[FeatureCovariate | None], groups: Codes, count: int
 ) -> Ints:
-    """By [group of genes, bin]. The covariate without features is the distance, of which there may be none."""
-    distance = [place for place, found in enumerate(features) if found is None]
-    of_snps = [place for place, found in enumerate(features) if found and found.is_of_snps]
-    of_genes = [place for place, found in enumerate(features) if found and not found.is_of_snps]
+    """The tests by [group of genes, bin]. The covariate without features is the distance, if there is one."""
+    distance = [place for place, feature in enumerate(features) if feature is None]
+    of_snps = [place for place, feature in enumerate(features) if feature and feature.is_of_snps]
+    of_genes = [place for place, feature in enumerate(features) if feature and not feature.is_of_snps]
 
     def classes(codes: Codes, places: list[int]) -> tuple[Codes, int]:
         for place in places:
@@ -94,9 +94,11 @@ def count_tests(
     gene_classes, gene_count = classes(groups.astype(np.int32), of_genes)
     snp_classes, snp_count = classes(np.zeros(counter.snps, np.int32), of_snps)
     along = bins[distance[0]] if distance else None
-    breaks: Floats = along.breaks if isinstance(along, NumericBins) else np.empty(0)
+    breaks: Floats = np.empty(0)
+    if isinstance(along, NumericBins):
+        breaks = along.breaks
     counters = counter.by_class(snp_classes, snp_count) if of_snps else [counter]
-    tests = np.stack([each.by_bin(breaks, gene_classes, count * gene_count) for each in counters], axis=1)
+    tests = np.stack([of_class.by_bin(breaks, gene_classes, count * gene_count) for of_class in counters], axis=1)
     tests = tests[..., : along.axis.size] if along else tests.sum(axis=2)
     order = [*of_genes, *of_snps, *distance]
     tests = tests.reshape(count, *(bins[place].axis.size for place in order))

@@ -47,7 +47,7 @@ from mtcli.verdicts import Check
 
 _BESIDE_OWN = "location_"  # before the name of an added column, where the results have one of that name
 _MATRIX_EQTL_STATISTICS = ("tstat", "ftest", "statistic")
-SNP_POSITIONS = Positions(Expression.of_column(SNP_CHROM), Expression.of_column(SNP_POSITION))
+_SNP_POSITIONS = Positions(Expression.of_column(SNP_CHROM), Expression.of_column(SNP_POSITION))
 ACROSS = "pairs across chromosomes tie the folds together, as each SNP is tested in all of them"
 
 
@@ -75,20 +75,23 @@ class LocatedInput:
 
 
 def plan_with_locations(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
-    found = locate(context, table, design)
-    summary = found.summary
+    located = locate(context, table, design)
+    summary = located.summary
     layout = Layout(None, ())
-    totals = np.array([[found.tests.sum()]])
+    totals = np.array([[located.tests.sum()]])
     if design.has_folds:
-        summary = summary | {"fold_col": found.gene_folds.name}
-        tie = ACROSS if found.counter.across().any() else found.gene_folds.tie
+        summary = summary | {"fold_col": located.gene_folds.name}
+        tie = located.gene_folds.tie
+        if located.counter.across().any():
+            tie = ACROSS
         if tie:
             context.notes.record(Check.INDEPENDENT_FOLDS.not_possible(tie))
-        layout, totals = _count(found, design)
-    return Plan(found.columns, found.reader, design, Totals(found.origin, layout, totals, cut), summary)
+        layout, totals = _count(located, design)
+    return Plan(located.columns, located.reader, design, Totals(located.origin, layout, totals, cut), summary)
 
 
 def locate(context: Context, table: Table, design: Design) -> LocatedInput:
+    """Reads the location files, counts their pairs, and gives the rows a chromosome, a distance and a fold."""
     options = context.options
     roles = Roles(table)
     pairs = _pairs(options)
@@ -101,7 +104,7 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     _check_options(options, design, gene, chrom, distance)
     columns = choose_tested(context, table)
 
-    snp_rows, gene_rows = read_location_files(context, table, snp, gene)
+    snp_rows, gene_rows = _read_location_files(context, table, snp, gene)
     # Other eQTL tools do not call a variant SNP. Only the statistic's name makes it certain, though.
     looks_up_by_id = plain_name(snp.text) in ("snp", "snps")
     is_matrix_eqtl = looks_up_by_id and any(plain_name(name) in _MATRIX_EQTL_STATISTICS for name in table.schema.names)
@@ -111,30 +114,38 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     counter = PairCounter(genome, pairs, context.resources.threads)
     tests = counter.up_to(np.inf) + counter.across()
     if not tests.any():
-        found = unshared_chromosomes(snp_rows, gene_rows)
+        mismatch = unshared_chromosomes(snp_rows, gene_rows)
         raise DataError(
-            f"the location files give no pair for --pairs {pairs.kind}: {found}. Check both, and --cis-dist."
+            f"the location files give no pair for --pairs {pairs.kind}: {mismatch}. Check both, and --cis-dist."
         )
 
-    gene_folds = _label_genes(context.notes, design, genome, counter, tests, gene, chrom)
+    gene_folds = _label_genes(context.notes, design, genome, counter, tests=tests, gene=gene, chrom=chrom)
     fold_of_row = np.zeros(len(genome.gene_ids), np.int32)
     fold_of_row[counter.genes] = gene_folds.labels.codes
     lengths = (genome.snps.left, genome.genes.left, genome.genes.right, np.array(pairs.cis_distance))
-    is_whole = not any((each > np.floor(each)).any() for each in lengths)
+    is_whole = not any((length > np.floor(length)).any() for length in lengths)
     fold_names = gene_folds.labels.names
     cis_tests = int(counter.up_to(pairs.cis_distance).sum())
     needs_places = bool(options.bed or options.report or not table.sources) or options.threshold is not None
     annotation = Annotation(
-        genome, pairs, snp, gene, fold_of_row, fold_names, is_whole, chrom, distance, cis_tests, needs_places
+        genome,
+        pairs,
+        snp,
+        gene,
+        fold_of_gene=fold_of_row,
+        fold_names=fold_names,
+        whole_positions=is_whole,
+        chrom=chrom,
+        distance=distance,
+        cis_tests=cis_tests,
+        gives_places=needs_places,
     )
-    columns = with_outside(replace(columns, table=table.with_derived(annotation)), design, SNP_POSITIONS)
-    columns = columns if needs_places else replace(columns, positions=None)
+    columns = with_outside(replace(columns, table=table.with_derived(annotation)), design, _SNP_POSITIONS)
+    if not needs_places:
+        columns = replace(columns, positions=None)
     covariates = _covariates(columns, design, distance)
     requests = design.bin_requests(covariates)
-    features = [
-        None if each.name == distance else feature_covariates.evaluate(columns, annotation, counter, each)
-        for each in covariates
-    ]
+    features = [_feature(columns, annotation, counter, covariate) for covariate in covariates]
     fold = Expression("the fold", (FOLD,)) if design.has_folds else None
     reader = replace(columns.reader(covariates, fold), checks=(annotation,))
 
@@ -143,7 +154,55 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     if pairs.kind in ("cis", "trans"):
         origin += f" and --cis-dist {pairs.cis_distance:,.0f}"
         summary["cis_dist"] = pairs.cis_distance
-    return LocatedInput(columns, reader, requests, features, annotation, counter, tests, gene_folds, origin, summary)
+    return LocatedInput(
+        columns=columns,
+        reader=reader,
+        requests=requests,
+        features=features,
+        annotation=annotation,
+        counter=counter,
+        tests=tests,
+        gene_folds=gene_folds,
+        origin=origin,
+        summary=summary,
+    )
+
+
+def _feature(
+    columns: Columns, annotation: Annotation, counter: PairCounter, covariate: Covariate
+) -> FeatureCovariate | None:
+    """The covariate's value for each SNP or gene; None for the distance, which belongs to a pair."""
+    if covariate.name == annotation.distance:
+        return None
+    return feature_covariates.evaluate(columns, annotation, counter, covariate)
+
+
+def _read_location_files(
+    context: Context, results: Table, snp: Expression, gene: Expression
+) -> tuple[Features, Features]:
+    notes = context.notes
+    snp_table, snp_format = _open(context, context.options.snps, SNPS)
+    gene_table, gene_format = _open(context, context.options.genes, GENES)
+
+    some_snps = pa.array([], pa.large_string())
+    if len(snp_format.ids) > 1:
+        some_snps = distinct_ids(results, snp, SAMPLE_ROWS)
+    snps = read_features(
+        snp_table, snp_format, SNPS, in_results=some_snps, notes=notes, threads=context.resources.threads
+    )
+
+    some_genes = distinct_ids(results, gene, SAMPLE_ROWS)
+    genes = read_features(gene_table, gene_format, GENES, some_genes, notes)
+    respelled = spelled_as_in_results(genes.ids, genes.file, results, gene, sample=some_genes, notes=notes)
+    if respelled is not None:
+        genes = genes.renamed(respelled)
+    return spelled_as_genes(snps, genes, notes), genes
+
+
+def _open(context: Context, data: object, wanted: RequiredColumns) -> tuple[Table, Format]:
+    table, form = open_locations(data, wanted, context.resources, context.cleanup)
+    context.staging.protect(source.path for source in table.sources)
+    return table, form
 
 
 def _covariates(columns: Columns, design: Design, distance: str) -> tuple[Covariate, ...]:
@@ -153,7 +212,7 @@ def _covariates(columns: Columns, design: Design, distance: str) -> tuple[Covari
     if not named and columns.context.command.takes("covariate_col"):
         named = [distance, *default_covariates(columns)]
     covariates = choose_covariates(columns, named, design.categorical)
-    if any(each.name == distance and each.categorical for each in covariates):
+    if any(covariate.name == distance and covariate.categorical for covariate in covariates):
         raise UsageError(f"location files count tests in bins of {DISTANCE}, which has an order. Use --breaks.")
     return covariates
 
@@ -164,7 +223,9 @@ def _pairs(options: Options) -> Pairs:
     assert kind is not None
     if kind == "chromosome":
         validate.refuse_given("does not apply to --pairs chromosome", cis_dist=cis_dist)
-    return Pairs(kind, DEFAULT_CIS_DISTANCE if cis_dist is None else cis_dist)
+    if cis_dist is None:
+        cis_dist = DEFAULT_CIS_DISTANCE
+    return Pairs(kind, cis_dist)
 
 
 def _id_column(table: Table, roles: Roles, meaning: Meaning, usual: str) -> Expression:
@@ -178,8 +239,8 @@ def _id_column(table: Table, roles: Roles, meaning: Meaning, usual: str) -> Expr
 
 
 def _free_name(notes: Notes, table: Table, name: str) -> str:
-    """For an added column. The results' own is never used in its place: the tests without a row have none."""
-    taken = {each.casefold() for each in table.schema.names}
+    """Names an added column. The results' own is never used in its place: the tests without a row have none."""
+    taken = {column.casefold() for column in table.schema.names}
     free = _BESIDE_OWN + name if name in taken else name
     for added in (free, FOLD):
         if added in taken:
@@ -226,73 +287,50 @@ def _label_genes(
     return _FoldsOfGenes(NEIGHBOURS, labels, "the folds are blocks of genes on one chromosome, and share some SNPs")
 
 
-def _count(found: LocatedInput, design: Design) -> tuple[Layout, Ints]:
-    gene_folds = found.gene_folds
+def _count(located: LocatedInput, design: Design) -> tuple[Layout, Ints]:
+    gene_folds = located.gene_folds
     labels = LabelCounts(limits.FOLDS)
-    labels.add(gene_folds.labels, found.tests)
-    count = None if gene_folds.name == NEIGHBOURS else design.folds  # --folds has made the blocks already
-    folds = folds_by_label(found.columns, gene_folds.name, labels, count)
+    labels.add(gene_folds.labels, located.tests)
+    count = design.folds
+    if gene_folds.name == NEIGHBOURS:
+        count = None  # --folds has made the blocks already
+    folds = folds_by_label(located.columns, gene_folds.name, labels, count)
     if not design.has_covariates:
         of_genes = folds.of_labels(gene_folds.labels)
         totals = np.zeros((folds.count, 1), np.int64)
-        np.add.at(totals[:, 0], of_genes, found.tests)
+        np.add.at(totals[:, 0], of_genes, located.tests)
         return Layout(folds, ()), totals
-    names = [each.name for each in found.reader.covariates]
+    names = [covariate.name for covariate in located.reader.covariates]
     in_grid = folds.count if len(names) > 1 else 1
-    bins = apart_from_trans(found, choose_bins(margins_of(found), names, found.requests, in_grid, design.tests_per_bin))
-    of_genes = folds.of_labels(gene_folds.labels)
-    return Layout(folds, bins), feature_covariates.count_tests(
-        found.counter, bins, found.features, of_genes, folds.count
+    bins = apart_from_trans(
+        located, choose_bins(margins_of(located), names, located.requests, in_grid, design.tests_per_bin)
     )
+    of_genes = folds.of_labels(gene_folds.labels)
+    totals = feature_covariates.count_tests(located.counter, bins, located.features, of_genes, folds.count)
+    return Layout(folds, bins), totals
 
 
-def margins_of(found: LocatedInput) -> Margins:
-    margins = Margins([each.categorical for each in found.reader.covariates])
-    margins.tests = int(found.tests.sum())
-    for axis, features in enumerate(found.features):
+def margins_of(located: LocatedInput) -> Margins:
+    margins = Margins([covariate.categorical for covariate in located.reader.covariates])
+    margins.tests = int(located.tests.sum())
+    for axis, features in enumerate(located.features):
         if features is None:
-            edges, tests = found.counter.histogram()
+            edges, tests = located.counter.histogram()
             edges = np.append(edges, np.nan)
-            tests = np.append(tests, found.counter.across().sum())
+            tests = np.append(tests, located.counter.across().sum())
             margins.covariates[axis].add(edges[tests > 0], tests[tests > 0])  # type: ignore[arg-type]
         else:
-            feature_covariates.add_to_margins(margins, axis, features, found.tests)
-    check_levels(margins, [each.name for each in found.reader.covariates])
+            feature_covariates.add_to_margins(margins, axis, features, located.tests)
+    check_levels(margins, [covariate.name for covariate in located.reader.covariates])
     return margins
 
 
-def apart_from_trans(found: LocatedInput, covariates: tuple[Bins, ...]) -> tuple[Bins, ...]:
+def apart_from_trans(located: LocatedInput, covariates: tuple[Bins, ...]) -> tuple[Bins, ...]:
     """Cis and trans files may be cut at different thresholds, so no automatic bin should mix them."""
-    pairs = found.annotation.pairs
+    pairs = located.annotation.pairs
     apart = list(covariates)
     for axis, bins in enumerate(covariates):
-        is_automatic = found.features[axis] is None and found.requests[axis] == BinRequest()
+        is_automatic = located.features[axis] is None and located.requests[axis] == BinRequest()
         if is_automatic and pairs.kind == "all" and isinstance(bins, NumericBins) and len(bins.breaks):
             apart[axis] = replace(bins, breaks=np.union1d(bins.breaks, [min(pairs.cis_distance, bins.breaks[-1])]))
     return tuple(apart)
-
-
-def read_location_files(
-    context: Context, results: Table, snp: Expression, gene: Expression
-) -> tuple[Features, Features]:
-    notes = context.notes
-    snp_table, snp_format = _open(context, context.options.snps, SNPS)
-    gene_table, gene_format = _open(context, context.options.genes, GENES)
-
-    some_snps = pa.array([], pa.large_string())
-    if len(snp_format.ids) > 1:
-        some_snps = distinct_ids(results, snp, SAMPLE_ROWS)
-    snps = read_features(snp_table, snp_format, SNPS, some_snps, notes, context.resources.threads)
-
-    some_genes = distinct_ids(results, gene, SAMPLE_ROWS)
-    genes = read_features(gene_table, gene_format, GENES, some_genes, notes)
-    respelled = spelled_as_in_results(genes.ids, genes.file, results, gene, some_genes, notes)
-    if respelled is not None:
-        genes = genes.renamed(respelled)
-    return spelled_as_genes(snps, genes, notes), genes
-
-
-def _open(context: Context, data: object, wanted: RequiredColumns) -> tuple[Table, Format]:
-    table, form = open_locations(data, wanted, context.resources, context.cleanup)
-    context.staging.protect(source.path for source in table.sources)
-    return table, form

@@ -48,7 +48,7 @@ class ShardSettings:
 
     @property
     def format(self) -> int:
-        """The oldest that can hold them, so that older releases open what they can."""
+        """The oldest format that can hold these settings, so that older releases open what they can."""
         return 1 if self.gene is None else 2
 
     @property
@@ -65,6 +65,8 @@ class ShardSettings:
 
 @dataclass(frozen=True)
 class Shard:
+    """The record in a shard's footer: its settings, and the counts of all its tests."""
+
     settings: ShardSettings
     cells: CellCounts
     kept: int
@@ -78,18 +80,21 @@ class Shard:
         if isinstance(cells.values, Labels):
             values = cells.values.names.take(cells.values.codes).to_pylist()
         else:
-            values = [None if math.isnan(x) else x if math.isfinite(x) else str(x) for x in cells.values.tolist()]
+            values = [_json_edge(edge) for edge in cells.values.tolist()]
         folds: list[Any] = [None] * len(values)
-        if cells.fold is not None:
-            fold = cells.fold
-            folds = fold.names.take(fold.codes).to_pylist() if isinstance(fold, Labels) else fold.tolist()
+        if isinstance(cells.fold, Labels):
+            folds = cells.fold.names.take(cells.fold.codes).to_pylist()
+        elif cells.fold is not None:
+            folds = cells.fold.tolist()
         by_fold: dict[Any, list[tuple[Any, int]]] = {}
         for fold_name, value, tests in zip(folds, values, cells.tests.tolist(), strict=True):
             by_fold.setdefault(fold_name, []).append((value, tests))
         counts = []
         for fold_name in sorted(by_fold):
-            # Labels were numbered as they came; sorted, the record does not depend on threads.
-            entries = sorted(by_fold[fold_name], key=lambda entry: str(entry[0]) if self.settings.categorical else "")
+            entries = by_fold[fold_name]
+            if self.settings.categorical:
+                # Labels were numbered as they came; sorted, the record does not depend on threads.
+                entries.sort(key=lambda entry: str(entry[0]))
             counts.append({"fold": fold_name, "cells": [e[0] for e in entries], "tests": [e[1] for e in entries]})
         totals = {
             "tests": int(cells.tests.sum()),
@@ -105,6 +110,15 @@ class Shard:
         if self.doubt is not None:
             record["doubt"] = self.doubt
         return json.dumps(record | {"counts": counts}, separators=(",", ":"), allow_nan=False)
+
+
+def _json_edge(edge: float) -> float | str | None:
+    """JSON has neither NaN nor infinities."""
+    if math.isnan(edge):
+        return None
+    if math.isinf(edge):
+        return str(edge)
+    return edge
 
 
 def is_shard(file: File) -> bool:
@@ -145,13 +159,13 @@ def gene_notes(by_group: GroupCounts) -> dict[str, str]:
 def read_genes(file: File, shard: Shard) -> GroupCounts:
     assert isinstance(file, ParquetFile)
     try:
-        found = GroupCounts(_decoded(file.note(GENES_KEY.encode())), _decoded(file.note(GENE_CELLS_KEY.encode())))
+        by_group = GroupCounts(_decoded(file.note(GENES_KEY.encode())), _decoded(file.note(GENE_CELLS_KEY.encode())))
     except (KeyError, ValueError, OSError, pa.ArrowException):
         raise _damaged(file) from None
-    for table, schema in zip(found, (CATALOGUE, shard.settings.group_cells.schema), strict=True):
+    for table, schema in zip(by_group, (CATALOGUE, shard.settings.group_cells.schema), strict=True):
         if table.schema != schema or table["tests"].to_numpy().sum() != shard.cells.tests.sum():
             raise _damaged(file)
-    return found
+    return by_group
 
 
 def _encoded(table: pa.Table) -> str:
@@ -190,13 +204,17 @@ def _from_record(record: dict[str, Any]) -> Shard:
         fold = np.array(names, np.int32)[which] if hashed else Labels(which, pa.array(names, pa.string()))
         if hashed and not 0 <= min(names) <= max(names) < settings.hash_into:
             raise ValueError
-    values: Any = (
-        Labels(np.arange(len(cells), dtype=np.int32), pa.array(cells, pa.string()))
-        if settings.categorical
-        else np.array(cells, np.float64)
+    values: Any
+    if settings.categorical:
+        values = Labels(np.arange(len(cells), dtype=np.int32), pa.array(cells, pa.string()))
+    else:
+        values = np.array(cells, np.float64)
+    return Shard(
+        settings,
+        CellCounts(fold, values, tests),
+        kept=record["kept"],
+        missing=record["missing"],
+        filtered=record["filtered"],
+        fingerprint=record["fingerprint"],
+        doubt=record.get("doubt"),
     )
-    kept = record["kept"]
-    missing = record["missing"]
-    filtered = record["filtered"]
-    counted = CellCounts(fold, values, tests)
-    return Shard(settings, counted, kept, missing, filtered, record["fingerprint"], record.get("doubt"))

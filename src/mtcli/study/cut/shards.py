@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtcli import validate
-from mtcli.engine.key_columns import Covariate, KeyReader
+from mtcli.engine.key_columns import Covariate, KeyReader, text_of
 from mtcli.errors import DataError, UsageError
 from mtcli.notes import Notes
 from mtcli.study.columns.covariates import announce
@@ -48,8 +48,10 @@ def plan_with_shards(context: Context, table: Table, design: Design, cut: float 
     margins = merged.cells.margins()
     if margins.folds.overflowed:
         design = replace(design, folds=settings.hash_into)
-    edges = None if settings.breaks is None else np.append(settings.breaks, np.inf)
-    layout = lay_out_cells(columns, reader, design, margins, edges, origin)
+    edges = None
+    if settings.breaks is not None:
+        edges = np.append(settings.breaks, np.inf)
+    layout = lay_out_cells(columns, reader, design, margins, edges=edges, origin=origin)
     totals = Totals(origin, layout, merged.cells.totals(layout), settings.cut, is_certain=True)
     return Plan(columns, reader, design, totals, summary)
 
@@ -69,11 +71,12 @@ def open_shards(context: Context, table: Table, design: Design, cut: float | Non
     fold = None
     if settings.fold is not None and settings.fold_column is not None and design.has_folds:
         fold = Expression(settings.fold, (settings.fold_column,))
-    reader = KeyReader(p, "p" if settings.p_column in settings.hidden else settings.p_scale, covariates, fold)
+    scale = "p" if settings.p_column in settings.hidden else settings.p_scale
+    reader = KeyReader(p, scale, covariates, fold)
 
     summary: StudySummary = {
         "where": settings.where,
-        "fold_col": fold.text if fold else None,
+        "fold_col": text_of(fold),
         "missing": merged.missing,
         "filtered": merged.filtered,
     }
@@ -108,10 +111,10 @@ def _merge(files: list[File], notes: Notes) -> Shard:
         if shard.doubt:
             notes.record(Check.WHOLE_INPUT.failed(f"when {file.name} was made, {shard.doubt}"))
         counter.merge(shard.cells)
-        kept = kept + shard.kept
-        missing = missing + shard.missing
-        filtered = filtered + shard.filtered
-    return Shard(settings, counter.cells(), kept, missing, filtered, "")
+        kept += shard.kept
+        missing += shard.missing
+        filtered += shard.filtered
+    return Shard(settings, counter.cells(), kept=kept, missing=missing, filtered=filtered, fingerprint="")
 
 
 def _check_options(context: Context, table: Table, design: Design, cut: float | None, settings: ShardSettings) -> None:

@@ -39,7 +39,9 @@ def choose_group_bins(
 
 def _automatic(histogram: Histogram, groups: int, most: int) -> BinRequest:
     uppers, counts = histogram.cells()
-    return BinRequest(breaks=tuple(group_breaks(uppers, counts, groups, most).tolist()) if len(uppers) > 1 else ())
+    if len(uppers) < 2:
+        return BinRequest(breaks=())
+    return BinRequest(breaks=tuple(group_breaks(uppers, counts, groups, most).tolist()))
 
 
 def check_size(covariates: Sequence[Bins], groups: int) -> None:

@@ -27,7 +27,9 @@ def choose_group_folds(columns: Columns, catalogue: pa.Table, given: str | None,
     """`given` names the column that the user chose the catalogue's labels from, and `count` is --folds."""
     check_one_fold_each(columns.table, catalogue, given)
     groups, labels = (catalogue[name].combine_chunks() for name in ("gene", "label"))
-    chromosomes = len(labels.unique()) if labels.null_count == 0 and not len(_straddling(catalogue)) else 0
+    chromosomes = 0
+    if labels.null_count == 0 and not len(_straddling(catalogue)):
+        chromosomes = len(labels.unique())
     numbered = HashedFolds(min(count or DEFAULT_FOLDS, len(groups)))
     if given is not None or chromosomes > 1:
         if given is not None and chromosomes == 1:

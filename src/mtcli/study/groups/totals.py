@@ -34,31 +34,38 @@ from mtcli.verdicts import Check
 
 
 def plan_with_locations(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
-    found = locations.locate(context, table, replace(design, has_folds=False))
-    genome = found.annotation.genome
-    counter = found.counter
-    group = found.annotation.gene
+    located = locations.locate(context, table, replace(design, has_folds=False))
+    genome = located.annotation.genome
+    counter = located.counter
+    group = located.annotation.gene
     names = canonical(genome.gene_ids.take(counter.genes)).fill_null("(unnamed)")
     by_name = locations.has_genes_as_folds(design)
-    labels = names if by_name else genome.chromosomes.take(genome.genes.chromosome[counter.genes])
+    if by_name:
+        labels = names
+        fold_name = group.text
+    else:
+        labels = genome.chromosomes.take(genome.genes.chromosome[counter.genes])
+        fold_name = None
     positions = pa.array(genome.genes.left[counter.genes], from_pandas=True)
-    catalogue = _merged(pa.table([names, found.tests, labels, labels, positions], schema=CATALOGUE))
+    catalogue = _merged(pa.table([names, located.tests, labels, labels, positions], schema=CATALOGUE))
     groups = index_of(catalogue)
-    folds = choose_group_folds(found.columns, catalogue, group.text if by_name else None, design.folds)
+    folds = choose_group_folds(located.columns, catalogue, fold_name, design.folds)
     if counter.across().any():
         context.notes.record(Check.INDEPENDENT_FOLDS.not_possible(locations.ACROSS))
 
     covariates: tuple[Bins, ...] = ()
     tests = catalogue["tests"].to_numpy()[:, None]
     if design.has_covariates:
-        margins = locations.margins_of(found)
-        covariate_names = [each.name for each in found.reader.covariates]
-        covariates = choose_group_bins(margins, covariate_names, found.requests, len(catalogue))
-        covariates = locations.apart_from_trans(found, covariates)
+        margins = locations.margins_of(located)
+        covariate_names = [covariate.name for covariate in located.reader.covariates]
+        covariates = choose_group_bins(margins, covariate_names, located.requests, len(catalogue))
+        covariates = locations.apart_from_trans(located, covariates)
         numbers = np.maximum(groups.find(names), 0)  # a group that is not listed has no tests to add
-        tests = feature_covariates.count_tests(counter, covariates, found.features, numbers, len(catalogue))
-    totals = _totals(found.origin, GroupLayout(folds, covariates, groups), tests, cut)
-    return _guarded(Plan(found.columns, replace(found.reader, group=group), design, totals, found.summary), catalogue)
+        tests = feature_covariates.count_tests(counter, covariates, located.features, numbers, len(catalogue))
+    totals = _totals(located.origin, GroupLayout(folds, covariates, groups), tests, cut)
+    return _guarded(
+        Plan(located.columns, replace(located.reader, group=group), design, totals, located.summary), catalogue
+    )
 
 
 def plan_with_counts(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
@@ -67,8 +74,10 @@ def plan_with_counts(context: Context, table: Table, design: Design, cut: float 
     fold = columns.fold(design.fold_col)
     group = choose_group(columns)
     is_binned = any(lookup(file, name, "--counts") for name in ("upper", "level"))
-    is_asked = any(each is not None for each in (design.covariate_col, design.categorical, design.bins, design.breaks))
-    if design.has_covariates and not is_binned and not is_asked:
+    wants_bins = any(
+        option is not None for option in (design.covariate_col, design.categorical, design.bins, design.breaks)
+    )
+    if design.has_covariates and not is_binned and not wants_bins:
         context.notes.note(f"--counts {file.name} has no column `upper` or `level`, so all weights are 1.")
         design = replace(design, has_covariates=False)
     counts = counts_table.read_counts(file, fold is not None, design.has_covariates)
@@ -80,13 +89,16 @@ def plan_with_counts(context: Context, table: Table, design: Design, cut: float 
     cells = counts_table.as_cells(counts, fold is not None)
     reader = counts_table.reader_within(file, cells, columns, design.covariates(columns, fold, group), fold)
 
-    has_folds = "fold" in counts.column_names and counts["fold"].null_count == 0
-    labels = counts["fold"] if has_folds else pa.nulls(len(counts), pa.string())
+    if "fold" in counts.column_names and counts["fold"].null_count == 0:
+        labels = counts["fold"]
+        fold_name = fold.text if fold else "fold"
+    else:
+        labels = pa.nulls(len(counts), pa.string())
+        fold_name = None
     positions = pa.nulls(len(counts), pa.float64())
     catalogue = _merged(pa.table([counts["gene"], counts["tests"], labels, labels, positions], schema=CATALOGUE))
-    fold_name = fold.text if fold else "fold"
     groups = index_of(catalogue)
-    folds = choose_group_folds(columns, catalogue, fold_name if has_folds else None, design.folds)
+    folds = choose_group_folds(columns, catalogue, fold_name, design.folds)
     origin = counts_table.origin_of(file)
     covariates, tests = _by_bin(
         columns, reader, design, groups, counts, edges=counts_table.edges_of(cells), origin=origin
@@ -107,14 +119,15 @@ def plan_with_shards(context: Context, table: Table, design: Design, cut: float 
     genes = CatalogueMerger()
     group_cells = settings.group_cells.new_merger()
     for file in table.files:
-        own = read_genes(file, read_shard(file))
-        genes.add(own.catalogue)
-        group_cells.add(own.cells)
+        by_group = read_genes(file, read_shard(file))
+        genes.add(by_group.catalogue)
+        group_cells.add(by_group.cells)
     catalogue = genes.table()
     counts = group_cells.table()
     is_hashed = isinstance(merged.cells.fold, np.ndarray)
     groups = index_of(catalogue)
-    folds = choose_group_folds(columns, catalogue, settings.fold, settings.hash_into if is_hashed else design.folds)
+    fold_count = settings.hash_into if is_hashed else design.folds
+    folds = choose_group_folds(columns, catalogue, settings.fold, fold_count)
     edges = counts_table.edges_of(counts_table.as_cells(counts, False))
     where = origin
     if settings.breaks is not None:
@@ -147,7 +160,7 @@ def _by_bin(
     """The bins, and the tests by [group, bin], from counts by group and cell."""
     cells: CellCounts = counts_table.as_cells(counts, False)
     unfolded = replace(design, has_folds=False)
-    layout = lay_out_cells(columns, replace(reader, fold=None), unfolded, cells.margins(), edges, origin)
+    layout = lay_out_cells(columns, replace(reader, fold=None), unfolded, cells.margins(), edges=edges, origin=origin)
     check_size(layout.covariates, len(groups))
     places = groups.find(counts["gene"].combine_chunks())
     for bins in layout.covariates:

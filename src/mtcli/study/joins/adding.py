@@ -18,7 +18,7 @@ def choose_columns(context: Context, table: Table, design: Design) -> Columns:
 
 
 def with_outside(columns: Columns, design: Design, positions: Positions | None = None) -> Columns:
-    """`positions` are those of location files."""
+    """Adds the columns of --join and --bed. `positions` are those of location files."""
     options = columns.context.options
     uses = uses_of(design, options)
     bed_files = beds.names_and_files(options)

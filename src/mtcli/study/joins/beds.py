@@ -24,7 +24,7 @@ def names_and_files(options: Options) -> dict[str, str]:
     if isinstance(given, Mapping):
         pairs = [(str(name), os.fspath(path)) for name, path in given.items()]
     else:
-        pairs = [os.fspath(each).partition("=")[::2] for each in validate.as_list(given)]
+        pairs = [os.fspath(text).partition("=")[::2] for text in validate.as_list(given)]
     for name, path in pairs:
         if not name or not path:
             raise UsageError(
@@ -36,7 +36,7 @@ def names_and_files(options: Options) -> dict[str, str]:
 
 
 def recognise_positions(columns: Columns) -> Positions | None:
-    """In columns of their own, or else in the variants' ids."""
+    """Looks for the tests' positions in columns of their own, or else in the variants' ids."""
     chromosome, position, variant = map(columns.first, (Meaning.CHROMOSOME, Meaning.POSITION, Meaning.VARIANT))
     if {"var_chr", "var_from"} <= set(columns.table.schema.names):  # QTLtools' first position is the gene's
         return Positions(Expression.of_column("var_chr"), Expression.of_column("var_from"))
@@ -44,7 +44,8 @@ def recognise_positions(columns: Columns) -> Positions | None:
         return Positions(chromosome, position)
     if variant and values.is_text(columns.table.schema.field(variant.text).type):
         chromosomes, _ = places_in_ids(columns.table.sample([variant.text])[variant.text])
-        return Positions(variant, None) if chromosomes.codes.any() else None
+        if chromosomes.codes.any():
+            return Positions(variant, None)
     return None
 
 
@@ -53,16 +54,16 @@ def find_positions(columns: Columns) -> Positions | None:
     chromosome = options.chrom_col
     position = options.pos_col
     if chromosome is None and position is None:
-        found = recognise_positions(columns)
-        for source in found.sources if found else ():
-            columns.key(source.text, "--pos-col")
-        return found
+        recognised = recognise_positions(columns)
+        if recognised:
+            for source in recognised.sources:
+                columns.key(source.text, "--pos-col")
+        return recognised
     chromosome = chromosome or columns.roles.first(Meaning.CHROMOSOME)
     position = position or columns.roles.first(Meaning.POSITION)
     if chromosome is None or position is None:
-        raise UsageError(
-            f"no {'position' if chromosome else 'chromosome'} is recognised. Give --chrom-col and --pos-col."
-        )
+        lacking = "position" if chromosome else "chromosome"
+        raise UsageError(f"no {lacking} is recognised. Give --chrom-col and --pos-col.")
     return Positions(columns.key(chromosome, "--chrom-col"), columns.key(position, "--pos-col"))
 
 
@@ -87,7 +88,7 @@ def measure(columns: Columns, name: str, path: str) -> OutsideColumns:
     distance = IntervalDistance(name, table.memory[remembered], positions, f"mtcli_near_{name}")
     _check_spelling(columns, path, distance)
     on = ",".join(source.text for source in positions.sources)
-    return OutsideColumns("--bed", path, on, positions.sources, distance, distance.flag)
+    return OutsideColumns("--bed", path, on=on, keys=positions.sources, derived=distance, flag=distance.flag)
 
 
 def _check_spelling(columns: Columns, path: str, distance: IntervalDistance) -> None:
@@ -96,12 +97,14 @@ def _check_spelling(columns: Columns, path: str, distance: IntervalDistance) -> 
     if distance.positions.position is None:
         return
     first_rows = columns.table.read(lambda batch: values.canonical(chromosome.values(batch)[:1000]).drop_null(), 1)
-    own = first_rows[0].unique().to_pylist() if first_rows else []
-    has_prefix = any(name.startswith("chr") for name in own)
-    if own and set(own).isdisjoint(theirs) and has_prefix != any(name.startswith("chr") for name in theirs):
+    if not first_rows:
+        return
+    ours = first_rows[0].unique().to_pylist()
+    has_prefix = any(name.startswith("chr") for name in ours)
+    if ours and set(ours).isdisjoint(theirs) and has_prefix != any(name.startswith("chr") for name in theirs):
         remedy = "Spell the chromosomes of the BED file as the location files do."
         if chromosome.sql or chromosome.text in columns.table.schema.names:
             remedy = f'Pass --chrom-col "{respelling(chromosome, has_prefix)}".'
         raise DataError(
-            f"--bed {path} matches nothing: it names a chromosome {theirs[0]}, where the tests have {own[0]}. {remedy}"
+            f"--bed {path} matches nothing: it names a chromosome {theirs[0]}, where the tests have {ours[0]}. {remedy}"
         )

@@ -26,8 +26,13 @@ _LOADING = 1.3  # times what is then held
 def files_and_keys(context: Context) -> list[tuple[Any, str]]:
     given = context.options.join
     on = context.options.on
-    files = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
-    keys = [str(each) for each in validate.as_list(on)]
+    if given is None:
+        files = []
+    elif isinstance(given, list | tuple):
+        files = list(given)
+    else:
+        files = [given]
+    keys = [str(key) for key in validate.as_list(on)]
     if not files:
         validate.refuse_given("needs --join", on=on)
     elif not keys:
@@ -43,27 +48,30 @@ def files_and_keys(context: Context) -> list[tuple[Any, str]]:
 
 
 def join(columns: Columns, data: Any, on: str, uses: Sequence[ColumnUse], number: int) -> OutsideColumns:
-    """`number` counts the joined files from 1."""
+    """Reads one file of --join, and indexes it by its keys. `number` counts the joined files from 1."""
     context = columns.context
     table = columns.table
     pairs = [_sides(pair, on) for pair in _split(on, ",")]
-    keys = tuple(columns.key(own, "--on") for own, _ in pairs)
+    keys = tuple(columns.key(ours, "--on") for ours, _ in pairs)
     if (remembered := f"join {number}") not in table.memory:  # the parts of --each share it
         file = context.open_table(data)
         name = file.name if is_path(data) else f"table {number}"
         key_names = [find(file, theirs, "--on") for _, theirs in pairs]
-        wanted = _wanted(table, file, keys, key_names, uses, "joined_" if number == 1 else f"joined{number}_")
-        room = _Room(context, name, sum(each.size for each in columns.outside))
+        prefix = "joined_" if number == 1 else f"joined{number}_"
+        wanted = _wanted(table, file, keys, key_names, uses=uses, prefix=prefix)
+        room = _Room(context, name, sum(source.size for source in columns.outside))
         index, held = read_joined(file, key_names, wanted, context.resources.threads, room.check)
         file.check_unchanged()
         joined = JoinedColumns(keys, index, held, f"mtcli_joined_{number}")
         _check_spelling(table, name, joined, key_names)
-        table.memory[remembered] = OutsideColumns("--join", name, on, keys, joined, joined.flag, room.needed)
+        table.memory[remembered] = OutsideColumns(
+            "--join", name, on=on, keys=keys, derived=joined, flag=joined.flag, size=room.needed
+        )
     return table.memory[remembered]
 
 
 def _split(text: str, mark: str) -> list[str]:
-    """But not inside quotes or brackets."""
+    """Splits at `mark`, but not inside quotes or brackets."""
     cuts = [match.start() for match in re.finditer(f"{_QUOTED}|{mark}", text) if match[0] == mark]
     return [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
@@ -83,28 +91,29 @@ def _wanted(
     matched = {name for key in keys for name in key.columns}
     offered = {}
     used = dict[str, list[ColumnUse]]()
-    for own in file.schema.names:
-        rival = taken.get(own.lstrip("#").casefold())
-        offered[own if rival is None else prefix + own] = own
-        if rival is None or (own in key_names and rival in matched):
+    for column in file.schema.names:
+        rival = taken.get(column.lstrip("#").casefold())
+        offered_as = column if rival is None else prefix + column
+        offered[offered_as] = column
+        if rival is None or (column in key_names and rival in matched):
             continue
         for use in uses:
             if use.among([rival]):
-                raise _in_both(table, file, use, rival, prefix + own)
+                raise _in_both(table, file, use, rival, prefix + column)
     for use in uses:
         for name in use.among([*table.schema.names, *offered]):
             if name in offered and name not in table.schema.names:
                 used.setdefault(name, []).append(use)
     if not used:
-        others = [name for name, own in offered.items() if own not in key_names]
+        others = [name for name, column in offered.items() if column not in key_names]
         raise UsageError(
             f"no option uses a column of --join {file.name}, which offers {listed(others) or 'none but its keys'}. "
             "Name one with --covariate-col."
         )
     first_rows = file.sample([offered[name] for name in used])
     return [
-        JoinedColumn(offered[name], name, _is_read_as_numbers(first_rows[offered[name]], own_uses))
-        for name, own_uses in used.items()
+        JoinedColumn(offered[name], name, _is_read_as_numbers(first_rows[offered[name]], its_uses))
+        for name, its_uses in used.items()
     ]
 
 
@@ -115,16 +124,18 @@ def _is_read_as_numbers(first_rows: pa.Array, uses: Sequence[ColumnUse]) -> bool
 
 
 def _in_both(table: Table, file: Table, use: ColumnUse, name: str, joined_name: str) -> UsageError:
-    own = f"give its position: {use.option} {table.schema.names.index(name) + 1}"
+    remedy = f"give its position: {use.option} {table.schema.names.index(name) + 1}"
     if name.casefold().lstrip("#") != use.text.strip().casefold().lstrip("#"):
-        own = f"rename or remove {name} in {file.name}"
+        remedy = f"rename or remove {name} in {file.name}"
     return UsageError(
         f"{use.option} uses {name}, which both {table.name} and {file.name} have. For that of {file.name}, write "
-        f"{joined_name}. For that of {table.name}, {own}."
+        f"{joined_name}. For that of {table.name}, {remedy}."
     )
 
 
 class _Room:
+    """Refuses a joined file that would not fit in memory."""
+
     def __init__(self, context: Context, file: str, held: int) -> None:
         self._file = file
         self._held = held
@@ -144,22 +155,29 @@ class _Room:
 
 
 def _check_spelling(table: Table, file: str, joined: JoinedColumns, key_names: Sequence[str]) -> None:
-    """From the first rows, so that a long run is not wasted."""
+    """Refuses keys that differ only by `chr`. It judges by the first rows, so that a long run is not wasted."""
     first_rows = table.read(lambda batch: [key.values(batch)[:1000] for key in joined.keys], 1)
-    for place, (key, theirs) in enumerate(zip(joined.keys, key_names, strict=True) if first_rows else ()):
-        own = values.canonical(first_rows[0][place]).drop_null()
-        if not len(own) or joined.index.has_any(place, own):
+    if not first_rows:
+        return
+    for place, (key, theirs) in enumerate(zip(joined.keys, key_names, strict=True)):
+        ours = values.canonical(first_rows[0][place]).drop_null()
+        if not len(ours) or joined.index.has_any(place, ours):
             continue
-        has_prefix = str(own[0]).startswith("chr")
-        respelled = pc.replace_substring_regex(own, "^(chr)?", "" if has_prefix else "chr", max_replacements=1)
+        has_prefix = str(ours[0]).startswith("chr")
+        new_prefix = "" if has_prefix else "chr"
+        respelled = pc.replace_substring_regex(ours, "^(chr)?", new_prefix, max_replacements=1)
         if joined.index.has_any(place, respelled):
             raise DataError(
-                f"--join {file} matches nothing: {key.text} in {table.name} has {own[0]} where {theirs} in {file} has "
+                f"--join {file} matches nothing: {key.text} in {table.name} has {ours[0]} where {theirs} in {file} has "
                 f'{respelled[0]}. In --on, write "{respelling(key, has_prefix)}={theirs}" for that key.'
             )
 
 
 def respelling(chromosome: Expression, has_prefix: bool) -> str:
     """SQL that takes chr away, or adds it, to stand between double quotes in a shell."""
-    name = chromosome.text if chromosome.sql or chromosome.text.isidentifier() else f'\\"{chromosome.text}\\"'
-    return f"replace({name}, 'chr', '')" if has_prefix else f"concat('chr', {name})"
+    name = chromosome.text
+    if not (chromosome.sql or name.isidentifier()):
+        name = f'\\"{name}\\"'
+    if has_prefix:
+        return f"replace({name}, 'chr', '')"
+    return f"concat('chr', {name})"

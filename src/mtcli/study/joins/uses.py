@@ -16,6 +16,8 @@ _OF_NUMBERS = ("--covariate-col", "--weight-col", "--cost-col", "--gain-col")
 
 @dataclass(frozen=True)
 class ColumnUse:
+    """An option, and the column or expression that it was given."""
+
     option: str
     text: str
 
@@ -26,7 +28,10 @@ class ColumnUse:
     def among(self, names: Sequence[str]) -> list[str]:
         """Those of `names` that it uses: as a whole, or in an expression."""
         text = self.text.strip()
-        if whole := _spelled(text, names) or ([] if re.search(r"[^\w.#]", text) else _loosely(text, names)):
+        whole = _spelled(text, names)
+        if not whole and not re.search(r"[^\w.#]", text):
+            whole = _loosely(text, names)
+        if whole:
             return whole
         words = [next(filter(None, match)).replace('""', '"') for match in _NAME.findall(_TEXT.sub(" ", text))]
         return list(dict.fromkeys(name for word in words for name in _spelled(word, names)))
