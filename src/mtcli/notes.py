@@ -79,7 +79,7 @@ class Parts:
     @contextlib.contextmanager
     def running(self, part: str) -> Iterator[None]:
         self.current = part
-        self.started = self.started + 1
+        self.started += 1
         yield
         self.current = None
 
@@ -88,7 +88,8 @@ _PARTS: ContextVar[Parts | None] = ContextVar("parts", default=None)
 
 
 def _current_part() -> str | None:
-    return parts.current if (parts := _PARTS.get()) else None
+    parts = _PARTS.get()
+    return parts.current if parts else None
 
 
 def _log(level: int, kind: str | None, text: str) -> None:
@@ -117,20 +118,26 @@ def expect(costs: dict[str, float]) -> None:
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
+    if number == 1:
+        return f"{number:,} {one}"
+    return f"{number:,} {many or one + 's'}"
 
 
 def level_of(summary: Mapping[str, Any]) -> str:
-    return f"alpha {summary['alpha']:g}" if summary["alpha"] else f"the threshold {summary['threshold']:g}"
+    if summary["alpha"]:
+        return f"alpha {summary['alpha']:g}"
+    return f"the threshold {summary['threshold']:g}"
 
 
 def short_number(value: float, digits: int = 3) -> str:
-    """As in 0.025, 1.5k, 20M or 3×10⁻⁸."""
+    """Writes a number briefly, as in 0.025, 1.5k, 20M or 3×10⁻⁸."""
     rounded = float(f"{value:.{digits}g}")
     if rounded == 0 or not math.isfinite(rounded) or 1e-3 <= abs(rounded) < 1e3:
         return f"{rounded + 0:.15g}"
     if digits > 3 and 1e3 <= abs(rounded) < 1e12:  # 10.739k would read as ten and a bit
-        return f"{value:,.0f}" if abs(value) >= 10**digits or rounded.is_integer() else f"{rounded:,.15g}"
+        if abs(value) >= 10**digits or rounded.is_integer():
+            return f"{value:,.0f}"
+        return f"{rounded:,.15g}"
     for unit, size in (("k", 1e3), ("M", 1e6), ("G", 1e9)):
         if size <= abs(rounded) < 1e3 * size:
             return f"{rounded / size:.15g}{unit}"

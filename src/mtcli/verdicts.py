@@ -66,6 +66,8 @@ class Check(Enum):
 
 @dataclass(frozen=True)
 class Verdict:
+    """The outcome of one check."""
+
     check: Check
     outcome: Outcome
     reason: str  # for a failure, the whole message to the user

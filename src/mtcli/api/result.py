@@ -61,10 +61,15 @@ class Result:
     def to_pandas(self) -> Any:
         """`table` as a pandas DataFrame. Its rows keep the index that they had in a pandas input."""
         if self._input is None or self._input[0].index is None:
-            table = self.table.to_arrow() if self._table is None else self._table
+            table = self._table
+            if table is None:
+                table = self.table.to_arrow()
             return _as_pandas(table, self.summary)
         held = self._input[0]
-        places, table = self._every_row if self.summary["all"] else self._placed(False)
+        if self.summary["all"]:
+            places, table = self._every_row
+        else:
+            places, table = self._placed(every_row=False)
         frame = _as_pandas(table, self.summary)
         frame.index = held.index[places]
         if held.frame is None:
@@ -91,9 +96,9 @@ class Result:
         places, table = self._every_row
         if self.summary["prefix"] + column not in table.column_names:
             raise AttributeError("this method has no adjusted p-values. Use `rejected` or `table`.")
-        found = np.full(len(self._input[0].table), otherwise)
-        found[places] = table[self.summary["prefix"] + column].fill_null(otherwise).to_numpy()
-        return found
+        by_row = np.full(len(self._input[0].table), otherwise)
+        by_row[places] = table[self.summary["prefix"] + column].fill_null(otherwise).to_numpy()
+        return by_row
 
     @functools.cached_property
     def _every_row(self) -> tuple[NDArray[np.int64], pa.Table]:
@@ -137,7 +142,7 @@ class Result:
     @property
     def failed_checks(self) -> list[str]:
         """The names of the checks that failed. With any, the guarantee does not hold."""
-        return [each["check"] for each in self.summary["checks"] if each["outcome"] == "failed"]
+        return [check["check"] for check in self.summary["checks"] if check["outcome"] == "failed"]
 
     def __repr__(self) -> str:
         counts = (f"{name}={self.summary[name]}" for name in ("tests", "discoveries", "baseline_discoveries"))
@@ -154,7 +159,7 @@ def _as_pandas(table: pa.Table, summary: dict[str, Any]) -> Any:
 
 
 def _agree(one: pa.Table, other: pa.Table, summary: dict[str, Any]) -> bool:
-    """In the results of their discoveries."""
+    """Whether two tables give their discoveries the same results."""
     prefix = summary["prefix"]
     added = [name for name in one.column_names if name.startswith(prefix)]
     first, second = (table.select(added).filter(table[prefix + "rejected"]) for table in (one, other))

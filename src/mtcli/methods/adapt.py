@@ -8,7 +8,7 @@ import numpy as np
 
 from mtcli import validate
 from mtcli.engine.bins import Bins
-from mtcli.engine.key_columns import Covariate, KeyReader
+from mtcli.engine.key_columns import Covariate, KeyReader, text_of
 from mtcli.engine.passes import masked
 from mtcli.engine.z_values import ZValues
 from mtcli.errors import DataError, UsageError
@@ -58,16 +58,20 @@ def checked(options: Options) -> Options:
 
 
 def analyse(outputs: Outputs, data: Any) -> Description:
+    """Holds every test in memory, and reveals masked p-values until the estimated FDP is within alpha."""
     context = outputs.context
     options = context.options
     alpha = options.alpha
     design = Design.of(options)
     null, delta, symmetric = _hypothesis(options)
-    shape = options.shape or ("comb" if null == "interval" else "tent")
+    usual_shape: Shape = "comb" if null == "interval" else "tent"
+    shape = options.shape or usual_shape
     given_mask = None if options.mask is None else _mask(options.mask, shape)
 
     columns = choose_columns(context, open_whole(context, data), design)
-    error = None if options.se_col is None else named_column(columns.table, options.se_col, "--se-col")
+    error = None
+    if options.se_col is not None:
+        error = named_column(columns.table, options.se_col, "--se-col")
     reader = _reader(columns, design, error, null, delta)
     per_test = masked.bytes_per_test(len(reader.covariates), error is not None)
     if reader.where is None:  # Parquet knows its rows before any is read
@@ -86,7 +90,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     _check(study, gathered, setting)
     if error:
         context.notes.record(check_errors(columns, error.text, gathered.sample, null == "interval"))
-    outcome = _reveal(study, gathered, positions, setting, options.classifier, alpha)
+    outcome = _reveal(study, gathered, positions, setting, classifier=options.classifier, alpha=alpha)
     codes = gathered.public.codes[:, outcome.rejected]
     masked_p = gathered.public.masked[outcome.rejected]
     thresholds = fitted.thresholds_by_covariate(_by_name(positions), codes, masked_p.astype(np.float64))
@@ -99,7 +103,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
 
     details: AdaptSummary = {
         "z_col": None if options.z_col is None else reader.p.text,
-        "se_col": error.text if error else None,
+        "se_col": text_of(error),
         "null": null,
         "delta": delta,
         "shape": shape,
@@ -128,7 +132,9 @@ def _hypothesis(options: Options) -> tuple[Hypothesis, float, bool]:
     null: Hypothesis = "point" if options.z_col else "one-sided"
     if options.null is not None:
         null = cast(Hypothesis, options.null)
-    symmetric = null != "one-sided" if options.symmetric is None else bool(options.symmetric)
+    symmetric = null != "one-sided"
+    if options.symmetric is not None:
+        symmetric = bool(options.symmetric)
     return null, options.delta or 0.0, symmetric
 
 
@@ -144,8 +150,9 @@ def _mask(given: Any, shape: Shape) -> Mask:
 
 def _reader(columns: Columns, design: Design, error: Expression | None, null: Hypothesis, delta: float) -> KeyReader:
     covariates: tuple[Covariate, ...] = ()
+    taken = [error.text] if error else []
     try:
-        covariates = choose_covariates(columns, design.covariate_col, design.categorical, [error.text] if error else [])
+        covariates = choose_covariates(columns, design.covariate_col, design.categorical, taken)
     except NoCovariate as lacking:
         if lacking.has_candidates:
             raise
@@ -163,8 +170,13 @@ def _check_memory(context: Context, tests: int, per_test: int) -> None:
     needed = resources.SMALLEST_MEMORY + tests * per_test
     if tests > _MOST_TESTS:
         raise DataError(f"{tests:,} tests are more than mtcli adapt's limit of {_MOST_TESTS:,}. Use mtcli ihw.")
-    if needed > (resources.available_memory() if given is None else resources.parse_size(given)):
-        limit = "this job has" if given is None else f"--memory {given}"
+    if given is None:
+        available = resources.available_memory()
+        limit = "this job has"
+    else:
+        available = resources.parse_size(given)
+        limit = f"--memory {given}"
+    if needed > available:
         raise DataError(
             f"mtcli adapt keeps {per_test} bytes for each of {tests:,} tests, so it needs "
             f"{needed // resources.MB + 1:,}M, more than {limit}. "
@@ -173,7 +185,7 @@ def _check_memory(context: Context, tests: int, per_test: int) -> None:
 
 
 def _leaving_room(context: Context, held: int) -> Context:
-    """With buffers that fit into --memory beside `held` bytes."""
+    """The context with buffers that fit into --memory beside `held` bytes."""
     memory = context.options.memory
     now = context.resources
     if memory is None:
@@ -183,16 +195,18 @@ def _leaving_room(context: Context, held: int) -> Context:
 
 def _positions(study: Study) -> tuple[Bins, ...]:
     """Each covariate's own fine bins, which form no grid."""
-    request = BinRequest(None if study.tests > 250 * _POSITIONS else _POSITIONS)
+    request = BinRequest(_POSITIONS)
+    if study.tests > 250 * _POSITIONS:
+        request = BinRequest()
     margins = study.first_pass.margins
     return tuple(
-        choose_bins(margins.only(index), [each.name], [request])[0]
-        for index, each in enumerate(study.plan.reader.covariates)
+        choose_bins(margins.only(index), [covariate.name], [request])[0]
+        for index, covariate in enumerate(study.plan.reader.covariates)
     )
 
 
 def _check(study: Study, gathered: masked.GatheredTests, setting: MixtureSetting) -> None:
-    names = [each.name for each in study.plan.reader.covariates]
+    names = [covariate.name for covariate in study.plan.reader.covariates]
     mirror_verdicts = check_mirror(gathered.mirror, gathered.sample, names, setting.mask, study.tests)
     if gathered.has_ties:
         study.notes.tell("tied p-values are spread at random, by --seed, over the gaps between them")
@@ -223,7 +237,17 @@ def _reveal(
     tests.codes[:] = tests.codes[order]
     axes = [positions[index].axis for index in order]
     mapper = functools.partial(parallel_map, threads=threads)
-    return revealing.reveal(tests, is_blue, axes, setting, classifier, alpha, study.plan.design.seed, mapper, show)
+    return revealing.reveal(
+        tests,
+        is_blue,
+        axes,
+        setting,
+        classifier=classifier,
+        alpha=alpha,
+        seed=study.plan.design.seed,
+        mapper=mapper,
+        on_batch=show,
+    )
 
 
 def _by_name(positions: tuple[Bins, ...]) -> list[Bins]:

@@ -84,7 +84,9 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         details["folds"] = layout["folds"]
         details["fold_labels"] = layout["fold_labels"]
     guarantee = guarantees.of_adjust(method, procedure, options.weight_col, options.cost_col, context.notes)
-    uncut = replace(problem, tau=storey.DEFAULT_TAU) if tau and options.tau is None else problem
+    uncut = problem
+    if tau and options.tau is None:
+        uncut = replace(problem, tau=storey.DEFAULT_TAU)
     sufficient_cut = check_cut(study, procedure, _largest_rejected(uncut, solution, findings))
     return describe(study, findings, Conclusion(guarantee, details, sufficient_cut=sufficient_cut))
 

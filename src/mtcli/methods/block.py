@@ -26,7 +26,7 @@ _MOSTLY = 0.5
 
 
 def check_has_folds(plan: Plan) -> None:
-    """As early as can be known: the folds of groups follow from the first pass."""
+    """Refuses random folds as early as they can be known: the folds of groups follow from the first pass."""
     if isinstance(plan.counting, Totals):
         check_folds(plan, plan.counting.layout.folds)
     elif plan.reader.fold is None and not plan.context.command.decides_groups:
@@ -43,9 +43,9 @@ def check_folds(plan: Plan, folds: Folds | None) -> None:
         remedy = "Cut the scan again with mtcli censor --fold-col, such as the chromosome"
     else:
         remedy = "Give --fold-col, such as the chromosome, and --counts with a column `fold`"
-    without_folds = (
-        "mtcli genes --bins 1 --method by" if plan.context.command.decides_groups else "mtcli adjust --method by"
-    )
+    without_folds = "mtcli adjust --method by"
+    if plan.context.command.decides_groups:
+        without_folds = "mtcli genes --bins 1 --method by"
     raise UsageError(
         "--method block needs folds that are independent of each other. Random folds are not: they part linked tests, "
         f"which then set each other's thresholds.\n{remedy}; or use {without_folds}, which needs no folds."
@@ -53,16 +53,21 @@ def check_folds(plan: Plan, folds: Folds | None) -> None:
 
 
 class Forecaster:
-    """Of a fold itself it uses only the number of tests. `sizes` holds that of each fold, and `by` is the baseline."""
+    """Forecasts each fold's discoveries from the other folds. Of a fold itself it uses only the number of tests.
+
+    `sizes` holds that number for each fold, and `by` is the baseline.
+    """
 
     def __init__(self, count: Counter, sizes: Ints, bins: int, by: Procedure) -> None:
         self._count = count
         self._sizes = sizes
         self._by = by
         self._thresholds = reshaping.ladder(by.tests) * by.alpha / max(by.tests, 1)
-        found = count(np.ones(bins), self._thresholds)
-        self._unweighted = [self._forecast(found, fold, reshaping.USUAL_EFFICIENCY) for fold in range(len(sizes))]
-        self._plain = [reshaping.reshape(each, each, size) for each, size in zip(self._unweighted, sizes, strict=True)]
+        passing = count(np.ones(bins), self._thresholds)
+        self._unweighted = [self._forecast(passing, fold, reshaping.USUAL_EFFICIENCY) for fold in range(len(sizes))]
+        self._plain = [
+            reshaping.reshape(forecast, forecast, size) for forecast, size in zip(self._unweighted, sizes, strict=True)
+        ]
 
     @classmethod
     def of_tally(cls, tally: Tally, by: Procedure) -> "Forecaster":
@@ -76,16 +81,17 @@ class Forecaster:
 
     def procedures(self) -> list[Procedure]:
         """For each fold, one whose thresholds are about those of the block rule. Its weights are fitted to that."""
-        return [
-            replace(self._by, method="bh", alpha=self._by.alpha * self._efficiency(fold))
-            if len(plain.counts)
-            else self._by
-            for fold, plain in enumerate(self._plain)
-        ]
+        procedures = []
+        for fold, plain in enumerate(self._plain):
+            if len(plain.counts):
+                procedures.append(replace(self._by, method="bh", alpha=self._by.alpha * self._efficiency(fold)))
+            else:
+                procedures.append(self._by)
+        return procedures
 
     def reshapings(self, weights: Floats) -> list[Reshaping]:
         """A fold's own weights are put on the other folds, since theirs were learned from its p-values."""
-        return [self._reshaping(fold, own) for fold, own in enumerate(weights)]
+        return [self._reshaping(fold, fold_weights) for fold, fold_weights in enumerate(weights)]
 
     def _reshaping(self, fold: int, weights: Floats) -> Reshaping:
         if (weights == 1).all():
@@ -96,17 +102,22 @@ class Forecaster:
     def _efficiency(self, fold: int) -> float:
         return reshaping.efficiency(self._plain[fold], self._unweighted[fold], self._by.tests)
 
-    def _forecast(self, found: Floats, fold: int, efficiency: float) -> reshaping.Forecast:
-        others = np.arange(len(found)) != fold
-        return reshaping.forecast(found[others], self._sizes[others], self._by.tests, efficiency)
+    def _forecast(self, passing: Floats, fold: int, efficiency: float) -> reshaping.Forecast:
+        others = np.arange(len(passing)) != fold
+        return reshaping.forecast(passing[others], self._sizes[others], self._by.tests, efficiency)
 
 
 def describe(reshapings: Sequence[Reshaping] | None, discoveries: int, tests: int) -> list[ReshapingSummary] | None:
     if reshapings is None:
         return None
     return [
-        {"by_share": each.by_share, "counts": each.counts, "masses": each.masses, "beta": each.beta(discoveries, tests)}
-        for each in reshapings
+        {
+            "by_share": shape.by_share,
+            "counts": shape.counts,
+            "masses": shape.masses,
+            "beta": shape.beta(discoveries, tests),
+        }
+        for shape in reshapings
     ]
 
 
@@ -114,7 +125,7 @@ def check_forecasts(study: Study, findings: Findings) -> None:
     """Say why, if the result is BY's or worse."""
     reshapings = findings.reshapings
     assert reshapings is not None
-    if not any(len(each.counts) for each in reshapings):
+    if not any(len(shape.counts) for shape in reshapings):
         study.notes.note(
             f"--method block gives BY's result here: it takes {reshaping.FEWEST_DISCOVERIES} discoveries in the other "
             "folds to set a fold's threshold higher."
@@ -136,9 +147,10 @@ def check_forecasts(study: Study, findings: Findings) -> None:
         cause = f"fold {name} holds {share:.0%} of the discoveries, which the other folds could not foresee"
     else:
         cause = "the folds differ too much to foresee the number of discoveries"
+    finds = "finds" if is_fewer else "probably finds"
     study.notes.record(
         Check.FORECAST.failed(
-            f"--method block {'finds' if is_fewer else 'probably finds'} fewer than BY here: {cause}. The result is "
+            f"--method block {finds} fewer than BY here: {cause}. The result is "
             "valid. Changing the method after seeing it is not, but --method by suits further studies of this kind."
         )
     )

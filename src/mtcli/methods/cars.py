@@ -69,14 +69,20 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     assert isinstance(histogram, Histogram)
     cells = local.PairCells(cars.PRIMARY, cars.auxiliary_nodes(*histogram.cells()))
     tally, counts = steps.tally_cells_and_check(study, grid_for(study, alpha), cells)
-    fit = _fit(study, counts, cells.auxiliary, z, alpha, options.sparse)
-    rates = fit.values if fit else np.ones(counts.shape)
+    fit = _fit(study, counts, cells.auxiliary, z, alpha=alpha, sparse=options.sparse)
     if fit:
+        rates = fit.values
         context.notes.record(check_null_centre(plan.reader.p.text, counts, z, rates))
+    else:
+        rates = np.ones(counts.shape)
     rates = guard_against_piles(context.notes, rates.T, counts.T, cells.primary, alpha).T.copy()
-    decision = local.LocalDecision(study.layout, cells, rates, counts, alpha, False)
+    decision = local.LocalDecision(study.layout, cells, lfdr=rates, counts=counts, alpha=alpha, show_bin=False)
     findings = steps.apply(outputs, study, tally, steps.Rule("cars", Procedure("bh", alpha, study.tests), decision))
 
+    bandwidths = null_share = None
+    if fit:
+        bandwidths = fit.bandwidths
+        null_share = fit.null_share
     details: CarsSummary = {
         "t1_col": options.t1_col,
         "t2_col": options.t2_col,
@@ -87,8 +93,8 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         "y_cols": _as_list(options.y_cols),
         "variances": options.variances,
         "sparse": options.sparse,
-        "bandwidths": fit.bandwidths if fit else None,
-        "null_share": fit.null_share if fit else None,
+        "bandwidths": bandwidths,
+        "null_share": null_share,
     }
     plots = fitted.cars_statistic((plan.reader.p.text, study.layout.names), cells, rates, counts, decision.crossing)
     guarantee = f"asymptotic FDR <= {alpha:g}, {guarantees.if_all(_NEEDS)}"
@@ -105,7 +111,7 @@ def _plan_with_statistics(context: Context, table: Table, t1_col: str | None, t2
 
 
 def _plan_with_samples(context: Context, table: Table, variances: Variances) -> tuple[Plan, Floats]:
-    """Also the nodes of T₁ on the scale on which its nulls are standard normal."""
+    """The plan, and the nodes of T₁ on the scale on which its nulls are standard normal."""
     samples = choose_samples(table, context.options, variances)
     columns = Columns(context, table, Roles(table), TestedColumn(Expression("T1", ()), None))
     reader = columns.reader((Covariate(Expression("T2", ()), False, AUXILIARY),))

@@ -10,7 +10,7 @@ import pyarrow as pa
 from mtcli import validate
 from mtcli.engine.cell_counts import CELL_BITS
 from mtcli.engine.folds import DEFAULT_FOLDS
-from mtcli.engine.key_columns import FileAsFold, KeyReader
+from mtcli.engine.key_columns import FileAsFold, KeyReader, text_of
 from mtcli.engine.passes.censoring import COVARIATE_COLUMN, FOLD_COLUMN, GENE_COLUMN, P_COLUMN, CensorJob, censor_rows
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import Options
@@ -45,6 +45,7 @@ def checked(options: Options) -> Options:
 
 
 def analyse(outputs: Outputs, data: Any) -> Description:
+    """Writes the shard: the rows under the cut, and in its footer the counts of all tests."""
     context = outputs.context
     options = context.options
     design = Design.of(options)
@@ -56,7 +57,9 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     columns = choose_columns(context, table, design)
     table = columns.table
     fold = columns.fold(design.fold_col)
-    gene = None if options.gene_col is None else columns.known_beforehand(options.gene_col, "--gene-col")
+    gene = None
+    if options.gene_col is not None:
+        gene = columns.known_beforehand(options.gene_col, "--gene-col")
     covariates = design.covariates(columns, fold, gene)
     if len(covariates) > 1:
         raise UsageError("a shard counts its tests by one covariate. Give only one.")
@@ -67,25 +70,33 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     writer = outputs.writer(outputs.rows, pa.schema([*table.schema, *_helper_fields(settings)]))
     assert isinstance(writer, ParquetWriter)
     job = CensorJob(cut, settings.hidden, settings.new_counter, watched_columns(columns, reader), settings.group_cells)
-    found = censor_rows(context.open_scan(table, reader, once=True), job, writer)
-    check_rows(columns, reader, found.first_pass)
-    whole = check_whole(columns, found.first_pass, _REMEDY)
+    censored = censor_rows(context.open_scan(table, reader, once=True), job, writer)
+    check_rows(columns, reader, censored.first_pass)
+    whole = check_whole(columns, censored.first_pass, _REMEDY)
     context.notes.record(whole)
 
-    total = found.first_pass.total
-    shard = shard_format.Shard(settings, found.cells, found.kept, total.rows - total.tests, total.filtered, "")
-    shard = replace(shard, doubt=whole.reason if whole.has_failed else None)
-    if found.by_group is not None:
-        check_one_fold_each(table, found.by_group.catalogue, settings.fold)
-        writer.footer |= shard_format.gene_notes(found.by_group)
-    content = " ".join([str(found.checksum), replace(shard, doubt=None).to_json(), *writer.footer.values()])
+    total = censored.first_pass.total
+    shard = shard_format.Shard(
+        settings,
+        censored.cells,
+        kept=censored.kept,
+        missing=total.rows - total.tests,
+        filtered=total.filtered,
+        fingerprint="",
+    )
+    if whole.has_failed:
+        shard = replace(shard, doubt=whole.reason)
+    if censored.by_group is not None:
+        check_one_fold_each(table, censored.by_group.catalogue, settings.fold)
+        writer.footer |= shard_format.gene_notes(censored.by_group)
+    content = " ".join([str(censored.checksum), replace(shard, doubt=None).to_json(), *writer.footer.values()])
     fingerprint = hashlib.sha256(content.encode()).hexdigest()
     writer.footer[shard_format.KEY] = replace(shard, fingerprint=fingerprint).to_json()
     writer.finish()
 
     details: summary.CensorSummary = {
         "tests": total.tests,
-        "kept": found.kept,
+        "kept": censored.kept,
         "at": cut,
         "breaks": request.breaks,
         "fold_col": settings.fold,
@@ -94,7 +105,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         "gene_col": settings.gene,
     }
     written = summary.of_analysis(
-        context, describe_columns(columns, reader), describe_rows(columns, found.first_pass), details
+        context, describe_columns(columns, reader), describe_rows(columns, censored.first_pass), details
     )
     return Description(table, written)
 
@@ -122,21 +133,28 @@ def _settings(
         hidden.append(helper)
         return helper
 
+    p_column = column_for(reader.p, P_COLUMN, numeric=True)
+    covariate_column = column_for(covariate.expression, COVARIATE_COLUMN, numeric=not covariate.categorical)
+    fold_column = gene_column = None
+    if fold:
+        fold_column = column_for(fold, FOLD_COLUMN, numeric=False)
+    if reader.group:
+        gene_column = column_for(reader.group, GENE_COLUMN, numeric=False)
     return shard_format.ShardSettings(
         cut=cut,
         p=reader.p.text,
-        p_column=column_for(reader.p, P_COLUMN, True),
+        p_column=p_column,
         p_scale=reader.scale,
         covariate=covariate.name,
-        covariate_column=column_for(covariate.expression, COVARIATE_COLUMN, not covariate.categorical),
+        covariate_column=covariate_column,
         categorical=covariate.categorical,
         breaks=breaks,
         cell_bits=CELL_BITS,
-        fold=fold.text if fold else None,
-        fold_column=column_for(fold, FOLD_COLUMN, False) if fold else None,
+        fold=text_of(fold),
+        fold_column=fold_column,
         hash_into=hash_into,
-        where=reader.where.text if reader.where else None,
-        gene=reader.group.text if reader.group else None,
-        gene_column=column_for(reader.group, GENE_COLUMN, False) if reader.group else None,
+        where=text_of(reader.where),
+        gene=text_of(reader.group),
+        gene_column=gene_column,
         hidden=tuple(hidden),
     )

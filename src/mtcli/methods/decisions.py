@@ -22,6 +22,8 @@ from mtcli.study.study import Study
 
 @dataclass(frozen=True)
 class Problem:
+    """What a rule of `mtcli adjust` is given."""
+
     study: Study
     tally: Tally  # its bins are the groups, and only --method block has several folds
     procedure: Procedure
@@ -35,6 +37,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class Solution:
+    """The decision that a rule has fitted, and what it estimated on the way."""
+
     decision: Decision
     null_share: float | None = None
     reshapings: Sequence[Reshaping] | None = None
@@ -61,7 +65,7 @@ def step_down(problem: Problem) -> Solution:
 
 def adaptive_step_up(problem: Problem) -> Solution:
     study = problem.study
-    (counts, grid) = problem.tally
+    counts, grid = problem.tally
     mean, largest = study.mean_and_largest(WEIGHT)
     if not can_estimate_null_share(study):
         return Solution(_by_row(problem, shows_weights=True))
@@ -90,9 +94,9 @@ def within_groups(problem: Problem) -> Solution:
 
 def _by_row(problem: Problem, shows_weights: bool, holm: bool = False, null_share: float = 1.0) -> Decision:
     study = problem.study
-    (counts, grid) = problem.tally
+    counts, grid = problem.tally
     mean, largest = study.mean_and_largest(WEIGHT)
     weights = classical.RowWeights(mean * null_share, largest / (mean * null_share), problem.tau)
     if problem.has_weights or weights != classical.RowWeights():
         counts = tally(study.scan, study.layout, grid, weights)
-    return classical.RowDecision(weights, counts[0, 0], grid, problem.procedure, holm, shows_weights)
+    return classical.RowDecision(weights, counts[0, 0], grid, problem.procedure, holm=holm, shown=shows_weights)

@@ -43,25 +43,26 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
     answer = _answer(study, findings, conclusion)
     written = summary.of_analysis(context, answer, study.summary, conclusion.details)
     method = METHODS.get(findings.method)
+    method_in_words = method.description if method else ""
     evidence = Evidence(
         layout=study.layout,
         grid=findings.tally.grid,
         counts=findings.tally.counts,
         procedure=findings.procedure,
         discoveries=findings.by_stratum,
-        wording=Wording(
-            baseline_label(answer["baseline_method"]), method.description if method else "", conclusion.learner
-        ),
+        wording=Wording(baseline_label(answer["baseline_method"]), method_in_words, conclusion.learner),
         weights=conclusion.weights,
         observed_up_to=study.observed_up_to,
-        own=conclusion.plots,
+        plots=conclusion.plots,
         of_groups=context.command.decides_groups,
         reshapings=findings.reshapings,
         rows=findings.highlights.rows(),
         verdicts=study.notes.verdicts,
     )
-    faults = study.notes.faults
-    return Description(study.table, written, evidence, f"the guarantee does not hold, as {faults}" if faults else "")
+    failure = ""
+    if faults := study.notes.faults:
+        failure = f"the guarantee does not hold, as {faults}"
+    return Description(study.table, written, evidence, failure)
 
 
 def _answer(study: Study, findings: Findings, conclusion: Conclusion) -> summary.Answer:

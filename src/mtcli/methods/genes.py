@@ -37,6 +37,7 @@ def checked(options: Options) -> Options:
 
 
 def analyse(outputs: Outputs, data: Any) -> Description:
+    """Learns the weights, combines each gene's tests, decides on the genes, and writes them."""
     context = outputs.context
     options = context.options
     uses_simes = options.combine == "simes"
@@ -45,11 +46,16 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     counted = count_groups(study, options.alpha)
 
     # Simes's rule lets the causal test's linked neighbours help, and they lie in other bins.
-    weights, tuning = learn(study, counted, 1.0 if uses_simes else causal.POWER_FOR_ONE_TEST)
+    power = 1.0 if uses_simes else causal.POWER_FOR_ONE_TEST
+    weights, tuning = learn(study, counted, power)
     procedure = Procedure(METHODS[options.method].baseline, options.alpha, len(counted.layout.groups))
-    is_adaptive = options.storey and can_estimate_null_share(study)
-    reshapings = learn_reshapings(counted, weights, procedure) if is_block else None
-    rule = GroupRule(uses_simes, procedure, storey.DEFAULT_TAU if is_adaptive else None, reshapings)
+    storey_tau = None
+    if options.storey and can_estimate_null_share(study):
+        storey_tau = storey.DEFAULT_TAU
+    reshapings = None
+    if is_block:
+        reshapings = learn_reshapings(counted, weights, procedure)
+    rule = GroupRule(uses_simes, procedure, storey_tau, reshapings)
     results = decide(study, counted, weights, rule, outputs.every_row)
 
     findings = Findings(

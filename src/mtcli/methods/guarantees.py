@@ -23,7 +23,9 @@ def controlled(procedure: Procedure) -> str:
 
 
 def after_checks(promise: str, notes: Notes) -> str:
-    return f"does not hold, as {notes.faults}; it would be {promise}" if notes.faults else promise
+    if notes.faults:
+        return f"does not hold, as {notes.faults}; it would be {promise}"
+    return promise
 
 
 def of_ihw(procedure: Procedure, is_concealed: bool, has_random_folds: bool, notes: Notes) -> str:
@@ -48,7 +50,8 @@ def of_genes(procedure: Procedure, uses_simes: bool, is_weighted: bool, folds: s
     kind = "finite-sample"
     needs = []
     if procedure.method == "bh":
-        kind = "asymptotic" if folds else kind
+        if folds:
+            kind = "asymptotic"
         needs = ["the genes are independent"]
     elif folds:
         needs = [INDEPENDENT_FOLDS]
@@ -57,13 +60,17 @@ def of_genes(procedure: Procedure, uses_simes: bool, is_weighted: bool, folds: s
     if is_weighted:
         needs.append(VALID_COVARIATE)
     promise = f"{kind} {controlled(procedure)} among genes, {if_all(needs)}"
-    return _with_caveats(f"{promise}; the folds are {folds}", notes) if folds else promise
+    if not folds:
+        return promise
+    return _with_caveats(f"{promise}; the folds are {folds}", notes)
 
 
 def if_all(needs: list[str]) -> str:
     if not needs:
         return "under any dependence"
-    return f"if {', '.join(needs[:-1])} and {needs[-1]}" if len(needs) > 1 else f"if {needs[0]}"
+    if len(needs) == 1:
+        return f"if {needs[0]}"
+    return f"if {', '.join(needs[:-1])} and {needs[-1]}"
 
 
 def _with_caveats(promise: str, notes: Notes) -> str:
@@ -74,7 +81,9 @@ def _with_caveats(promise: str, notes: Notes) -> str:
 
 
 def of_adjust(method: Method, procedure: Procedure, weight_col: str | None, cost_col: str | None, notes: Notes) -> str:
-    rate = f"weighted {controlled(procedure)}" if cost_col else controlled(procedure)
+    rate = controlled(procedure)
+    if cost_col:
+        rate = f"weighted {rate}"
     promise = method.guarantee.format(
         rate=rate,
         independent_tests=INDEPENDENT_TESTS,

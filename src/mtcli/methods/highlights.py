@@ -34,7 +34,9 @@ class Highlights:
         columns = study.plan.columns
         self._reader = replace(reader, covariates=(), fold=None, group=None, where=None, checks=(), extra_columns={})
         self._has_p = set(reader.p.columns) <= set(study.table.schema.names)  # a shard may hide it
-        self._positions = (columns.positions or recognise_positions(columns)) if is_wanted and self._has_p else None
+        self._positions = None
+        if is_wanted and self._has_p:
+            self._positions = columns.positions or recognise_positions(columns)
         self._lists_top = outputs.report is not None
         self._top: pa.Table | None = None
         self._discoveries = Skyline()
@@ -42,17 +44,20 @@ class Highlights:
     def see(self, rows: pa.RecordBatch) -> None:
         if not (self._lists_top or self._positions):
             return
-        found = rows.filter(rows.column(self._prefix + "rejected"))
-        if not len(found):
+        discoveries = rows.filter(rows.column(self._prefix + "rejected"))
+        if not len(discoveries):
             return
-        p = self._p_values(found)
-        by = found.column(self._prefix + "p").to_numpy() if self._study.plan.context.command.decides_groups else p
+        p = self._p_values(discoveries)
+        by = p
+        if self._study.plan.context.command.decides_groups:
+            by = discoveries.column(self._prefix + "p").to_numpy()
         best = np.argsort(by, kind="stable")[:_TOP]
-        top = pa.Table.from_batches([found.take(best)]).add_column(0, "mtcli_rank", pa.array(by[best]))
+        top = pa.Table.from_batches([discoveries.take(best)]).add_column(0, "mtcli_rank", pa.array(by[best]))
         with self._lock:
-            merged = top if self._top is None else pa.concat_tables([self._top, top])
-            self._top = merged.sort_by("mtcli_rank")[:_TOP].combine_chunks()
-            self._place(found, p, self._discoveries)
+            if self._top is not None:
+                top = pa.concat_tables([self._top, top])
+            self._top = top.sort_by("mtcli_rank")[:_TOP].combine_chunks()
+            self._place(discoveries, p, self._discoveries)
 
     def rows(self) -> RowEvidence:
         top = self._top and self._top.drop_columns([name for name in self._top.column_names if _is_helper(name)])
@@ -65,15 +70,17 @@ class Highlights:
             self._place(hits.records, hits.p, background)
 
         find_hits(self._study.scan_up_to(up_to), None, up_to, take)
-        return (
-            RowEvidence(top, background.points(), self._discoveries.points()) if self._positions else RowEvidence(top)
-        )
+        if not self._positions:  # the pass met some that could not be read
+            return RowEvidence(top)
+        return RowEvidence(top, background.points(), self._discoveries.points())
 
-    def _p_values(self, found: pa.RecordBatch) -> Floats:
+    def _p_values(self, discoveries: pa.RecordBatch) -> Floats:
         if self._has_p:
-            return self._reader(FilteredBatch(self._study.table.around(found), None)).p
+            return self._reader(FilteredBatch(self._study.table.around(discoveries), None)).p
         adjusted = self._prefix + "padj"
-        return found.column(adjusted).to_numpy() if adjusted in found.schema.names else np.zeros(len(found))
+        if adjusted in discoveries.schema.names:
+            return discoveries.column(adjusted).to_numpy()
+        return np.zeros(len(discoveries))
 
     def _place(self, rows: pa.RecordBatch, p: Floats, skyline: Skyline) -> None:
         if self._positions is None:

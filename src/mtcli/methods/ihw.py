@@ -48,8 +48,10 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     weighting = choose_weighting(plan)
     study, tally, procedure = _load(outputs, plan, weighting.taus, threshold)
 
-    learned, rule = _learn(study, weighting, tally, procedure, options.method, options.splits)
-    findings = steps.apply(outputs, study, tally, replace(rule, method=THRESHOLD) if threshold else rule)
+    learned, rule = _learn(study, weighting, tally, procedure, method=options.method, split_count=options.splits)
+    if threshold:
+        rule = replace(rule, method=THRESHOLD)
+    findings = steps.apply(outputs, study, tally, rule)
 
     uncut = replace(procedure, tau=weighting.taus.uncut)
     sufficient_cut = check_cut(study, procedure, _largest_rejected(learned, findings, uncut))
@@ -90,7 +92,8 @@ def _load(outputs: Outputs, plan: Plan, taus: Taus, threshold: Threshold | None)
     if threshold:
         # The tally's grid reaches well under alpha / m, which must lie under a fixed threshold too.
         alpha = min(alpha, 1000 * threshold.value)
-    added = ["fold", "bin", "weight", "pweighted" if threshold else "padj"]
+    score = "pweighted" if threshold else "padj"
+    added = ["fold", "bin", "weight", score]
     exact = [taus.tau, *taus.storey]
     study, tally = steps.load_and_tally(outputs, plan, added, alpha, exact, reads_again=options.splits > 1)
     if plan.reader.fold is None:
@@ -115,7 +118,7 @@ def _learn(
 
 
 def _largest_rejected(learned: splits.Splits, findings: steps.Findings, uncut: Procedure) -> list[float]:
-    """In each bin."""
+    """The largest p-value that would be rejected in each bin."""
     discoveries = findings.discoveries
     ceilings = learned.ceilings
     if findings.reshapings is not None:

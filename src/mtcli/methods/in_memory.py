@@ -21,6 +21,8 @@ _ARRAYS = {name: option.array_column for name, option in OPTIONS.items() if opti
 
 @dataclass(frozen=True)
 class InMemoryInput:
+    """Input in memory as one Arrow table, in which each array that was given is a column."""
+
     table: pa.Table
     keywords: dict[str, Any]  # that name its columns
     frame: Any  # the pandas DataFrame that it came from, or None
@@ -28,14 +30,14 @@ class InMemoryInput:
 
     @classmethod
     def of(cls, data: Any, keywords: dict[str, Any]) -> "InMemoryInput | None":
-        """None for files."""
+        """Gathers the data and the arrays among the keywords. Returns None for files."""
         if is_path(data) or (isinstance(data, list | tuple) and (not data or any(map(is_path, data)))):
             for name in _ARRAYS:
                 if not all(map(_is_name, _listed(keywords.get(name), None))):
                     raise UsageError(f"{name} is an array, which needs input in memory. For a file, name its column.")
             return None
         keywords = dict(keywords)
-        index = getattr(data, "index", None) if _is_pandas(data) else None
+        index = _index_of(data)
         if _is_array(data):
             name = _name_of(data) or "pvalue"
             table = pa.table({name: _as_column(data, "data")})
@@ -49,9 +51,12 @@ class InMemoryInput:
             given = _listed(keywords.get(keyword), len(table))
             if not all(map(_is_name, given)):
                 names = []
-                for each in given:
-                    table, name = (table, each) if _is_name(each) else _added(table, each, index, keyword, usual)
-                    names.append(name)
+                for entry in given:
+                    if _is_name(entry):
+                        names.append(entry)
+                    else:
+                        table, name = _added(table, entry, index, keyword, usual)
+                        names.append(name)
                 keywords[keyword] = names[0] if len(names) == 1 else names
         return cls(table, keywords, frame, index)
 
@@ -79,13 +84,17 @@ def _is_pandas(data: Any) -> bool:
     return type(data).__module__.partition(".")[0] == "pandas"
 
 
+def _index_of(data: Any) -> Any:
+    return getattr(data, "index", None) if _is_pandas(data) else None
+
+
 def _is_array(data: Any) -> bool:
     is_series = type(data).__name__ in ("Series", "Index")
     return is_series or isinstance(data, list | tuple | range | np.ndarray | pa.Array | pa.ChunkedArray)
 
 
 def _is_name(value: Any) -> bool:
-    """Or a position."""
+    """Whether it names a column, or gives its position."""
     return isinstance(value, str | int)
 
 
@@ -101,13 +110,15 @@ def _listed(value: Any, rows: int | None) -> list[Any]:
         has_arrays = any(map(_is_array, value))
         is_one = not has_arrays and ((len(value) == rows and len(value) > 1) or not all(map(_is_name, value)))
         return [value] if is_one else list(value)
-    is_names = _is_array(value) and len(value) != rows and all(isinstance(each, str) for each in value)
+    is_names = _is_array(value) and len(value) != rows and all(isinstance(entry, str) for entry in value)
     return list(value) if is_names else [value]
 
 
 def _name_of(array: Any) -> str | None:
     name = getattr(array, "name", None)
-    return name if isinstance(name, str) and name else None
+    if isinstance(name, str) and name:
+        return name
+    return None
 
 
 def _as_column(array: Any, keyword: str) -> pa.Array:
@@ -116,8 +127,11 @@ def _as_column(array: Any, keyword: str) -> pa.Array:
     try:
         if type(array).__module__.startswith("polars"):
             return array.to_arrow()
-        own = array.copy() if isinstance(array, np.ndarray) else array  # the caller may change it later
-        return own if isinstance(own, pa.Array | pa.ChunkedArray) else pa.array(own, from_pandas=True)
+        if isinstance(array, pa.Array | pa.ChunkedArray):
+            return array
+        if isinstance(array, np.ndarray):
+            array = array.copy()  # the caller may change it later
+        return pa.array(array, from_pandas=True)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise DataError(f"{keyword} is no array of values of one type ({error}).") from None
 
@@ -126,14 +140,14 @@ def _added(table: pa.Table, array: Any, index: Any, keyword: str, usual: str) ->
     column = _as_column(array, keyword)
     if len(column) != len(table):
         raise UsageError(f"{keyword} has {len(column):,} values, for {len(table):,} tests. Give one for each.")
-    own_index = getattr(array, "index", None) if _is_pandas(array) else None
-    if index is not None and own_index is not None and not own_index.equals(index):
+    array_index = _index_of(array)
+    if index is not None and array_index is not None and not array_index.equals(index):
         raise UsageError(
             f"the index of {keyword} differs from that of the tests, so their order may too. Align it with "
             ".reindex(), or pass its .to_numpy() if the order is right."
         )
     name = first = _name_of(array) or usual
-    taken = {each.casefold() for each in table.column_names}
+    taken = {column_name.casefold() for column_name in table.column_names}
     number = 1
     while name.casefold() in taken:
         number += 1

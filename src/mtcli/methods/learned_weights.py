@@ -1,5 +1,7 @@
 """Describes learned weights to the user: as a table, in the summary, and by what they achieved."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -20,9 +22,12 @@ _NEARLY_ALL = 0.9
 
 def describe_layout(layout: Layout) -> LayoutSummary:
     folds = layout.folds
+    labels = None
+    if folds and folds.names.type == pa.string():
+        labels = folds.names.to_pylist()
     return {
         "folds": layout.shape[0],
-        "fold_labels": folds.names.to_pylist() if folds and folds.names.type == pa.string() else None,
+        "fold_labels": labels,
         "bins": layout.shape[1],
         "breaks": [bins.breaks if isinstance(bins, NumericBins) else None for bins in layout.covariates],
     }
@@ -32,7 +37,9 @@ def weights_table(layout: Layout, tests: Ints, weights: Floats, thresholds: Floa
     assert layout.folds is not None
     folds, bins = np.indices(layout.shape).reshape(2, -1)
     table = {"fold": layout.folds.names.take(folds), "bin": bins + 1}
-    along = np.unravel_index(bins, [axis.size for axis in layout.axes]) if layout.covariates else ()
+    along: tuple[Any, ...] = ()
+    if layout.covariates:
+        along = np.unravel_index(bins, [axis.size for axis in layout.axes])
     for covariate, index in zip(layout.covariates, along, strict=True):
         prefix = f"{covariate.name}_" if len(layout.covariates) > 1 else ""
         table |= {prefix + name: column.take(index) for name, column in covariate.describe().items()}
@@ -52,7 +59,8 @@ def check_weights(study: Study, weights: Floats, sizes: Ints, findings: Findings
     gained_nothing = findings.discoveries <= findings.baseline
     if moved < _LITTLE_MOVED or gained_nothing:
         reason = _other_cause(study, sizes, findings) or _why_uninformative(study, moved, disputed)
-        informative = Check.INFORMATIVE.failed(reason) if reason else informative
+        if reason:
+            informative = Check.INFORMATIVE.failed(reason)
     return [steady, informative]
 
 

@@ -59,7 +59,8 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     plan = plan_whole(columns, _reader(columns, design), design)
     plan = plan.with_extra_columns({COST: options.cost_col, GAIN: options.gain_col})
     is_grouped = bool(plan.reader.covariates)
-    study = steps.load_study(outputs, plan, ["bin", "lfdr"] if is_grouped else ["lfdr"])
+    added = ["bin", "lfdr"] if is_grouped else ["lfdr"]
+    study = steps.load_study(outputs, plan, added)
 
     bins = study.layout.shape[1]
     if options.z_col is None:
@@ -84,11 +85,15 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         "cost_col": plan.extra_column(COST),
         "gain_col": plan.extra_column(GAIN),
         "bins": bins,
-        "nulls": [each._asdict() for each in nulls],
+        "nulls": [null._asdict() for null in nulls],
     }
     # With costs or gains, no one local fdr parts the discoveries from the rest.
-    crossing = np.inf if plan.reader.extra_columns else decision.crossing
-    plots = fitted.local_fdr(study.layout, cells, plan.reader.p.text, rates, counts, crossing)
+    crossing = decision.crossing
+    if plan.reader.extra_columns:
+        crossing = np.inf
+    plots = fitted.local_fdr(
+        study.layout, cells, statistic=plan.reader.p.text, rates=rates, counts=counts, crossing=crossing
+    )
     guarantee = _guarantee(alpha, options.null, options.cost_col is not None, is_grouped)
     return describe(study, findings, Conclusion(guarantee, details, plots=plots))
 
@@ -98,15 +103,16 @@ def _guarantee(alpha: float, null: str | None, has_costs: bool, is_grouped: bool
     needs.append("the densities are well estimated")
     if is_grouped:
         needs.append(guarantees.VALID_COVARIATE)
-    return f"asymptotic {'weighted FDR' if has_costs else 'FDR'} <= {alpha:g}, {guarantees.if_all(needs)}"
+    rate = "weighted FDR" if has_costs else "FDR"
+    return f"asymptotic {rate} <= {alpha:g}, {guarantees.if_all(needs)}"
 
 
 def _reader(columns: Columns, design: Design) -> KeyReader:
     is_z = columns.tested.scale is None
-    is_asked = design.covariate_col or design.categorical or design.bins or design.breaks
-    is_asked = is_asked or default_covariates(columns)
+    wants_covariate = design.covariate_col or design.categorical or design.bins or design.breaks
+    wants_covariate = wants_covariate or default_covariates(columns)
     covariates: tuple[Covariate, ...] = ()
-    if is_asked or (not is_z and known_covariate(columns)):
+    if wants_covariate or (not is_z and known_covariate(columns)):
         covariates = design.covariates(columns)
     if len(covariates) > 1:
         raise UsageError("mtcli lfdr takes one covariate or group. For several, use mtcli ihw or mtcli adapt.")
@@ -116,8 +122,12 @@ def _reader(columns: Columns, design: Design) -> KeyReader:
 def _decision(study: Study, cells: Cells, rates: Floats, counts: Ints, alpha: float) -> local.LocalDecision:
     reader = study.plan.reader
     if not reader.extra_columns:
-        return local.LocalDecision(study.layout, cells, rates, counts, alpha, bool(reader.covariates))
-    decision = local.WeightedLocalDecision(study.layout, cells, rates, counts, alpha, bool(reader.covariates))
+        return local.LocalDecision(
+            study.layout, cells, lfdr=rates, counts=counts, alpha=alpha, show_bin=bool(reader.covariates)
+        )
+    decision = local.WeightedLocalDecision(
+        study.layout, cells, lfdr=rates, counts=counts, alpha=alpha, show_bin=bool(reader.covariates)
+    )
     decision.prepare(study.scan, study.tests, study.mean_and_largest(COST)[0], study.mean_and_largest(GAIN)[0])
     return decision
 
@@ -148,10 +158,9 @@ def _estimate(study: Study, counts: Ints, cells: Cells, is_empirical: bool) -> t
     if isinstance(cells, local.PCells):
         rates, shares = grouped.of_p_values(pools, cells.grid, adaptive, ordered)
     else:
-        rates, shares = grouped.of_z_values(pools, cells.nodes, means, sds, adaptive, ordered)
-    return rates[pool_of], [
-        groups.NormalNull(*each) for each in np.column_stack([shares, means, sds])[pool_of].tolist()
-    ]
+        rates, shares = grouped.of_z_values(pools, cells.nodes, means, sds, adaptive=adaptive, ordered=ordered)
+    by_group = np.column_stack([shares, means, sds])[pool_of]
+    return rates[pool_of], [groups.NormalNull(*row) for row in by_group.tolist()]
 
 
 def _pools(study: Study, sizes: Ints) -> tuple[Ints, int]:
@@ -160,7 +169,8 @@ def _pools(study: Study, sizes: Ints) -> tuple[Ints, int]:
         return np.zeros(len(sizes), np.int64), 0
     in_order = sizes[: study.layout.covariates[0].axis.ordered]  # a bin for missing values may follow
     if len(in_order):
-        pool_of = groups.join_neighbours(in_order, study.tests / _MOST_POOLS if len(sizes) > _MOST_POOLS else 1)
+        fewest = study.tests / _MOST_POOLS if len(sizes) > _MOST_POOLS else 1
+        pool_of = groups.join_neighbours(in_order, fewest)
         ordered = int(pool_of[-1]) + 1
         return np.append(pool_of, np.full(len(sizes) - len(in_order), ordered)), ordered
     small = np.count_nonzero((sizes > 0) & (sizes < groups.FEWEST_TESTS))

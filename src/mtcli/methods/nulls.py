@@ -44,30 +44,32 @@ def empirical_nulls(study: Study, pools: Floats, nodes: Nodes, ordered: int) -> 
     samples[np.less(untied, groups.FEWEST_TESTS)] = pools.sum(axis=0)
     fits = [_estimate(study, sample, nodes) for sample in samples]
     _check_fits(study, fits)
-    return levelled, np.array([each.mean for each in fits])[null_of], nulls.cautious_sds(fits)[null_of]
+    return levelled, np.array([fit.mean for fit in fits])[null_of], nulls.cautious_sds(fits)[null_of]
 
 
 def _estimate(study: Study, counts: Floats, nodes: Nodes) -> EmpiricalNull:
-    found = nulls.estimate(counts, nodes)
-    if found is None:
+    null = nulls.estimate(counts, nodes)
+    if null is None:
         raise DataError(
             f"no normal null can be estimated from {study.plan.reader.p.text}: its values are too few, too coarse, or "
             "far from the scale of z-values. Check the column, or use --null theoretical."
         )
-    return found
+    return null
 
 
 def _check_fits(study: Study, fits: list[EmpiricalNull]) -> None:
-    poor = [each for each in fits if not nulls.is_normal(each, len(fits))]
+    poor = [fit for fit in fits if not nulls.is_normal(fit, len(fits))]
     if not poor:
         study.notes.record(Check.STANDARD_NULL.passed())
         return
-    where = f" in {len(poor):,} of {len(fits):,} groups" if len(fits) > 1 else ""
+    where = ""
+    if len(fits) > 1:
+        where = f" in {len(poor):,} of {len(fits):,} groups"
     reason = (
         f"the centre of {study.plan.reader.p.text}{where} is not one normal curve that holds most of the tests, so "
         f"the null fitted to it (sd {poor[0].sd:.2f}) cannot be trusted. Tests with low counts, which crowd near 0, "
         "are a common cause."
     )
-    if all(each.sd < 1 for each in fits):
+    if all(fit.sd < 1 for fit in fits):
         reason += " As the centre is narrower than N(0, 1), --null theoretical is the safe choice."
     study.notes.record(Check.STANDARD_NULL.failed(reason))

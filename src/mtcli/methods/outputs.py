@@ -32,6 +32,8 @@ class CollectedFile(Destination):
 
 @dataclass(frozen=True)
 class Outputs:
+    """The open destinations of a run, and the tables that it keeps for Python."""
+
     context: Context
     rows: Destination | None  # None keeps them in memory
     tables: dict[str, Destination]  # the further files of tables that were asked for, by their keyword
@@ -42,7 +44,9 @@ class Outputs:
     @classmethod
     def open(cls, context: Context) -> "Outputs":
         options = context.options
-        rows = None if options.output is None else _open_table_file(context, options.output, "-o")
+        rows = None
+        if options.output is not None:
+            rows = _open_table_file(context, options.output, "-o")
         if not _keeps_types(rows):
             validate.refuse_given("is for -o with .parquet or .arrow, as text has no types", typed=options.typed)
         if options.report is not None and os.path.splitext(options.report)[1].lower() in _NOT_HTML:

@@ -64,7 +64,7 @@ def _started(command: Command, options: Options) -> Iterator[Context]:
         allotted = allotted.for_reading_keys()
     with contextlib.ExitStack() as cleanup:
         staging = cleanup.enter_context(contextlib.closing(Staging()))
-        yield Context(command, options, allotted, Notes(), staging, cleanup)
+        yield Context(command, options=options, resources=allotted, notes=Notes(), staging=staging, cleanup=cleanup)
 
 
 def _publish(outputs: Outputs, description: Description) -> FinishedRun:

@@ -35,7 +35,7 @@ def run_simulate(
     format: str | None,
     threads: int | None,
 ) -> pa.Table | None:
-    """Returns the rows, unless they were written to `output`."""
+    """Draws the rows of a model, and returns them unless they were written to `output`."""
     validate.one_of(model, "MODEL", [*MODELS, "hqtl"])
     seed = SIMULATE_OPTIONS["seed"].checked(seed)
     allotted = resources.allot(threads, None, None)
@@ -47,19 +47,24 @@ def run_simulate(
     if output is None or os.fspath(output) != STANDARD_OUTPUT:
         validate.refuse_given("is for standard output; a file's extension gives its format", format=format)
     if model == "hqtl":
-        _write_hqtl(
-            output, hqtl.TESTS if rows is None else validate.whole_number(rows, "--rows", 10**6, 10**11), seed, allotted
-        )
+        tests = hqtl.TESTS
+        if rows is not None:
+            tests = validate.whole_number(rows, "--rows", 10**6, 10**11)
+        _write_hqtl(output, tests, seed, allotted)
         return None
 
     chosen = MODELS[model]
-    total = chosen.rows if rows is None else validate.whole_number(rows, "--rows", 0, _MOST_ROWS)
+    total = chosen.rows
+    if rows is not None:
+        total = validate.whole_number(rows, "--rows", 0, _MOST_ROWS)
     schema = chosen.block(0, min(total, 1), seed, parameters).schema
     with contextlib.ExitStack() as cleanup:
         staging = cleanup.enter_context(contextlib.closing(Staging()))
         writer: writers.Writer = writers.MemoryWriter(schema)
         if output is not None:
-            name = None if format is None else _STREAM_FORMATS[SIMULATE_OPTIONS["format"].checked(format)]
+            name = None
+            if format is not None:
+                name = _STREAM_FORMATS[SIMULATE_OPTIONS["format"].checked(format)]
             writer = writers.open_writer(staging.open(output, "-o"), schema, allotted, name)
             cleanup.callback(writer.abandon)
 
@@ -75,7 +80,9 @@ def run_simulate(
             progress("simulating", done, done / max(total, 1))
         writer.finish()
         staging.publish()
-    return writer.table if isinstance(writer, writers.MemoryWriter) else None
+    if isinstance(writer, writers.MemoryWriter):
+        return writer.table
+    return None
 
 
 def _checked(name: str, value: Any, parameter: Parameter | tuple[str, ...]) -> float | str:

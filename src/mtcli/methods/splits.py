@@ -79,12 +79,12 @@ def learn_in_splits(study: Study, weighting: Weighting, tally: Tally, procedure:
         fits.append(learn_weights(other, weighting, other_tally, procedure))
         sizes.append(other_tally.counts.sum(axis=2))
     return Splits(
-        dealt,
-        np.array([fit.weights for fit in fits]),
-        np.array(sizes),
-        [record for fit in fits for record in fit.tuning],
-        _joined([fit.null_shares for fit in fits]),
-        _joined([fit.storey_taus for fit in fits]),
+        dealt=dealt,
+        weights=np.array([fit.weights for fit in fits]),
+        sizes=np.array(sizes),
+        tuning=[record for fit in fits for record in fit.tuning],
+        null_shares=_joined([fit.null_shares for fit in fits]),
+        storey_taus=_joined([fit.storey_taus for fit in fits]),
     )
 
 

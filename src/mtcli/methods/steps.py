@@ -51,7 +51,7 @@ class Findings:
 
 
 def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: DigestRequest | None = None) -> Study:
-    """`added` are the columns that the method will add, `rejected` aside."""
+    """Runs the first pass. `added` are the columns that the method will add, `rejected` aside."""
     outputs.reserve(plan.table, [*added, "rejected"])
     expect({"reading": 1.0} | _later_stages(outputs, plan, digest is not None))
     study = load(plan, digest)
@@ -60,20 +60,32 @@ def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: DigestReq
 
 
 def _later_stages(outputs: Outputs, plan: Plan, has_digest: bool) -> dict[str, float]:
-    """Their rough times, as the benchmark's files give them. Text is slow to read, but only the first time."""
+    """The rough times of the stages after the first pass, as the benchmark's files give them."""
     command = plan.context.command
-    keys, rows, every_row = (0.1, 0.1, 3.0) if plan.table.slow else (0.8, 0.6, 7.0)
-    stages = {"counting": 0.05 if has_digest else keys}
+    if plan.table.slow:  # text is slow to read, but only the first time
+        keys = rows = 0.1
+        every_row = 3.0
+    else:
+        keys = 0.8
+        rows = 0.6
+        every_row = 7.0
+    if has_digest:
+        counting = 0.05
+        selecting = rows
+    else:
+        counting = keys
+        selecting = keys + rows
+    stages = {"counting": counting}
     stages |= command.slow_stages
     if outputs.every_row and not command.decides_groups:
         return stages | {"selecting": keys, "writing": every_row}
-    return stages | {"selecting": rows if has_digest else keys + rows, "writing": 0.1}
+    return stages | {"selecting": selecting, "writing": 0.1}
 
 
 def load_and_tally(
     outputs: Outputs, plan: Plan, added: list[str], alpha: float, exact: Sequence[float | None], reads_again: bool
 ) -> tuple[Study, Tally]:
-    """In one pass where possible. `reads_again` says that the method will need every key once more."""
+    """Loads and tallies in one pass where possible. `reads_again` says that the method will need every key again."""
     study = load_study(outputs, plan, added, digest_request(plan, alpha, exact, reads_again or outputs.every_row))
     return study, tally_and_check(study, alpha, exact)
 
@@ -102,7 +114,9 @@ def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Findings:
     if not outputs.every_row:
         scan = study.scan_up_to(np.maximum(rule.decision.reach(rule.decision.bound(False)), baseline.high))
     highlights = Highlights(outputs, study)
-    selected = selection.select(scan, rule.decision, baseline, writer, schema.names, outputs.every_row, highlights.see)
+    selected = selection.select(
+        scan, rule.decision, baseline, writer, names=schema.names, every_row=outputs.every_row, watch=highlights.see
+    )
     outputs.close_rows(writer, stated_alpha(rule.procedure), rule.method)
     return Findings(
         method=rule.method,

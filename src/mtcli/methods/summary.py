@@ -194,8 +194,10 @@ def checks(context: Context) -> list[dict[str, str | None]]:
 def covariate_check(context: Context) -> dict[str, str]:
     outcomes = {}
     for verdict in context.notes.verdicts_of(Check.COVARIATE):
-        why = f": {verdict.reason}" if verdict.outcome is Outcome.NOT_POSSIBLE else ""
-        outcomes[str(verdict.subject)] = f"{verdict.outcome}{why}"
+        outcome = str(verdict.outcome)
+        if verdict.outcome is Outcome.NOT_POSSIBLE:
+            outcome += f": {verdict.reason}"
+        outcomes[str(verdict.subject)] = outcome
     return outcomes
 
 
@@ -206,7 +208,9 @@ def of_analysis(context: Context, *sections: Mapping[str, object]) -> dict[str, 
     summary |= {"warnings": context.notes.warnings, "notes": context.notes.notes}
     for section in sections:
         summary |= section
-    summary["columns"] = None if options.columns is None else validate.comma_list(options.columns)
+    summary["columns"] = None
+    if options.columns is not None:
+        summary["columns"] = validate.comma_list(options.columns)
     summary["complete"] = context.is_vouched_whole
     summary |= {name: getattr(options, name) for name in _AS_GIVEN}
     return plain_json(summary)

@@ -10,6 +10,8 @@ from mtcli.validate import AUTO
 
 @dataclass(frozen=True)
 class Taus:
+    """The p-values above which a weighted method rejects nothing (τ), and counts the nulls (τ′)."""
+
     tau: float  # nothing above it is rejected
     uncut: float  # what τ would be, were the input whole
     storey: tuple[float, ...]  # the τ′ that a fold may use; none without Storey's factor
@@ -61,11 +63,15 @@ def taus_with_storey(
     if isinstance(storey_tau, float):
         _refuse_above_cut(plan, storey_tau, "--storey-tau", "Storey's factor")
         wanted = storey_tau
+    elif storey_tau == AUTO:
+        wanted = storey.HIGHEST_TAU
     else:
-        wanted = storey.HIGHEST_TAU if storey_tau == AUTO else storey.DEFAULT_TAU
+        wanted = storey.DEFAULT_TAU
     highest = within_cut(plan, wanted, "--storey")
     if given is not None and given > highest:
         raise UsageError(f"--tau {given:g} exceeds {highest:g}, above which --storey counts the nulls. Lower it.")
     uncut = given or min(learners_tau or storey.DEFAULT_TAU, wanted)
     tau = min(uncut, highest) if learners_tau is None else choose_tau(plan, given, uncut, learner)
-    return Taus(tau, uncut, storey.candidate_taus(tau, highest) if storey_tau == AUTO else (highest,))
+    if storey_tau == AUTO:
+        return Taus(tau, uncut, storey.candidate_taus(tau, highest))
+    return Taus(tau, uncut, (highest,))

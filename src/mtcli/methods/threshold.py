@@ -58,7 +58,7 @@ def check_has_positions(positions: Positions | None, threshold: Threshold, file:
 
 
 def describe_hits(study: Study, decision: Decision, threshold: Threshold) -> tuple[ThresholdSummary, pa.Table | None]:
-    """With the loci, where positions are known."""
+    """Summarises what passed the threshold, and lists its loci where positions are known."""
     summary: ThresholdSummary = {"threshold": threshold.value, "expected_false": threshold.value * study.tests}
     if study.plan.columns.positions is None:
         return summary, None
@@ -86,17 +86,17 @@ def _find_loci(
     find_hits(scan, decision, threshold.value, take)
     if unplaced:
         study.notes.note(f"{unplaced:,} discoveries have no chromosome or position, and belong to no locus.")
-    found = weighted.table()
+    weighted_loci = weighted.table()
     baseline = unweighted.table()
-    is_known = are_near(found, baseline, threshold.locus_distance)
+    is_known = are_near(weighted_loci, baseline, threshold.locus_distance)
     summary: ThresholdSummary = {
-        "loci": len(found),
+        "loci": len(weighted_loci),
         "baseline_loci": len(baseline),
-        "new_loci": len(found) - is_known.true_count,
-        "lost_loci": len(baseline) - are_near(baseline, found, threshold.locus_distance).true_count,
+        "new_loci": len(weighted_loci) - is_known.true_count,
+        "lost_loci": len(baseline) - are_near(baseline, weighted_loci, threshold.locus_distance).true_count,
         "locus_dist": threshold.locus_distance,
     }
-    return summary, _as_written(found, is_known)
+    return summary, _as_written(weighted_loci, is_known)
 
 
 def _places(study: Study, hits: Hits, positions: Positions) -> tuple[pa.Array, Any]:

@@ -35,6 +35,8 @@ _LARGE_TALLY = 1 << 19  # under it, learning holds the GIL and threads gain noth
 
 @dataclass(frozen=True)
 class Weighting:
+    """The learner that was chosen, with its settings."""
+
     name: str
     learn: LearnFunction
     taus: Taus
@@ -69,9 +71,11 @@ def choose_weighting(plan: Plan) -> Weighting:
     if learner.takes_smoothing:
         learn, smoothing = _with_smoothing(plan, learn, options.smooth, options.lambda_)
     else:
-        takers = " or ".join(name for name, each in LEARNERS.items() if each.takes_smoothing)
+        takers = " or ".join(name for name, other in LEARNERS.items() if other.takes_smoothing)
         validate.refuse_given(f"belongs to --learner {takers}", smooth=options.smooth, lambda_=options.lambda_)
-    if learner.needs_one_numeric_covariate and [each.categorical for each in plan.reader.covariates] != [False]:
+    if learner.needs_one_numeric_covariate and [covariate.categorical for covariate in plan.reader.covariates] != [
+        False
+    ]:
         raise UsageError(f"{flag} takes one numeric covariate. For others, use --learner {DEFAULT_LEARNER}.")
     if learner.default_tau is not None:
         learn = concealing(learn)
@@ -93,14 +97,19 @@ def _with_smoothing(plan: Plan, learn: Any, smooth: Any, lambda_: Any) -> tuple[
         raise UsageError("--lambda bounds the variation along one covariate. For several, leave it out.")
     if validate.as_list(smooth) and widths[0] is None:
         raise UsageError("--smooth auto and --lambda both choose how steady the weights are. Give one of them.")
-    bound = None if lambda_ == AUTO else _size(lambda_, "--lambda")
+    bound = None
+    shown_bound: float | str = AUTO
+    if lambda_ != AUTO:
+        bound = shown_bound = _size(lambda_, "--lambda")
     width = widths[0] or 0.0
-    smoothing: Smoothing = {"smooth": [width], "lambda": AUTO if bound is None else bound}
+    smoothing: Smoothing = {"smooth": [width], "lambda": shown_bound}
     return functools.partial(variation.learn, bound=bound, width=width), smoothing
 
 
 def _size(given: Any, flag: str) -> float:
-    return math.inf if given == "inf" else validate.non_negative(given, flag, finite=False)
+    if given == "inf":
+        return math.inf
+    return validate.non_negative(given, flag, finite=False)
 
 
 def learn_weights(study: Study, weighting: Weighting, tally: Tally, procedure: Target) -> LearnedWeights:
@@ -126,7 +135,9 @@ def _cross_weights(study: Study, weighting: Weighting, tally: Tally, procedure: 
     map_folds = functools.partial(parallel_map, threads=threads)
     seed = study.plan.design.seed
     cut = study.plan.cut or 1.0
-    learned = cross_weights(tally.counts, tally.grid, axes, procedure, weighting.learn, seed, map_folds, cut)
+    learned = cross_weights(
+        tally.counts, tally.grid, axes, procedure, learner=weighting.learn, seed=seed, map_folds=map_folds, cut=cut
+    )
     if not all(record.get("converged", True) for record in learned.tuning):
         reason = "the learner's fit did not converge in every fold. That can cost power, never validity."
         study.notes.record(Check.CONVERGED.failed(reason))
@@ -135,12 +146,12 @@ def _cross_weights(study: Study, weighting: Weighting, tally: Tally, procedure: 
 
 def _check_learnable(study: Study, weighting: Weighting, counts: Ints) -> Verdict:
     design = study.plan.design
-    has_asked = design.bins is not None or design.breaks is not None
-    if study.tests < FEWEST_TESTS and not has_asked:
+    has_given_bins = design.bins is not None or design.breaks is not None
+    if study.tests < FEWEST_TESTS and not has_given_bins:
         reason = f"{study.tests:,} test(s) are too few to learn weights from (it takes {FEWEST_TESTS})"
     elif np.count_nonzero(counts.sum(axis=(0, 2))) > 1:
         return Check.LEARNABLE.passed()
-    elif has_asked:
+    elif has_given_bins:
         reason = "all tests fall in one bin"
     else:
         reason = f"the covariate {study.layout.names} is constant, or missing, or nearly so"

@@ -17,6 +17,8 @@ from mtcli.verdicts import Verdict
 
 @dataclass(frozen=True)
 class Caption:
+    """What a figure shows, and how a good and a bad one look."""
+
     title: str
     shows: str
     good: str
@@ -60,6 +62,8 @@ Plot = Curves | Surface | Thresholds
 
 
 class RowEvidence(NamedTuple):
+    """The few single rows that a report shows."""
+
     top: pa.Table | None = None  # the strongest discoveries, as they are written
     tests: pa.Table | None = None  # this and the next are points of a `Skyline`
     discoveries: pa.Table | None = None
@@ -76,6 +80,8 @@ class Wording:
 
 @dataclass(frozen=True)
 class Evidence:
+    """Everything from which the figures and tables of a report are drawn."""
+
     layout: Layout
     grid: PGrid
     counts: Ints  # [fold, bin, cell]
@@ -84,7 +90,7 @@ class Evidence:
     wording: Wording
     weights: Floats | None = None  # [fold, bin]
     observed_up_to: float | None = None  # for cut input
-    own: Sequence[Plot] = ()
+    plots: Sequence[Plot] = ()
     of_groups: bool = False  # True if the procedure and its discoveries are of groups, and the counts of their tests
     reshapings: Sequence[Reshaping] | None = None  # of --method block
     rows: RowEvidence = field(default_factory=RowEvidence)

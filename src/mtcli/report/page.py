@@ -31,31 +31,40 @@ class CheckLine(NamedTuple):
 
 
 def _check_lines(verdicts: Sequence[Verdict]) -> list[CheckLine]:
-    """The worst first. Only a check on which the guarantee rests is said to have failed."""
-    found = []
+    """A line for each verdict, the worst first. Only a check on which the guarantee rests is said to have failed."""
+    lines = []
     for verdict in verdicts:
-        is_slight = verdict.has_failed and verdict.check.stake is not Stake.GUARANTEE
-        claim = verdict.check.claim + (f" ({verdict.subject})" if verdict.subject else "")
-        reason = f"as {verdict.reason}." if verdict.outcome is Outcome.NOT_POSSIBLE else verdict.reason
-        found.append(CheckLine("caution" if is_slight else str(verdict.outcome), claim, reason))
-    return sorted(dict.fromkeys(found), key=lambda line: _ORDER.index(line.status))
+        status = str(verdict.outcome)
+        if verdict.has_failed and verdict.check.stake is not Stake.GUARANTEE:
+            status = "caution"
+        claim = verdict.check.claim
+        if verdict.subject:
+            claim += f" ({verdict.subject})"
+        reason = verdict.reason
+        if verdict.outcome is Outcome.NOT_POSSIBLE:
+            reason = f"as {reason}."
+        lines.append(CheckLine(status, claim, reason))
+    return sorted(dict.fromkeys(lines), key=lambda line: _ORDER.index(line.status))
 
 
-def _headline(found: Sequence[CheckLine]) -> str:
-    statuses = [line.status for line in found]
+def _headline(lines: Sequence[CheckLine]) -> str:
+    statuses = [line.status for line in lines]
     if "failed" in statuses:
         return "Do not report this result: a check of its guarantee failed."
-    unchecked = " Some could not be made on this input." if "not possible" in statuses else ""
-    cautions = " Read the cautions." if "caution" in statuses else ""
-    return f"No check of the guarantee failed.{unchecked}{cautions}"
+    headline = "No check of the guarantee failed."
+    if "not possible" in statuses:
+        headline += " Some could not be made on this input."
+    if "caution" in statuses:
+        headline += " Read the cautions."
+    return headline
 
 
 def figures(evidence: Evidence, baseline: int) -> dict[str, list[tuple[Caption, Figure]]]:
-    """By the title of their section."""
+    """Draws the figures, and groups them by the title of their section."""
     with canvas.style():
         return {
             "Along the genome": list(rows.figures(evidence)),
-            "The fitted rule": [(plot.caption, p_values.own_figure(plot)) for plot in evidence.own],
+            "The fitted rule": [(plot.caption, p_values.own_figure(plot)) for plot in evidence.plots],
             "Weights": list(weighting.figures(evidence, baseline)),
             "Do the p-values look right?": list(p_values.figures(evidence)),
         }
@@ -66,7 +75,8 @@ def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
     lines = _check_lines(evidence.verdicts)
     with canvas.style():
         drawn = {
-            title: [(caption, canvas.as_address(figure)) for caption, figure in own] for title, own in sections.items()
+            title: [(caption, canvas.as_address(figure)) for caption, figure in section]
+            for title, section in sections.items()
         }
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["short"] = lambda text, longest=_LONGEST_TEXT: canvas.plain(str(text), longest)
@@ -79,7 +89,7 @@ def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
         said={line.reason for line in lines},
         top=rows.top_table(evidence, summary["prefix"]),
         cut=evidence.observed_up_to,
-        sections={title: own for title, own in drawn.items() if own},
+        sections={title: section for title, section in drawn.items() if section},
         tables=[_bin_table(evidence, index) for index in range(len(evidence.layout.covariates))],
         has_weights=evidence.weights is not None,
         command=INVOCATION.get() or f"mtcli.{summary['command']}() in Python, with the options below",
@@ -106,8 +116,11 @@ def _answer(summary: dict[str, Any], baseline_name: str) -> str:
     else:
         change = abs(found / baseline - 1)
         size = f"{change:.0%}" if change >= 0.01 else "under 1%"
-        comparison = f"{size} {'more' if found > baseline else 'fewer'} than the {baseline:,} of {name}"
-    discoveries = counted(found, "discovery", "discoveries") if found else "No discoveries"
+        direction = "more" if found > baseline else "fewer"
+        comparison = f"{size} {direction} than the {baseline:,} of {name}"
+    discoveries = "No discoveries"
+    if found:
+        discoveries = counted(found, "discovery", "discoveries")
     unit = COMMANDS[summary["command"]].unit
     among = counted(summary[unit + "s"], unit)
     return f"{discoveries} among {among} at {level_of(summary)}, {comparison}."
@@ -117,14 +130,16 @@ def _bin_table(evidence: Evidence, index: int) -> dict[str, Any]:
     bins = evidence.layout.covariates[index]
     sizes = evidence.counts.sum(axis=2)
     weights = np.ones(sizes.shape) if evidence.weights is None else evidence.weights
-    tests, spent, found = (
+    tests, spent, discoveries = (
         margin(values, evidence.layout.axes, index, 1) for values in (sizes, weights * sizes, evidence.discoveries)
     )
     lines = []
-    for each in np.flatnonzero(tests.any(axis=0))[:_MOST_ROWS].tolist():
-        own = tests[:, each]
-        by_fold = spent[own > 0, each] / own[own > 0]
-        weight = [f"{spent[:, each].sum() / own.sum():,.2f}", f"{by_fold.min():,.2f} to {by_fold.max():,.2f}"]
-        counts = [f"{own.sum():,}", f"{found[:, each].sum():,}"]
-        lines.append([bins.label(range(each, each + 1), 5), *counts, *(weight if evidence.weights is not None else [])])
+    for bin_ in np.flatnonzero(tests.any(axis=0))[:_MOST_ROWS].tolist():
+        in_bin = tests[:, bin_]
+        line = [bins.label(range(bin_, bin_ + 1), 5), f"{in_bin.sum():,}", f"{discoveries[:, bin_].sum():,}"]
+        if evidence.weights is not None:
+            mean = spent[:, bin_].sum() / in_bin.sum()
+            by_fold = spent[in_bin > 0, bin_] / in_bin[in_bin > 0]
+            line += [f"{mean:,.2f}", f"{by_fold.min():,.2f} to {by_fold.max():,.2f}"]
+        lines.append(line)
     return {"name": bins.name, "rows": lines, "bins": int(tests.any(axis=0).sum())}

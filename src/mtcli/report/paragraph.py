@@ -49,12 +49,14 @@ def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]
             f"Only the {summary['reported']:,} smallest p-values were stored; the other tests were counted from "
             f"{summary['tests_from']} and treated as not significant."
         )
-    for each in summary.get("outside", ()):
-        names = ", ".join(each["columns"])
-        if each["option"] == "--bed":
-            sentences.append(f"{names} is the distance to the nearest interval of {each['file']}.")
+    for source in summary.get("outside", ()):
+        names = ", ".join(source["columns"])
+        if source["option"] == "--bed":
+            sentences.append(f"{names} is the distance to the nearest interval of {source['file']}.")
         else:
-            sentences.append(f"We took {names} from {each['file']}, which matched {each['matched']:.1%} of the tests.")
+            sentences.append(
+                f"We took {names} from {source['file']}, which matched {source['matched']:.1%} of the tests."
+            )
     sentences += _DESCRIPTIONS[summary["command"]](summary, wording)
     if summary.get("reshaping") is not None:
         sentences.append(
@@ -64,8 +66,10 @@ def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]
         )
     if (summary.get("tau") or 1) < 1 and summary["method"] != "gbh":
         sentences.append(f"No p-value above {summary['tau']:g} could be rejected.")
-    level = f"At level {summary['alpha']:g} this" if summary["alpha"] else "This"
-    sentences.append(f"{level} gave {summary['discoveries']:,} discoveries.")
+    if summary["alpha"]:
+        sentences.append(f"At level {summary['alpha']:g} this gave {summary['discoveries']:,} discoveries.")
+    else:
+        sentences.append(f"This gave {summary['discoveries']:,} discoveries.")
     if summary.get("loci") is not None:
         sentences.append(
             f"Chained wherever they lay within {summary['locus_dist']:,.0f} bases, they form {summary['loci']:,} loci."
@@ -77,19 +81,25 @@ def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]
 def _procedure(summary: dict[str, Any], wording: Wording) -> str:
     if summary.get("threshold"):
         return f"a test at the fixed threshold {summary['threshold']:g}"
-    return wording.method + (f" with k = {summary['k']}" if summary["k"] > 1 else "")
+    if summary["k"] > 1:
+        return f"{wording.method} with k = {summary['k']}"
+    return wording.method
 
 
 def _ihw(summary: dict[str, Any], wording: Wording) -> list[str]:
     if not summary["tuning"] and not summary["storey"]:
         return [f"No weights could be learned, so we applied {_procedure(summary, wording)} unweighted."]
-    folds = f"by {summary['fold_col']}" if summary["fold_col"] else f"at random (seed {summary['seed']})"
-    folds = f"{summary['folds']} folds formed {folds}"
+    if summary["fold_col"]:
+        folds = f"{summary['folds']} folds formed by {summary['fold_col']}"
+    else:
+        folds = f"{summary['folds']} folds formed at random (seed {summary['seed']})"
     steadied = ""
     if summary["lambda"] is not None:
         steadied = f", with total variation bounded by λ = {summary['lambda']}"
     elif any(summary["smooth"] or ()):
-        widths = "chosen by nested cross-validation" if "auto" in summary["smooth"] else "fixed beforehand"
+        widths = "fixed beforehand"
+        if "auto" in summary["smooth"]:
+            widths = "chosen by nested cross-validation"
         steadied = f", on counts pooled over neighbouring bins with a width {widths}"
     adaptive = ""
     if summary["null_share"]:
@@ -118,7 +128,9 @@ def _genes(summary: dict[str, Any], wording: Wording) -> list[str]:
             "learned from the other folds (Ignatiadis and Huber 2021), under a model with one causal variant in "
             "each non-null gene."
         )
-    adaptive = " with an estimated share of nulls (Storey et al. 2004)" if summary["null_share"] else ""
+    adaptive = ""
+    if summary["null_share"]:
+        adaptive = " with an estimated share of nulls (Storey et al. 2004)"
     return [
         *sentences,
         f"Genes were selected by {wording.method}{adaptive}, and their variants as in Benjamini and Bogomolov 2014.",
@@ -141,9 +153,9 @@ def _lfdr(summary: dict[str, Any], wording: Wording) -> list[str]:
         source = (
             f"z-values with a kernel density, the {summary['null']} null and its estimated share (Jin and Cai 2007)"
         )
-    within = (
-        f", within {summary['bins']:,} groups by {summary['covariate_col'][0]}" if "covariate_col" in summary else ""
-    )
+    within = ""
+    if "covariate_col" in summary:
+        within = f", within {summary['bins']:,} groups by {summary['covariate_col'][0]}"
     rule = "by their running mean (Cai and Sun 2009)"
     if summary["cost_col"] or summary["gain_col"]:
         amounts = f"costs {summary['cost_col'] or 1} and gains {summary['gain_col'] or 1}"
@@ -152,9 +164,12 @@ def _lfdr(summary: dict[str, Any], wording: Wording) -> list[str]:
 
 
 def _cars(summary: dict[str, Any], wording: Wording) -> list[str]:
-    variances = f" with {summary['variances']} variances" if summary["variances"] else ""
-    sparse = ", using its density for sparse signals" if summary["sparse"] else ""
-    return [f"We applied covariate-assisted ranking and screening (Cai et al. 2019){variances}{sparse}."]
+    sentence = "We applied covariate-assisted ranking and screening (Cai et al. 2019)"
+    if summary["variances"]:
+        sentence += f" with {summary['variances']} variances"
+    if summary["sparse"]:
+        sentence += ", using its density for sparse signals"
+    return [f"{sentence}."]
 
 
 def _adapt(summary: dict[str, Any], wording: Wording) -> list[str]:

@@ -45,20 +45,20 @@ class StoredRows(CollectedFile, Writer):
         pass
 
     def batches(self, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-        """In the plain types of `schema`."""
+        """The stored rows, in the plain types of `schema`."""
         plain = pa.schema([(field.name, plain_type(field.type)) for field in schema])
         return (load_rows(self._spool, extent).select(plain.names).cast(plain) for extent in self._extents)
 
 
 def common_schema(parts: Sequence[StoredRows]) -> pa.Schema:
-    """A fold is a number in a part whose folds are hashed, and a name in another."""
-    first = parts[0].schema
-    return pa.schema(
-        field
-        if all(part.schema.field(field.name).type == field.type for part in parts)
-        else field.with_type(pa.string())
-        for field in first
-    )
+    """The schema that fits all parts. A fold is a number in a part whose folds are hashed, and a name in another."""
+    fields = []
+    for field in parts[0].schema:
+        if all(part.schema.field(field.name).type == field.type for part in parts):
+            fields.append(field)
+        else:
+            fields.append(field.with_type(pa.string()))
+    return pa.schema(fields)
 
 
 def in_input_order(parts: Sequence[StoredRows], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
@@ -70,9 +70,9 @@ def in_input_order(parts: Sequence[StoredRows], schema: pa.Schema) -> Iterator[p
     heads = {index: head for index, stream in enumerate(streams) if (head := next(stream, None)) is not None}
     rows = {index: head[ROW].to_numpy() for index, head in heads.items()}
     while heads:
-        last = min(own[-1] for own in rows.values())  # nothing that is still stored comes before it
+        last = min(numbers[-1] for numbers in rows.values())  # nothing that is still stored comes before it
         ready = []
-        for index in [index for index, own in rows.items() if own[0] <= last]:
+        for index in [index for index, numbers in rows.items() if numbers[0] <= last]:
             count = int(rows[index].searchsorted(last, side="right"))
             ready.append(heads[index].slice(0, count))
             heads[index] = heads[index].slice(count)
@@ -83,4 +83,6 @@ def in_input_order(parts: Sequence[StoredRows], schema: pa.Schema) -> Iterator[p
             if not len(rows[index]):
                 del heads[index], rows[index]
         merged = pa.concat_batches(ready)
-        yield merged if len(ready) == 1 else merged.take(np.argsort(merged[ROW].to_numpy(), kind="stable"))
+        if len(ready) > 1:
+            merged = merged.take(np.argsort(merged[ROW].to_numpy(), kind="stable"))
+        yield merged

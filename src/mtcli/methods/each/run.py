@@ -54,7 +54,8 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
     context = outputs.context
     with Parts() as messages:
         spool = context.cleanup.enter_context(contextlib.closing(Spool(context.resources.tmpdir, 0)))
-        expect({"reading": 1.0, "testing": 2.0, "writing": 3.0 if outputs.every_row else 0.1})
+        writing = 3.0 if outputs.every_row else 0.1
+        expect({"reading": 1.0, "testing": 2.0, "writing": writing})
         name, split = _split(outputs, data, spool)
         labels = sorted(split.tables, key=natural_order)
         reports = _open_reports(context, labels)
@@ -74,7 +75,9 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         written = of_all(context, name, described, split.all_rows - done)
         _write_tables(outputs, parts, written)
     failed = failed_parts(described)
-    failure = f"the guarantee does not hold for {failed}" if failed else ""
+    failure = ""
+    if failed:
+        failure = f"the guarantee does not hold for {failed}"
     return Description(split.tables[labels[0]], written, failure=failure)
 
 
@@ -92,7 +95,8 @@ class _Part:
         self.short_tables: dict[str, pa.Table] = {}
 
     def run(self, analyse: Analyse, table: Table, report: Destination | None) -> None:
-        options = replace(self._context.options, report=report.path if report else None)
+        path = report.path if report else None
+        options = replace(self._context.options, report=path)
         with self._context.for_part(options) as context:
             outputs = Outputs(context, self.rows, {**self.long_tables}, None, report, kept=self.short_tables)
             description = analyse(outputs, table)
@@ -116,30 +120,34 @@ def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, SplitTable]:
         options = replace(options, bed=None)
     design = replace(Design.of(options), categorical=options.group_col or options.categorical)
     columns = choose_columns(replace(context, options=options), table, design)
-    each = columns.fold(options.each, "--each")
+    label_column = columns.fold(options.each, "--each")
     where = columns.where()
-    assert each is not None
+    assert label_column is not None
     seen: set[str] = set()
 
     def labelling(batch: TableBatch) -> tuple[Ints, Labels]:
         filtered = FilteredBatch(batch, where)
-        labels = read_labels(filtered, each, "part", np.zeros(filtered.rows))
+        labels = read_labels(filtered, label_column, "part", np.zeros(filtered.rows))
         assert labels is not None
         seen.update(labels.names.take(np.unique(labels.codes)[: limits.PARTS + 1]).to_pylist())
         if len(seen) > limits.PARTS:
             raise DataError(
-                f"--each {each.text} has more than {limits.PARTS:,} values, the limit. It is for tissues or contrasts; "
-                "to test genes, use mtcli genes."
+                f"--each {label_column.text} has more than {limits.PARTS:,} values, the limit. "
+                "It is for tissues or contrasts; to test genes, use mtcli genes."
             )
-        return np.arange(batch.rows) if filtered.kept is None else filtered.kept, labels
+        kept = np.arange(batch.rows) if filtered.kept is None else filtered.kept
+        return kept, labels
 
     keeps_order = not context.command.decides_groups
-    found = parts_by_label.split(columns.table, table, labelling, keeps_order, spool, context.resources)
-    for note in found.notes:
+    split = parts_by_label.split(
+        columns.table, table, labelling, numbered=keeps_order, spool=spool, resources=context.resources
+    )
+    for note in split.notes:
         context.notes.warn(note)
-    if not found.tables:
-        raise DataError(f"{table.name} has no rows for --each to part{'. Check --where' if where else ''}.")
-    return each.text, found
+    if not split.tables:
+        hint = ". Check --where" if where else ""
+        raise DataError(f"{table.name} has no rows for --each to part{hint}.")
+    return label_column.text, split
 
 
 @contextlib.contextmanager
@@ -162,7 +170,9 @@ def _open_reports(context: Context, labels: list[str]) -> dict[str, Destination]
     if len({name.casefold() for name in names}) < len(names):
         names = [f"{number}-{name}" for number, name in enumerate(names, 1)]
     paths = (given.with_name(f"{given.stem}.{name}{given.suffix}") for name in names)
-    return {label: context.staging.open(own, f"--report of {label}") for label, own in zip(labels, paths, strict=True)}
+    return {
+        label: context.staging.open(file, f"--report of {label}") for label, file in zip(labels, paths, strict=True)
+    }
 
 
 def _write_tables(outputs: Outputs, parts: dict[str, _Part], written: dict[str, Any]) -> None:
@@ -185,7 +195,8 @@ def _write_rows(outputs: Outputs, parts: list[StoredRows], written: dict[str, An
     shown = pa.schema([field for field in schema if field.name != ROW])
     writer = outputs.writer(outputs.rows, shown)
     rows = 0
-    expected = written["rows" if outputs.every_row else "discoveries"]
+    key = "rows" if outputs.every_row else "discoveries"
+    expected = written[key]
     for batch in gathering.in_input_order(parts, schema):
         writer.write(writer.encode(batch.select(shown.names)))
         rows += len(batch)

@@ -47,7 +47,7 @@ def _combined(parts: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def failed_parts(described: dict[str, Description]) -> str:
-    """Those in which a check of the guarantee failed, in words."""
+    """Lists, in words, the parts in which a check of the guarantee failed."""
     return listed([label for label, description in described.items() if description.failure])
 
 

@@ -12,15 +12,15 @@ from mtcli.study.checks.reach import describe_cut, rounded_up
 from mtcli.study.study import Study
 from mtcli.verdicts import Check
 
-MUCH_LOST = 0.05
+_MUCH_LOST = 0.05
 _LITTLE_LOST = 0.02
-LINKED_TESTS = 4  # Simes's rule often finds a group by this many tests together, at this multiple of one's threshold
+_LINKED_TESTS = 4  # Simes's rule often finds a group by this many tests together, at this multiple of one's threshold
 
 
 def check_cut_of_groups(
     study: Study, counted: GroupTally, weights: GroupWeights, rule: GroupRule, results: GroupResults
 ) -> float | None:
-    """Record whether it has cost groups. If so, returns a cut that would have sufficed."""
+    """Record whether the cut has cost groups. If so, returns a cut that would have sufficed."""
     cut = study.observed_up_to
     missed = ~results.is_rejected
     if cut is None:
@@ -28,22 +28,22 @@ def check_cut_of_groups(
     folds = counted.layout.folds
     by_fold = rule.thresholds(max(int(results.is_rejected.sum()), 1)) / (results.null_share or 1.0)
     level = np.broadcast_to(by_fold, (folds.count, 1))[folds.of_group[missed]]
-    together = LINKED_TESTS if rule.uses_simes else 1
+    together = _LINKED_TESTS if rule.uses_simes else 1
     sizes = counted.sizes[missed, None]
     thresholds = weights.table()[missed] * level * np.minimum(together, sizes) / sizes
     budget = float((thresholds * counted.tests[missed]).sum())
     unreported = counted.unreported[missed]
     which = describe_cut(study)
-    if lost_share(thresholds, unreported, budget, cut) <= MUCH_LOST:
+    if _lost_share(thresholds, unreported, budget, cut) <= _MUCH_LOST:
         own_cuts = find_own_cuts(study, cut, min(thresholds.max(initial=0), cut))
-        if own := min(own_cuts, key=lambda each: each.largest, default=None):
-            unreported = unreported * own.bins
-            which = own.description
-            cut = own.largest
-    if lost_share(thresholds, unreported, budget, cut) <= MUCH_LOST:
+        if lowest := min(own_cuts, key=lambda file_cut: file_cut.largest, default=None):
+            unreported = unreported * lowest.bins
+            which = lowest.description
+            cut = lowest.largest
+    if _lost_share(thresholds, unreported, budget, cut) <= _MUCH_LOST:
         study.notes.record(Check.CUT.passed())
         return None
-    enough = rounded_up(sufficient_cut(thresholds, unreported, budget, max(cut, 1e-20)))
+    enough = rounded_up(_sufficient_cut(thresholds, unreported, budget, max(cut, 1e-20)))
     reason = (
         f"{which} probably costs genes: for their most promising variants, a larger p-value would have "
         f"been enough. The result is valid, but loses power. Cut the scan at {enough:g} or above."
@@ -68,12 +68,14 @@ def note_cut_of_members(
         )
 
 
-def lost_share(thresholds: Floats, unreported: Ints, budget: float, cut: float) -> float:
+def _lost_share(thresholds: Floats, unreported: Ints, budget: float, cut: float) -> float:
     """The share of the groups' `budget`, the sum of all tests' thresholds, that lies above the cut."""
-    return float((np.maximum(thresholds - cut, 0) * unreported).sum() / budget) if budget else 0.0
+    if not budget:
+        return 0.0
+    return float((np.maximum(thresholds - cut, 0) * unreported).sum() / budget)
 
 
-def sufficient_cut(thresholds: Floats, unreported: Ints, budget: float, cut: float) -> float:
-    while cut < 1 and lost_share(thresholds, unreported, budget, cut) > _LITTLE_LOST:
+def _sufficient_cut(thresholds: Floats, unreported: Ints, budget: float, cut: float) -> float:
+    while cut < 1 and _lost_share(thresholds, unreported, budget, cut) > _LITTLE_LOST:
         cut *= 1.25
     return min(cut, 1.0)

@@ -25,13 +25,15 @@ from mtcli.tables.sql.expressions import Expression
 
 @dataclass(frozen=True)
 class GroupRule:
+    """How a group's tests are combined, and how the groups are then decided."""
+
     uses_simes: bool
     procedure: Procedure  # across groups
     storey_tau: float | None
     reshapings: Sequence[Reshaping] | None = None
 
     def thresholds(self, discoveries: int) -> Floats:
-        """Of a group's p-value, as [fold, 1] or one for all folds."""
+        """The thresholds of a group's p-value, as [fold, 1] or one for all folds."""
         return reshaping.thresholds(self.reshapings, self.procedure, discoveries)
 
     @property
@@ -66,6 +68,7 @@ class GroupResults:
 def decide(
     study: Study, counted: GroupTally, weights: GroupWeights, rule: GroupRule, every_group: bool
 ) -> GroupResults:
+    """Combines each group's tests, adjusts across the groups, and chooses the members of those discovered."""
     sizes = counted.sizes
     alpha = rule.procedure.alpha
     table = weights.table()
@@ -73,14 +76,17 @@ def decide(
     p = combining.bonferroni(least, sizes)
     baseline_p = combining.bonferroni(counted.sums.least.min(axis=1), sizes)
     # Simes's p-value is at most Bonferroni's, and a weighted p-value above it cannot have set it.
-    levels = np.minimum(SLACK * p, 1.0 if every_group else rule.largest_useful)
+    largest = 1.0 if every_group else rule.largest_useful
+    levels = np.minimum(SLACK * p, largest)
     baseline_levels = np.minimum(SLACK * baseline_p, rule.largest_useful)
     needs_baseline = rule.uses_simes and not weights.are_equal
-    bounds = SLACK**3 * np.maximum(levels if rule.uses_simes else np.zeros(len(p)), alpha)
-    best = least if every_group else np.where(least <= rule.largest_useful, least, -1.0)
-    job = GroupCandidateJob(
-        weights, bounds, SLACK * baseline_levels if needs_baseline else None, best, _tie_breaker(study)
-    )
+    simes_levels = levels if rule.uses_simes else np.zeros(len(p))
+    bounds = SLACK**3 * np.maximum(simes_levels, alpha)
+    baseline_bounds = SLACK * baseline_levels if needs_baseline else None
+    best = least
+    if not every_group:
+        best = np.where(least <= rule.largest_useful, least, -1.0)
+    job = GroupCandidateJob(weights, bounds, baseline_bounds, best, _tie_breaker(study))
 
     resources = study.scan.resources
     with contextlib.closing(SmallValues(sizes, resources)) as weighted:
@@ -99,7 +105,9 @@ def decide(
         is_rejected = adjusted <= alpha
         level = combining.member_level(alpha, int(is_rejected.sum()), len(p))
         members = weighted.step_up(np.where(is_rejected, level, -1.0), rows_only=True)
-    baseline, _ = combining.adjust(p if weights.are_equal else baseline_p, rule.procedure, rule.storey_tau)
+    if weights.are_equal:
+        baseline_p = p
+    baseline, _ = combining.adjust(baseline_p, rule.procedure, rule.storey_tau)
     return GroupResults(
         p=p,
         adjusted=adjusted,
@@ -115,4 +123,6 @@ def decide(
 def _tie_breaker(study: Study) -> Expression | None:
     """The column that names a test. One that only numbers the input's rows must not change how ties are broken."""
     name = study.plan.columns.first(Meaning.VARIANT) or study.plan.columns.first(Meaning.BOOKKEEPING)
-    return None if name and name.text == INPUT_ROW else name
+    if name and name.text == INPUT_ROW:
+        return None
+    return name

@@ -87,10 +87,13 @@ def learn(study: Study, counted: GroupTally, power: float) -> tuple[GroupWeights
             return None
         # An unknown cut is judged from the other folds too.
         above = causal.ratio_above(study.plan.cut or counted.sums.largest[others].max())
-        own_ratios = ratios[others] + above * unreported[others] if study.plan.is_cut else ratios[others]
-        return causal.fit(tests[others].astype(np.float64), own_ratios, layout.axes, power)
+        training_ratios = ratios[others]
+        if study.plan.is_cut:
+            training_ratios = training_ratios + above * unreported[others]
+        return causal.fit(tests[others].astype(np.float64), training_ratios, layout.axes, power)
 
-    fits = parallel_map(fit, range(folds.count), study.scan.resources.threads if tests.size > _LARGE else 1)
+    threads = study.scan.resources.threads if tests.size > _LARGE else 1
+    fits = parallel_map(fit, range(folds.count), threads)
     values: Floats = np.ones(layout.shape)
     tuning: list[dict[str, object]] = [{} for _ in fits]
     for fold, fitted in enumerate(fits):
@@ -106,9 +109,9 @@ def learn_reshapings(counted: GroupTally, weights: GroupWeights, by: Procedure) 
 
     def count(values: Floats, thresholds: Floats) -> Floats:
         p = (counted.sums.least / values).min(axis=1, initial=np.inf) * (counted.tests * values).sum(axis=1)
-        found = np.zeros((folds.count, len(thresholds) + 1))
-        np.add.at(found, (folds.of_group, np.searchsorted(thresholds, p)), 1)
-        return found.cumsum(axis=1)[:, :-1]
+        passing = np.zeros((folds.count, len(thresholds) + 1))
+        np.add.at(passing, (folds.of_group, np.searchsorted(thresholds, p)), 1)
+        return passing.cumsum(axis=1)[:, :-1]
 
     sizes = np.bincount(folds.of_group, minlength=folds.count)
     return Forecaster(count, sizes, weights.layout.shape[1], by).reshapings(weights.values)

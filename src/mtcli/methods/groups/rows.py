@@ -31,13 +31,15 @@ def _naming(plan: Plan) -> list[str]:
 def _group_column(plan: Plan) -> str | None:
     group = plan.reader.group
     assert group is not None
-    return group.columns[0] if group.sql is None and group.columns[0] in plan.table.schema.names else None
+    if group.sql is None and group.columns[0] in plan.table.schema.names:
+        return group.columns[0]
+    return None
 
 
 def write_groups(
     outputs: Outputs, study: Study, sizes: Ints, weights: GroupWeights, results: GroupResults
 ) -> Highlights:
-    """Returns what the report shows of the rows."""
+    """Writes a row for each group, and returns what the report shows of them."""
     context = outputs.context
     schema, table = _group_rows(outputs, study, sizes, weights, results)
     writer = outputs.writer(outputs.rows, schema)
@@ -83,7 +85,9 @@ def _group_rows(
     for name in [*_naming(study.plan), *_OF_GROUPS, "rejected"]:
         records = records.append_column(outputs.prefix + name, columns[name])
         schema = schema.append(pa.field(outputs.prefix + name, columns[name].type))
-    return schema, records if outputs.every_row else records.filter(columns["rejected"])
+    if not outputs.every_row:
+        records = records.filter(columns["rejected"])
+    return schema, records
 
 
 def _only_names(schema: pa.Schema, column: str | None, names: pa.Array) -> pa.Table:
