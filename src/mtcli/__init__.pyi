@@ -43,6 +43,7 @@ def adapt(
     classifier: Literal["logit", "network"] = "logit",
     seed: int = 1,
     categorical: Any = None,
+    independent: bool = False,
     p_col: str | None = None,
     p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
     p_floor: float | None = None,
@@ -114,6 +115,9 @@ def adapt(
     categorical
         A covariate whose values are unordered labels. For input in memory, it may be an array. Give
         several as a list. Example: categorical="chromatin_state"
+    independent
+        Your word that a covariate from another study shares no samples with this one. If the check of
+        that fails, it is then only a warning. Example: independent=True
     p_col
         The p-values: a name, a position from 1 or an SQL expression. Default: recognised. Example:
         p_col="P.Value"
@@ -577,6 +581,7 @@ def genes(
     combine: str = "simes",
     each: Any = None,
     categorical: Any = None,
+    independent: bool = False,
     fold_col: Any = None,
     folds: int | None = None,
     bins: int | Sequence[int | str] | None = None,
@@ -652,6 +657,9 @@ def genes(
     categorical
         A covariate whose values are unordered labels. For input in memory, it may be an array. Give
         several as a list. Example: categorical="chromatin_state"
+    independent
+        Your word that a covariate from another study shares no samples with this one. If the check of
+        that fails, it is then only a warning. Example: independent=True
     fold_col
         A column, an SQL expression or 'file'. Default: chromosomes, else neighbouring genes, else a
         hash. For input in memory, it may be an array. Example: fold_col="chrom"
@@ -756,6 +764,7 @@ def ihw(
     each: Any = None,
     seed: int = 1,
     categorical: Any = None,
+    independent: bool = False,
     folds: int | None = None,
     splits: int = 1,
     bins: int | Sequence[int | str] | None = None,
@@ -848,6 +857,9 @@ def ihw(
     categorical
         A covariate whose values are unordered labels. For input in memory, it may be an array. Give
         several as a list. Example: categorical="chromatin_state"
+    independent
+        Your word that a covariate from another study shares no samples with this one. If the check of
+        that fails, it is then only a warning. Example: independent=True
     folds
         The number of random folds, or of folds to group more than 64 values into. Default: 5. Example:
         folds=10
@@ -960,6 +972,7 @@ def lfdr(
     gain_col: Any = None,
     covariate_col: Any = None,
     categorical: Any = None,
+    independent: bool = False,
     bins: int | Sequence[int | str] | None = None,
     breaks: Sequence[float] | Sequence[Sequence[float] | str] | None = None,
     p_col: str | None = None,
@@ -1024,6 +1037,9 @@ def lfdr(
     categorical
         A covariate whose values are unordered labels. For input in memory, it may be an array. Give
         several as a list. Example: categorical="chromatin_state"
+    independent
+        Your word that a covariate from another study shares no samples with this one. If the check of
+        that fails, it is then only a warning. Example: independent=True
     bins
         Split the covariate into so many bins of equal counts. Default: automatic. Give several as a
         list. Example: bins=20

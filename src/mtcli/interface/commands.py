@@ -14,7 +14,7 @@ from mtcli.interface.procedures import METHODS, OTHER_NAMES
 
 _P_VALUES = "p_col p_scale"
 _READING = "where columns sep encoding sheet complete"
-_COVARIATES = "covariate_col categorical"
+_COVARIATES = "covariate_col categorical independent"
 _OTHER_FILES = "join on bed chrom_col pos_col"
 _CUT = "snps genes pairs cis_dist counts censored_at"
 _MACHINE = "threads memory tmpdir scheduler"
@@ -220,8 +220,8 @@ _CENSOR = Command(
         "run_scan chr7 | mtcli censor --at 1e-3 --fold-col chrom -o part-7.parquet",
         "mtcli ihw part-*.parquet --method block",
     ),
-    keywords="at gene_col fold_col folds breaks output summary "
-    f"{_COVARIATES} {_P_VALUES} {_READING} {_OTHER_FILES} {_MACHINE}",
+    keywords="at gene_col covariate_col categorical fold_col folds breaks output summary "
+    f"{_P_VALUES} {_READING} {_OTHER_FILES} {_MACHINE}",
     common="at output covariate_col fold_col gene_col",
     changes={
         "output": {

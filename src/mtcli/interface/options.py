@@ -158,6 +158,12 @@ class Options:
         repeats=True,
         array_column="level",
     )
+    independent: bool = _weights(
+        "Your word that a covariate from another study shares no samples with this one. If the check of that fails, "
+        "it is then only a warning.",
+        "True",
+        False,
+    )
     fold_col: PerTest = _weights(
         "A column, an SQL expression or 'file', each value of which is an independent fold. Default: random folds.",
         '"chrom"',
