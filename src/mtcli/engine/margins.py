@@ -7,12 +7,16 @@ import numpy as np
 
 from mtcli import limits
 from mtcli.arrays import Codes, Ints, frozen
+from mtcli.engine.folds import hash_names
 from mtcli.engine.histogram import Histogram
 from mtcli.engine.key_columns import Keys, Values, subset
 from mtcli.errors import DataError
 from mtcli.runtime.jit import kernel
 from mtcli.stats.exact_sum import ExactSum
 from mtcli.tables.values import Labels
+
+_HASHES = 2**31 - 1
+_KEPT_HASHES = 1024  # for an error of 3%
 
 
 def too_many_levels(name: str) -> DataError:
@@ -75,6 +79,34 @@ class LabelCounts:
         self.overflowed |= len(self.labels) > self.most
 
 
+class DistinctLabels:
+    """Estimates the number of different labels from their smallest hashes, which lie closer the more there are."""
+
+    def __init__(self) -> None:
+        self._smallest = np.zeros(0, np.int32)
+
+    def add(self, labels: Labels) -> None:
+        hashes = hash_names(labels.names, _HASHES)
+        is_wanted = np.ones(len(hashes), bool)
+        if len(self._smallest) == _KEPT_HASHES:
+            is_wanted = hashes < self._smallest[-1]
+        is_wanted[is_wanted] = ~np.isin(hashes[is_wanted], self._smallest)
+        if is_wanted.any():  # seldom, so the rows are seldom counted
+            self._keep(hashes[is_wanted & (rows_by_name(labels) > 0)])
+
+    def merge(self, other: "DistinctLabels") -> None:
+        self._keep(other._smallest)
+
+    @property
+    def count(self) -> float:
+        if len(self._smallest) < _KEPT_HASHES:
+            return len(self._smallest)
+        return (_KEPT_HASHES - 1) * _HASHES / int(self._smallest[-1])
+
+    def _keep(self, hashes: Codes) -> None:
+        self._smallest = np.union1d(self._smallest, hashes)[:_KEPT_HASHES]
+
+
 class Margins:
     """The numbers of tests by fold and along each covariate apart. Those of several workers can be merged."""
 
@@ -82,6 +114,7 @@ class Margins:
         self.tests = 0
         self.sums: defaultdict[str, ExactSum] = defaultdict(ExactSum)  # of weights, costs and gains
         self.folds = LabelCounts(limits.FOLDS)
+        self.fold_labels = DistinctLabels()  # also where they are too many to list
         self.covariates = [LabelCounts(limits.LEVELS) if flag else Histogram() for flag in categorical]
 
     def add_keys(self, keys: Keys, extra_columns: Iterable[str]) -> None:
@@ -89,6 +122,8 @@ class Margins:
         for name in extra_columns:
             self.sums[name].add(subset(keys.extras[name], rows))
         fold = None if keys.fold is None else subset(keys.fold, rows)
+        if fold is not None:
+            self.fold_labels.add(fold)
         self.add(keys.tests, fold, [subset(values, rows) for values in keys.covariates])
 
     def add(self, tests: int, fold: Values | None, covariates: list[Values], repeats: Ints | None = None) -> None:
@@ -109,6 +144,7 @@ class Margins:
     def merge(self, other: "Margins") -> None:
         self.tests += other.tests
         self.folds.merge(other.folds)
+        self.fold_labels.merge(other.fold_labels)
         for name, total in other.sums.items():
             self.sums[name].merge(total)
         for mine, theirs in zip(self.covariates, other.covariates, strict=True):

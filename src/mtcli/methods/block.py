@@ -46,9 +46,10 @@ def check_folds(plan: Plan, folds: Folds | None) -> None:
     without_folds = "mtcli adjust --method by"
     if plan.context.command.decides_groups:
         without_folds = "mtcli genes --bins 1 --method by"
+    hashed = " Genes that are dealt by a hash of their names are as good as random." if is_hashed else ""
     raise UsageError(
         "--method block needs folds that are independent of each other. Random folds are not: they part linked tests, "
-        f"which then set each other's thresholds.\n{remedy}; or use {without_folds}, which needs no folds."
+        f"which then set each other's thresholds.{hashed}\n{remedy}; or use {without_folds}, which needs no folds."
     )
 
 

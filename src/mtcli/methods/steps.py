@@ -18,6 +18,7 @@ from mtcli.stats.pgrid import PGrid
 from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.covariates import check_covariates
+from mtcli.study.checks.folds import check_given_folds
 from mtcli.study.counting import Tally, digest_request, tally_study
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study, load
@@ -92,7 +93,7 @@ def load_and_tally(
 
 def tally_and_check(study: Study, alpha: float, exact: Iterable[float | None] = ()) -> Tally:
     tally = tally_study(study, alpha, exact)
-    study.notes.record(*check_covariates(study, tally))
+    study.notes.record(*check_covariates(study, tally), *check_given_folds(study, tally))
     return tally
 
 

@@ -16,6 +16,7 @@ from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.weights.crossweight import normalise
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.covariates import check_covariates
+from mtcli.study.checks.folds import check_given_folds
 from mtcli.study.counting import Tally, describe_stratum, grid_for
 from mtcli.study.plan import Totals
 from mtcli.study.study import Study
@@ -54,7 +55,7 @@ def count_groups(study: Study, alpha: float) -> GroupTally:
         _check_rows_are_counted(study, layout, sums.rows, tests, totals.origin)
         sums.tally[:, :, -1] = totals.tests - sums.tally.sum(axis=2)
     tally = Tally(sums.tally, grid)
-    study.notes.record(*check_covariates(study, tally))
+    study.notes.record(*check_covariates(study, tally), *check_given_folds(study, tally))
     return GroupTally(layout, tally, sums, tests)
 
 

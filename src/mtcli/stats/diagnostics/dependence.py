@@ -2,6 +2,9 @@
 
 True effects cluster too, but they only make p-values smaller. Conservative tests make them larger, but not in one
 group and hardly in the next. So a group counts only if it lies above both the uniform and its neighbours.
+
+Where signal or inflation has lowered most p-values, few groups do. `pairs_are_alike` sees dependence there too, and
+can be told which pairs to compare, such as those that lie in different folds.
 """
 
 from typing import NamedTuple
@@ -9,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mtcli.arrays import Floats, Ints
+from mtcli.arrays import Flags, Floats, Ints
 from mtcli.stats.pgrid import PGrid
 
 _SMALLEST_P = 1e-3  # smaller ones score alike
@@ -23,13 +26,17 @@ _NEARLY_UNIFORM = 0.15  # a mean score
 _RUN_LENGTHS = (4, 16, 64, 256)
 _PILE_AT_ONE = 0.015
 _CONSERVATIVE = 0.3  # a mean square of the positive scores; uniform p-values give 0.26
-_NOT_SMALL = 0.05
-_NEARLY = 0.02
-_FAR = 100  # rows
-_FEWEST_REPEATS = 300
-_MORE_REPEATS = 0.15
 _FEWEST_GROUPS = 6
 PROOF = 3.5  # of evidence; chance gives that less than once in 10,000
+
+_NOT_SMALL = 0.05  # pairs are compared above it, where true effects are few
+_LARGE = 0.6
+_UNIFORM_MEAN = (1 + _NOT_SMALL) / 2
+_UNIFORM_SD = (1 - _NOT_SMALL) / np.sqrt(12)
+_FEWEST_PAIRS = 50
+_LEAST_CORRELATION = 0.08  # two-sided tests whose z-values correlate at 0.6 give about 0.15
+_STRONG_CORRELATION = 0.25  # clusters of effects or of low counts among conservative tests give up to 0.2
+_CLEAR = 2.5  # standard errors
 
 
 class OverallShape(NamedTuple):
@@ -101,13 +108,70 @@ def _overall(scores: Floats, repeats: Ints | None = None) -> OverallShape:
     return OverallShape(False, max(float(np.sqrt(np.average((scores - mean) ** 2, weights=repeats))), 1.0))
 
 
-def nearly_repeat(p: Floats) -> bool:
-    """Whether p-values often equal the next, or nearly, as those of linked variants do however strong the signal."""
-    p = p[p > _NOT_SMALL]
-    if len(p) < _FEWEST_REPEATS:
+def pairs_are_alike(p: Floats, is_pair: Flags, lag: int = 1, only_strongly: bool = False) -> bool:
+    """Whether tests depend on their partners. Tests i and i + `lag` are partners where `is_pair[i]`.
+
+    Their p-values must correlate, and those whose partners are large must be larger than uniform ones. Clustered
+    effects can do the first, but not the second. This holds however many p-values signal or inflation has lowered,
+    and below a cut too, so p is taken as a share of the largest.
+    """
+    if not p.any():
         return False
-    near, far = (np.mean(np.abs(p[lag:] - p[:-lag]) < _NEARLY) for lag in (1, _FAR))
-    return bool(near > far + _MORE_REPEATS)
+    p = p / p.max()
+    is_usable = (p > _NOT_SMALL) & (p < 1)  # discrete tests pile up at 1
+    is_compared = is_pair & is_usable[:-lag] & is_usable[lag:]
+    pairs = np.count_nonzero(is_compared)
+    if pairs < _FEWEST_PAIRS:
+        return False
+    earlier = _standardised(p[:-lag], is_compared)
+    later = _standardised(p[lag:], is_compared)
+    correlation = np.sum(earlier * later)
+    if correlation < (_STRONG_CORRELATION if only_strongly else _LEAST_CORRELATION):
+        return False
+    redundancy = _redundancy(earlier, later)
+    if correlation * np.sqrt(pairs / redundancy) < PROOF:
+        return False
+    usable = p[is_usable]
+    if correlation < _STRONG_CORRELATION and _is_above(usable, _UNIFORM_MEAN, redundancy):
+        return False
+    beside_large = p[is_usable & _has_only_large_partners(p, is_pair, lag)]
+    return _is_above(beside_large, max(_UNIFORM_MEAN, usable.mean()), redundancy, _SLACK)
+
+
+def _standardised(values: Floats, is_used: Flags) -> Floats:
+    """The used values, centred and with squares that sum to 1. The others are 0."""
+    centred = np.where(is_used, values - values[is_used].mean(), 0)
+    return centred / (np.sqrt(np.sum(centred**2)) or 1.0)
+
+
+def _redundancy(earlier: Floats, later: Floats) -> float:
+    """How many pairs are worth one independent pair, by Bartlett's formula for the variance of a correlation.
+
+    It allows for any dependence inside a fold. It also discounts a trend, as in a file sorted by a covariate.
+    """
+    lags = len(earlier) // 8  # further ones add more noise than they are worth
+    padded = 1 << (len(earlier) + lags).bit_length()
+    of_earlier = np.fft.irfft(np.abs(np.fft.rfft(earlier, padded)) ** 2)[1:lags]
+    of_later = np.fft.irfft(np.abs(np.fft.rfft(later, padded)) ** 2)[1:lags]
+    return max(1 + 2 * float(np.sum(of_earlier * of_later)), 1.0)
+
+
+def _has_only_large_partners(p: Floats, is_pair: Flags, lag: int) -> Flags:
+    has_partner = np.zeros(len(p), bool)
+    has_partner[:-lag] |= is_pair
+    has_partner[lag:] |= is_pair
+    has_small_partner = np.zeros(len(p), bool)
+    has_small_partner[:-lag] |= is_pair & (p[lag:] <= _LARGE)
+    has_small_partner[lag:] |= is_pair & (p[:-lag] <= _LARGE)
+    return has_partner & ~has_small_partner
+
+
+def _is_above(p: Floats, mean: float, redundancy: float, least: float = 0.0) -> bool:
+    """Whether these p-values average clearly more than `mean`, and by `least` at least."""
+    if not len(p):
+        return False
+    error = _UNIFORM_SD * np.sqrt(redundancy / len(p))
+    return bool(p.mean() - mean > max(_CLEAR * error, least))
 
 
 def is_discrete(p: Floats) -> bool:

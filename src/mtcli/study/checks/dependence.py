@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from mtcli.stats.diagnostics import dependence, strata
-from mtcli.study.checks.first_tests import FirstTests, read_first_tests
-from mtcli.study.checks.fold_advice import fold_advice, label_columns
+from mtcli.study.checks.first_tests import FEWEST_TESTS, FirstTests, read_first_tests
+from mtcli.study.checks.fold_advice import fold_advice
+from mtcli.study.checks.neighbours import alike_neighbours, sorted_by
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.resolving import Columns
 from mtcli.study.counting import Tally
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
 
-_FEWEST_TESTS = 100
 _LINKED = "the tests look like linked variants"
 _RANDOM_FOLDS = "the folds are random, so near-copies of a test help to set its weight."
 
@@ -52,6 +50,8 @@ def _verdict(study: Study, tally: Tally, consequence: str) -> Verdict:
     evidence = _find(study, tally)
     if evidence is None and study.plan.is_cut:
         return Check.INDEPENDENT_TESTS.not_possible("the input is cut")
+    if evidence is None and study.tests >= FEWEST_TESTS and len(read_first_tests(study).p) < FEWEST_TESTS:
+        return Check.INDEPENDENT_TESTS.not_possible("the first rows hold too few tests")
     if evidence is None:
         return Check.INDEPENDENT_TESTS.passed()
     check = Check.INDEPENDENT_TESTS if evidence.is_proven else Check.UNLINKED
@@ -60,13 +60,13 @@ def _verdict(study: Study, tally: Tally, consequence: str) -> Verdict:
 
 def _find(study: Study, tally: Tally) -> Dependence | None:
     columns = study.plan.columns
-    has_variants = _has_variants(columns)
-    if study.plan.is_cut or study.tests < _FEWEST_TESTS:
+    has_variants = has_variant_columns(columns)
+    if study.plan.is_cut or study.tests < FEWEST_TESTS:
         # Cut input cannot be checked, and comes from scans so dense that their variants are always linked.
         if has_variants and study.tests > 0:
             return Dependence(_LINKED, study.plan.is_cut, fold_advice(study, None))
         return None
-    first = read_first_tests(study, label_columns(columns))
+    first = read_first_tests(study)
     if sign := _sign(study, tally, first):
         what = _LINKED if has_variants else "the tests are dependent"
         return Dependence(f"{what} ({sign} have like p-values)", True, fold_advice(study, first))
@@ -75,30 +75,28 @@ def _find(study: Study, tally: Tally) -> Dependence | None:
     return None
 
 
-def _has_variants(columns: Columns) -> bool:
+def has_variant_columns(columns: Columns) -> bool:
     named = columns.roles.named
     return bool(named(Meaning.VARIANT) or (named(Meaning.CHROMOSOME) and named(Meaning.POSITION)))
 
 
 def _sign(study: Study, tally: Tally, first: FirstTests) -> str | None:
-    """Which tests are alike. Only the first sign depends on the order of the rows."""
+    """Says which tests are alike, if any are."""
     p = first.p
-    if len(p) < _FEWEST_TESTS:
+    if len(p) < FEWEST_TESTS:
         return None
-    if not dependence.is_sorted_in_parts(p) and (
-        dependence.in_runs(p) > dependence.PROOF or dependence.nearly_repeat(p)
-    ):
+    if not first.is_sorted_by_result and dependence.in_runs(p) > dependence.PROOF:
         return "neighbouring rows"
+    if neighbours := alike_neighbours(first):
+        return neighbours
     if dependence.is_discrete(p):
         return None
     genes = [name for name in study.plan.columns.roles.named(Meaning.GENE) if name in first.labels]
     for name in genes:
         if dependence.in_groups(p, first.groups(name)) > dependence.PROOF:
             return f"rows with the same {name}"
-    numeric = [covariate.name for covariate in study.plan.reader.covariates if not covariate.categorical]
-    shuffled = np.random.default_rng(0).permutation(len(p))  # ties must not stay in the order of their p-values
-    for name, column in zip(numeric, first.covariates, strict=True):
-        if dependence.in_runs(p[shuffled][np.argsort(column[shuffled], kind="stable")]) > dependence.PROOF:
+    for name, column in first.covariates.items():
+        if dependence.in_runs(p[sorted_by(first.shuffled, column)]) > dependence.PROOF:
             return f"rows with about the same {name}"
     pooled = tally.counts.sum(axis=0)
     for index, bins in enumerate(study.layout.covariates):

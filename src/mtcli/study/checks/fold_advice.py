@@ -2,65 +2,53 @@
 
 import re
 
-import pyarrow as pa
+import numpy as np
 import pyarrow.compute as pc
 
 from mtcli.stats.diagnostics import dependence
 from mtcli.study.checks.first_tests import FirstTests
-from mtcli.study.columns.meanings import Meaning, Role
-from mtcli.study.columns.resolving import Columns
+from mtcli.study.checks.neighbours import is_nearly_an_id, parted_neighbours
 from mtcli.study.folds import STRETCH
 from mtcli.study.study import Study
-from mtcli.tables.batch import plain_type
 
-_MOST_LABEL_COLUMNS = 8
 _PLACED_ID = r"^(chr)?[0-9XYMT]{{1,2}}{0}[0-9]+({0}|$)"
-_BY_HAND = "--fold-col with a column that keeps dependent tests together, and --method block"
+_STRETCHES = (STRETCH, "5e7")  # the longer is for long-range linkage, as in crosses
 
 
-def label_columns(columns: Columns) -> list[str]:
-    """The columns that may name a group of dependent tests."""
-    roles = columns.roles
-    schema = columns.table.schema
-    others = [name for name in schema.names if roles.role(name) in (Role.UNKNOWN, Role.COVARIATE)]
-    others = [name for name in others if not roles.reads_like_result(name)]
-    others.sort(key=lambda name: pa.types.is_floating(schema.field(name).type))
-    known = [roles.first(meaning) for meaning in (Meaning.CHROMOSOME, Meaning.GENE, Meaning.VARIANT)]
-    usable = [name for name in [*known, *others] if name and _can_label(plain_type(schema.field(name).type))]
-    return [name for name in usable if name not in columns.tested.expression.columns][:_MOST_LABEL_COLUMNS]
-
-
-def _can_label(kind: pa.DataType) -> bool:
-    is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind)
-    return is_text or pa.types.is_integer(kind) or pa.types.is_floating(kind)
-
-
-def fold_advice(study: Study, first: FirstTests | None) -> str:
+def fold_advice(study: Study, first: FirstTests | None, tried: str | None = None) -> str:
+    """`tried` is a --fold-col that failed its check. The run then keeps its method, and only the folds change."""
+    method = " --method block"
+    if tried is not None or study.plan.context.options.threshold is not None:
+        method = ""
     if study.plan.is_cut:
-        return "Fold by chromosome where the tests are counted (mtcli censor --fold-col), and pass --method block."
+        and_method = f", and pass{method}" if method else ""
+        return f"Fold by chromosome where the tests are counted (mtcli censor --fold-col){and_method}."
+    by_hand = (
+        f"--fold-col with a column that keeps dependent tests together{method and ', and'}{method}. Without such a "
+        "column, use mtcli adjust --method by, which allows any dependence"
+    )
     if first is None:
-        return f"Pass {_BY_HAND}."
-    chromosome, position, has_several = _places(study.plan.columns, first)
+        return f"Pass {by_hand}."
+    chromosome, position, has_several = _places(first)
+    if chromosome == tried:
+        chromosome = None
     if chromosome and has_several:
-        return f"Pass {_fold_by(chromosome)}."
-    if position:
-        within: str | None = f"floor({position} / {STRETCH})"
-    else:
-        within = _best_labels(study.plan.columns, first)
-    other = _fold_by(within) if within else _BY_HAND
+        return f"Pass {_fold_by(chromosome)}{method}."
+    within = _stretches(first, position, tried) or _best_labels(first, tried)
+    other = _fold_by(within) + method if within else by_hand
     if chromosome and len(first.p) < study.tests:
-        return f"Pass {_fold_by(chromosome)} or, if there is only one chromosome, {other}."
+        return f"Pass {_fold_by(chromosome)}{method} or, if there is only one chromosome, {other}."
     return f"Pass {other}."
 
 
-def _places(columns: Columns, first: FirstTests) -> tuple[str | None, str | None, bool]:
+def _places(first: FirstTests) -> tuple[str | None, str | None, bool]:
     """Expressions for the chromosome and the position, and whether several chromosomes were seen."""
-    chromosome, position, variant = map(columns.roles.first, (Meaning.CHROMOSOME, Meaning.POSITION, Meaning.VARIANT))
+    chromosome, position, variant, _ = first.names
     if not (position and position.isidentifier()):
         position = None
-    if chromosome in first.labels:
+    if chromosome:
         return chromosome, position, len(first.labels[chromosome].unique()) > 1
-    if variant in first.labels and variant.isidentifier():
+    if variant and variant.isidentifier():
         ids = first.labels[variant]
         for separator in "_:":
             if not ids.null_count and pc.all(pc.match_substring_regex(ids, _PLACED_ID.format(separator))).as_py():
@@ -70,16 +58,34 @@ def _places(columns: Columns, first: FirstTests) -> tuple[str | None, str | None
     return None, position, False
 
 
-def _best_labels(columns: Columns, first: FirstTests) -> str | None:
-    """The column whose groups are most alike inside, or else the gene."""
-    names = [name for name, labels in first.labels.items() if not labels.null_count]
+def _stretches(first: FirstTests, position: str | None, tried: str | None) -> str | None:
+    """The shortest stretches of the chromosome that would pass the check of folds."""
+    if position is None or first.places is None:
+        return None
+    for length in _STRETCHES:
+        stretches = f"floor({position} / {length})"
+        folds = np.nan_to_num(first.places.positions // float(length)).astype(np.int64)
+        if stretches != tried and not parted_neighbours(first, folds):
+            return stretches
+    return None
+
+
+def _best_labels(first: FirstTests, tried: str | None) -> str | None:
+    """Of the columns that would pass the check of folds, that whose groups are most alike inside, or else the gene."""
+    names = [name for name, labels in first.labels.items() if not labels.null_count and len(labels)]
+    names = [name for name in names if name not in (tried, first.names.variant, first.names.position)]
     likeness = {name: dependence.in_groups(first.p, first.groups(name)) for name in names}
-    proven = [name for name in names if likeness[name] > dependence.PROOF]
-    return max(proven, key=likeness.__getitem__, default=columns.roles.first(Meaning.GENE))
+    for name in sorted(names, key=lambda name: (name not in first.groupings, -likeness[name])):
+        if likeness[name] <= dependence.PROOF and name != first.names.gene:
+            continue
+        groups = first.groups(name)
+        if not is_nearly_an_id(first, groups, len(groups) / groups.max()) and not parted_neighbours(first, groups):
+            return name
+    return None
 
 
 def _fold_by(column: str) -> str:
     typed = column
     if not re.fullmatch(r"[\w.]+", column):
         typed = f'"{column}"'
-    return f"--fold-col {typed} --method block"
+    return f"--fold-col {typed}"

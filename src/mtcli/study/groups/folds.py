@@ -17,6 +17,7 @@ from mtcli.tables.values import to_labels
 
 CHROMOSOMES = "chromosomes"
 HASH = "made by a hash of the genes' names"
+_NEARLY_ALL = 0.9
 
 
 def index_of(catalogue: pa.Table) -> GroupIndex:
@@ -44,6 +45,8 @@ def choose_group_folds(columns: Columns, catalogue: pa.Table, given: str | None,
         of_group = folds.of_labels(as_labels)
         names = folds.names
         made_of = CHROMOSOMES if given is None else f"the values of {given}"
+        if given is not None and counts.overflowed and chromosomes > _NEARLY_ALL * len(groups):
+            made_of = HASH  # the column names the genes, and keeps no two of them together
     elif chromosomes == 1 and catalogue["position"].null_count == 0:
         of_group = _neighbours(catalogue, numbered.count)
         names = numbered.names
