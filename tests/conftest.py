@@ -1,12 +1,57 @@
+import contextlib
+import contextvars
 import dataclasses
+import gc
+import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from mtcli.cli import main, startup
+from mtcli.notes import LOG
 from mtcli.runtime import resources
+
+# Idle BLAS threads spin, on the cores that the other workers need. NumPy reads these when it is imported.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Imports make many objects and no garbage, so the collector need not walk them, now or later."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.fixture
+def cli_in_process(monkeypatch, tmp_path, capfd):
+    """Runs a command line in `tmp_path` without the second that a new process takes. Returns `out` and `err`."""
+
+    def run(*arguments, status=0):
+        level = LOG.level
+        with monkeypatch.context() as patch:
+            patch.chdir(tmp_path)
+            patch.setattr(sys, "argv", ["mtcli", *map(str, arguments)])
+            # A command sets up its process and its log for good, which other tests must not inherit.
+            patch.setattr(startup, "loading_libraries", lambda *_, **__: contextlib.nullcontext())
+            patch.setattr(LOG, "handlers", [])
+            patch.setattr(LOG, "propagate", False)
+            try:
+                found = contextvars.copy_context().run(main._status)
+            finally:
+                LOG.setLevel(level)
+        printed = capfd.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import mtcli
 from scripts.calibration.hard import block
 from scripts.calibration.hard.settings import measure
 from tests.genes.oracle import scan_of_genes
-from tests.support import SHARED, assert_controlled, cli, false_share, needs_shared, results, scan
+from tests.support import SHARED, assert_controlled, false_share, needs_shared, results, scan
 
 BLOCK = {"method": "block", "fold_col": "chrom"}
 SETTINGS = {each.title: each for each in block.SETTINGS}
@@ -201,9 +201,9 @@ def test_no_tests_give_no_discoveries(command):
 
 
 @pytest.mark.parametrize("command", ["ihw", "adjust", "genes"])
-def test_the_report_says_whose_proof_it_is(command, tmp_path):
+def test_the_report_says_whose_proof_it_is(command, tmp_path, cli_in_process):
     scan_of_genes(400).write_parquet(source := tmp_path / "in.parquet")
-    cli(command, source, "--method", "block", "--fold-col", "chrom", "--report", tmp_path / "report.html")
+    cli_in_process(command, source, "--method", "block", "--fold-col", "chrom", "--report", "report.html")
     page = (tmp_path / "report.html").read_text()
     assert "not been peer-reviewed" in page and "Blanchard G, Roquain E" in page
 

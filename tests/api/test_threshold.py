@@ -5,7 +5,6 @@ from polars.testing import assert_frame_equal
 
 import mtcli
 from mtcli.stats import loci as chaining
-from tests.support import cli
 
 BAR = 1e-4
 
@@ -76,9 +75,9 @@ def test_loci_are_those_of_a_plain_chaining(tmp_path, tiny_buffers, monkeypatch,
     assert counts == [len(weighted), len(plain), written["new"].sum(), sum(is_apart(own, weighted) for own in plain)]
 
 
-def test_the_command_tells_the_loci_and_writes_a_report(tmp_path):
+def test_the_command_tells_the_loci_and_writes_a_report(tmp_path, cli_in_process):
     gwas().write_parquet(tmp_path / "a.parquet")
-    told = cli("ihw", "a.parquet", "--threshold", BAR, "--fold-col", "chrom", "--report", "r.html", cwd=tmp_path).stderr
+    told = cli_in_process("ihw", "a.parquet", "--threshold", BAR, "--fold-col", "chrom", "--report", "r.html").err
     assert "at the threshold 0.0001" in told
     assert "4 loci, against 4 without weights: 0 new, 0 lost" in told
     assert "a test at the fixed threshold 0.0001" in (tmp_path / "r.html").read_text()

@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 
 import mtcli
 from tests.genes.oracle import counts_of, genes_by_definition, scan_of_genes, with_weights
-from tests.support import assert_controlled, cli
+from tests.support import assert_controlled
 
 ADDED = ["mt_tests", "mt_fold", "mt_weight", "mt_p", "mt_padj", "mt_variants", "mt_rejected"]
 
@@ -181,13 +181,13 @@ def test_commands_for_pairs_point_to_genes(command):
     assert not notes(scan_of_genes().with_columns(gene=pl.col("variant")).drop("variant"))
 
 
-def test_the_command_writes_all_its_files(tmp_path):
+def test_the_command_writes_all_its_files(tmp_path, cli_in_process):
     scan_of_genes().write_csv(tmp_path / "in.csv")
     files = ["--variants", "v.tsv", "--weights", "w.tsv", "--summary", "s.json", "--report", "r.html"]
-    done = cli("genes", "in.csv", "-o", "g.tsv", *files, cwd=tmp_path)
+    told = cli_in_process("genes", "in.csv", "-o", "g.tsv", *files).err
     summary = json.loads((tmp_path / "s.json").read_text())
     genes, variants, weights = (pl.read_csv(tmp_path / f"{name}.tsv", separator="\t") for name in "gvw")
-    assert f"{len(genes)} genes discovered" in done.stderr
+    assert f"{len(genes)} genes discovered" in told
     assert summary["discoveries"] == len(genes) == weights["discoveries"].sum()
     assert len(variants) == genes["mt_variants"].sum()
     assert f"among {summary['genes']} genes" in (tmp_path / "r.html").read_text()

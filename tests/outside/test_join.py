@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mtcli
-from tests.support import SHARED, cli, needs_shared, results
+from tests.support import SHARED, needs_shared, results
 
 VARIANTS = 6000
 
@@ -184,13 +184,13 @@ def test_bad_joins_name_their_cause(options, message):
         mtcli.ihw(TESTS, covariate_col="other_p", **options)
 
 
-def test_a_bad_value_is_placed_in_the_joined_file(tmp_path):
+def test_a_bad_value_is_placed_in_the_joined_file(tmp_path, cli_in_process):
     other = OTHER.with_columns(pl.col("other_p").cast(str))
     other[4000, "other_p"] = "oops"
     saved(TESTS, tmp_path / "a.tsv"), saved(other, tmp_path / "b.tsv")
     arguments = ["ihw", "a.tsv", "--join", "b.tsv", "--on", "ID=rsid", "--covariate-col", "other_p", "-o"]
-    assert "other_p is oops at b.tsv line 4002" in cli(*arguments, "c.tsv", cwd=tmp_path, status=1).stderr
-    assert "is also an input" in cli(*arguments, "b.tsv", cwd=tmp_path, status=2).stderr
+    assert "other_p is oops at b.tsv line 4002" in cli_in_process(*arguments, "c.tsv", status=1).err
+    assert "is also an input" in cli_in_process(*arguments, "b.tsv", status=2).err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.tsv", "b.tsv"]
 
 

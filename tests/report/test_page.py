@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import mtcli
-from tests.support import cli, scan
+from tests.support import scan
 
 SCRIPT, FORMULA = "<script>alert(1)<", r"$\frac$"
 
@@ -22,14 +22,14 @@ def pictures(page):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_a_browser_shows_the_page_without_errors_or_network(tmp_path):
+def test_a_browser_shows_the_page_without_errors_or_network(tmp_path, cli_in_process):
     from playwright.sync_api import sync_playwright
 
     level = pl.when(pl.col("chrom") > 2).then(pl.lit(SCRIPT)).otherwise(pl.lit(FORMULA))
     table = scan().with_columns(level.alias(FORMULA)).rename({"distance": SCRIPT})
     table.write_parquet(path := tmp_path / "<script>.parquet")
     options = ["--covariate-col", SCRIPT, "--categorical", FORMULA, "--seed", 7, "--report", tmp_path / "out.html"]
-    discoveries = cli("ihw", path, *options).stdout.count("\n") - 1
+    discoveries = cli_in_process("ihw", path, *options).out.count("\n") - 1
 
     problems, requests = [], []
     with sync_playwright() as playwright:
