@@ -56,6 +56,15 @@ def test_no_entry_is_loaded_that_others_can_write(places):
     assert (is_loaded(), is_loaded()) == (False, True)
 
 
+@pytest.mark.parametrize("damage", [lambda stored: b"", lambda stored: stored[:-100], lambda stored: stored + b"0"])
+def test_a_damaged_entry_is_compiled_again_and_replaced(damage, places):
+    assert not is_loaded()
+    (entry,) = places[0].iterdir()
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert (is_loaded(), is_loaded()) == (False, True)
+    assert list(places[0].iterdir()) == [entry]
+
+
 def test_code_with_and_without_bounds_checks_is_kept_apart(places, monkeypatch):
     for setting, was_compiled in (("0", False), ("1", False), ("1", True), ("0", True)):
         with monkeypatch.context() as patch:

@@ -2,12 +2,14 @@
 
 import json
 import os
+import shutil
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import mtcli
+from mtcli.runtime import jit
 from tests.support import cli
 
 TABLE = mtcli.simulate("two-sample", rows=600, alternatives=120)
@@ -44,6 +46,9 @@ def test_a_second_run_compiles_nothing(tmp_path):
         files = (path for path in (tmp_path / "cache").rglob("*") if path.is_file())
         return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in files}
 
+    # The first run starts from a copy of the tests' own cache, so it compiles only what they have not.
+    shared = jit.cache_folder()
+    shutil.copytree(shared, tmp_path / "cache" / shared.name, ignore=shutil.ignore_patterns("tmp*"))
     TABLE.write_parquet(tmp_path / "in.parquet")
     arguments = ["adjust", tmp_path / "in.parquet", "--method", "bonferroni", "-o", tmp_path / "out.parquet"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

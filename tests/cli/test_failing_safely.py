@@ -51,10 +51,12 @@ def test_a_full_disk_keeps_the_older_output(name, write, tmp_path):
     assert (set(tmp_path.iterdir()), older.read_text()) == ({path, older}, "older")
 
 
-def test_the_least_address_space_that_we_ask_for_is_enough(write):
+def test_the_least_address_space_that_we_ask_for_is_enough(write, monkeypatch):
     def limit_address_space():
         resource.setrlimit(resource.RLIMIT_AS, (900 << 20, 900 << 20))
 
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.delenv(name)  # the command must set them itself
     path = write(TEXT)
     done = cli("ihw", path, "--threads", 8, preexec_fn=limit_address_space)
     assert len(done.stdout.splitlines()) - 1 == mtcli.ihw(path).discoveries
@@ -75,21 +77,20 @@ def test_an_input_is_never_overwritten(write, tmp_path):
     assert path.read_text() == TEXT
 
 
-def test_eight_runs_share_a_damaged_cache(write, tmp_path):
-    path, environment = write(TEXT), os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    expected = cli("ihw", path, env=environment).stdout
-    entries = sorted(tmp_path.glob("cache/*/*"), key=lambda entry: entry.stat().st_size)
+def test_no_writable_home_is_needed_and_runs_share_a_damaged_cache(write, tmp_path):
+    """One test, as filling an empty cache takes many seconds."""
+    path = write(TEXT)
+    blocked = str(write("", "a-file") / "home")  # not even root can make a folder under a file
+    environment = os.environ | {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": blocked}
+    environment["TMPDIR"] = str(tmp_path)
+    first = cli("ihw", "-", input=TEXT, env=environment)
+    assert f"{mtcli.ihw(path).discoveries:,} discoveries" in first.stderr
+
+    entries = sorted(tmp_path.glob("mtcli-cache-*/*"), key=lambda entry: entry.stat().st_size)
     entries[0].write_bytes(b"")
     entries[1].write_bytes(entries[1].read_bytes()[:-100])
     entries[2].unlink()
-    outputs = [tmp_path / f"{number}.tsv" for number in range(8)]
+    outputs = [tmp_path / f"{number}.tsv" for number in range(3)]
     runs = [subprocess.Popen([*MTCLI, "ihw", path, "-q", "-o", output], env=environment) for output in outputs]
-    assert [run.wait(200) for run in runs] == [0] * 8
-    assert {output.read_text() for output in outputs} == {expected}
-
-
-def test_no_writable_home_is_needed(write, tmp_path):
-    blocked = str(write("", "a-file") / "home")  # not even root can make a folder under a file
-    environment = os.environ | {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": blocked}
-    done = cli("ihw", "-", input="maf,p\n0.1,0.001\n", env=environment | {"TMPDIR": str(tmp_path)})
-    assert "1 discover" in done.stderr
+    assert [run.wait(200) for run in runs] == [0] * 3
+    assert {output.read_text() for output in outputs} == {first.stdout}
