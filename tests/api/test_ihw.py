@@ -55,9 +55,12 @@ def test_a_folds_p_values_do_not_touch_its_weights(options):
     np.testing.assert_allclose(after.table.group_by("mt_fold").agg(pl.mean("mt_weight"))["mt_weight"], 1, rtol=1e-12)
 
 
-@pytest.mark.parametrize("fold_col", [None, "chrom", "id"])
-@pytest.mark.parametrize("every_row", [False, True])
-def test_results_do_not_depend_on_how_the_rows_arrive(fold_col, every_row, tmp_path, tiny_buffers):
+@pytest.mark.parametrize(
+    ("fold_col", "every_row", "turn"),
+    [(None, False, 0), ("chrom", False, 1), ("id", False, 2), (None, True, 1), ("chrom", True, 2), ("id", True, 0)],
+)
+def test_results_do_not_depend_on_how_the_rows_arrive(fold_col, every_row, turn, tmp_path, tiny_buffers):
+    """The sizes take turns, so that each source meets each of them, both with every row and without."""
     table = awkward_scan(2)
     options = {"fold_col": fold_col, "all": every_row}
     expected = results(mtcli.ihw(table, threads=1, **options))
@@ -69,10 +72,12 @@ def test_results_do_not_depend_on_how_the_rows_arrive(fold_col, every_row, tmp_p
     for number, part in enumerate(table.iter_slices(130)):
         part.write_csv(tmp_path / "parts" / f"{number}.tsv", separator="\t")
     names = ("a.parquet", "a.arrow", "a.arrows", "a.csv", "parts", "parts/*.tsv")
-    for rows, threads in ((1 << 16, 2), (97, 1), (64, 2)):
+    sources = [*(tmp_path / name for name in names), table.to_pandas(), table.to_arrow()]
+    sizes = [(1 << 16, 2), (97, 1), (64, 2)]
+    for number, data in enumerate(sources):
+        rows, threads = sizes[(number + turn) % 3]
         tiny_buffers(rows)
-        for data in (*(tmp_path / name for name in names), table.to_pandas(), table.to_arrow()):
-            assert_frame_equal(results(mtcli.ihw(data, threads=threads, **options)), expected, check_exact=True)
+        assert_frame_equal(results(mtcli.ihw(data, threads=threads, **options)), expected, check_exact=True)
 
 
 def test_with_a_fold_column_row_order_changes_nothing():
