@@ -103,7 +103,7 @@ def test_linked_variants_are_warned_of():
 def test_censor_refuses_what_is_already_cut(shard, tmp_path):
     with pytest.raises(mtcli.DataError, match="looks cut"):
         mtcli.censor(CUT, at=0.001, output=tmp_path / "again.parquet")
-    with pytest.raises(mtcli.DataError, match="already censored"):
+    with pytest.raises(mtcli.DataError, match="is a shard already"):
         mtcli.censor(shard, at=0.001, complete=True, output=tmp_path / "again.parquet")
     assert not (tmp_path / "again.parquet").exists()
 
