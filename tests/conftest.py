@@ -1,5 +1,6 @@
 import contextlib
 import contextvars
+import ctypes
 import dataclasses
 import gc
 import os
@@ -14,6 +15,11 @@ from mtcli.runtime import resources
 
 # Idle BLAS threads spin, on the cores that the other workers need. NumPy reads these when it is imported.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+# As the command does, have glibc keep what one run frees for the next, instead of faulting it in again.
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+with contextlib.suppress(OSError, AttributeError):
+    ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, 32 << 20)
+    ctypes.CDLL(None).mallopt(M_TRIM_THRESHOLD, 256 << 20)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
@@ -67,6 +73,13 @@ def tiny_buffers(monkeypatch):
 
     original = resources.allot
     return shrink
+
+
+@pytest.fixture
+def short_fits(monkeypatch):
+    """For tests of `adapt` that do not depend on how well its model fits."""
+    for name in ("_FIRST_ITERATIONS", "_MOST_ITERATIONS", "_REFIT_ITERATIONS"):
+        monkeypatch.setattr(f"mtcli.stats.adapt.analyst.{name}", 1)
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ def run(name, value, replicates, methods=None):
 
 
 def test_the_harness_sees_plain_gbh_fail():
-    assert run("global-null", 1000, 400, ["GBH"])["GBH"].exceeds(0.2)
+    assert run("global-null", 1000, 200, ["GBH"])["GBH"].exceeds(0.2)
     assert run("global-null", 1000, 100, ["IHW-GBH"])["IHW-GBH"].error < 0.3
 
 

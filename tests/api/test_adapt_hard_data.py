@@ -3,7 +3,6 @@ import polars as pl
 import pytest
 
 import mtcli
-from mtcli.stats.adapt import analyst
 from scripts.calibration.hard import adapt as models
 from tests.support import false_share
 
@@ -13,13 +12,6 @@ OPTIONS = {"covariate_col": "covariate", "alpha": 0.1}
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
-
-
-@pytest.fixture
-def short_fits(monkeypatch):
-    """For tests of the checks, which come before any fit."""
-    for name in ("_FIRST_ITERATIONS", "_MOST_ITERATIONS", "_REFIT_ITERATIONS"):
-        monkeypatch.setattr(analyst, name, 1)
 
 
 def test_binomial_tests_are_discrete_within_their_depth(rng, short_fits):

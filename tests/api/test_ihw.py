@@ -95,10 +95,11 @@ def test_random_folds_are_balanced_in_a_file_sorted_by_p_and_follow_the_seed():
     assert 0.15 < (one[5:] == one[:-5]).mean() < 0.25
 
 
-@pytest.mark.parametrize("signal", [False, True])
-def test_the_fdr_is_controlled(signal):
+@pytest.mark.parametrize(("signal", "replicates"), [(False, 150), (True, 50)])
+def test_the_fdr_is_controlled(signal, replicates):
+    """There are enough replicates to tell a level of 0.4 without signal, and one of 0.3 with it."""
     shares = []
-    for seed in range(150):
+    for seed in range(replicates):
         table = mtcli.simulate("eqtl", rows=3000, seed=seed)
         table = table if signal else table.filter(~pl.col("is_alt"))
         shares.append(false_share(mtcli.ihw(table, alpha=0.2, threads=1).table))

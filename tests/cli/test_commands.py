@@ -66,9 +66,8 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "numba", "pyarrow", "polars", "scipy"} & set(done.stderr.split())
 
 
-@pytest.mark.parametrize("command", ["ihw", "genes", "adjust"])
-def test_the_main_commands_start_without_scipy_or_matplotlib(command):
-    code = f"import sys, mtcli; mtcli.{command}; print(*sys.modules)"
+def test_the_main_commands_start_without_scipy_or_matplotlib():
+    code = "import sys, mtcli; mtcli.ihw, mtcli.genes, mtcli.adjust; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "numpy" in loaded
     assert not {"scipy.special", "matplotlib", "polars"} & set(loaded)

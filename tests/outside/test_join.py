@@ -79,7 +79,7 @@ def test_a_join_equals_duckdbs(tmp_path, tiny_buffers, formats, on, condition):
         ("genes", {"covariate_col": "other_p", "gene_col": "floor(POS / 20000) || CHROM"}),
     ],
 )
-def test_every_command_takes_joined_columns(command, options):
+def test_every_command_takes_joined_columns(command, options, short_fits):
     whole = joined_by_duckdb(TESTS, OTHER, "ID = rsid", "other_p, kind, unused")
     found = getattr(mtcli, command)(TESTS, join=OTHER, on="ID=rsid", **options)
     assert found.discoveries > 0

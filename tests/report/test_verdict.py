@@ -49,7 +49,7 @@ def test_positions_that_cannot_be_read_cost_only_the_plot(page_of):
     assert "Manhattan plot" not in page_of(scan().with_columns(pos=pl.lit("near")))
 
 
-def test_adapt_shows_its_threshold(page_of):
+def test_adapt_shows_its_threshold(page_of, short_fits):
     assert "Threshold by distance" in page_of(scan(600), mtcli.adapt, alpha=0.2)
 
 

@@ -53,6 +53,8 @@ def run(setting, p, z, codes, classifier="logit", alpha=0.1):
 )
 def test_mirroring_masked_tests_changes_neither_fit_nor_order(setting, classifier, sample, monkeypatch):
     monkeypatch.setattr(analyst, "SAMPLE", sample)
+    for name in ("_FIRST_ITERATIONS", "_MOST_ITERATIONS"):
+        monkeypatch.setattr(analyst, name, 5)  # fits are compared exactly, so a leak shows at once
     fits, original = [], analyst.Analyst.learn
 
     def record(self, *arguments):
