@@ -29,8 +29,11 @@ demo: $(INSTALLED)
 	$(BIN)/mtcli ihw data/fixtures/eqtl.parquet --fold-col chrom --method block -o build/discoveries.tsv
 	head -n 4 build/discoveries.tsv
 
+# Many tests start a process, each of which would compile changed source again under PYTHONDONTWRITEBYTECODE.
+# Groups keep their place: at the front, their processes would all compile the same kernels at once.
 test: $(READY)
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/python -m compileall -q src
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 lint: $(READY)
 	$(BIN)/ruff check .
