@@ -80,7 +80,7 @@ def run_task(
             cursor = _Cursor(batches, seen, file_name)
             for offset, extents in enumerate(seen.spooled):
                 keys = spool.load(extents)
-                read_again = functools.partial(cursor.filtered_at, offset)
+                read_again = functools.partial(cursor.filtered_at, offset, keys.kept)
                 item = job.step(state, KeyedBatch(keys, seen.file, seen.first_batch + offset, first_test, read_again))
                 rows, tests = seen.batches[offset]
                 first_test += tests
@@ -142,13 +142,13 @@ class _Cursor:
         self._passed = 0
         self._batch: TableBatch | None = None
 
-    def filtered_at(self, offset: int) -> FilteredBatch:
+    def filtered_at(self, offset: int, kept: Ints | None) -> FilteredBatch:
         while self._passed <= offset:
             self._batch = next(self._batches, None)
             self._passed += 1
         if self._batch is None or self._batch.rows != self._seen.batches[offset][0]:
             raise changed(self._file_name)
-        return FilteredBatch(self._batch, None)
+        return FilteredBatch.of_rows(self._batch, kept)
 
 
 class _LabelRuns(NamedTuple):

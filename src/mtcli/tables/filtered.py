@@ -21,6 +21,15 @@ class FilteredBatch:
             self.kept = np.flatnonzero(where.values(batch).fill_null(False).to_numpy(zero_copy_only=False))
             self.rows = len(self.kept)
 
+    @classmethod
+    def of_rows(cls, batch: TableBatch, kept: Ints | None) -> "FilteredBatch":
+        """With the rows that an earlier pass found to meet the condition."""
+        filtered = cls(batch, None)
+        if kept is not None:
+            filtered.kept = kept
+            filtered.rows = len(kept)
+        return filtered
+
     def raw(self, expression: Expression) -> pa.Array:
         column = expression.values(self.batch)
         return column if self.kept is None else pick(column, self.kept)
