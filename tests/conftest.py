@@ -76,6 +76,12 @@ def tiny_buffers(monkeypatch):
 
 
 @pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of a report's words: drawing takes nearly all of its time."""
+    monkeypatch.setattr("mtcli.report.page.figures", lambda evidence: {})
+
+
+@pytest.fixture
 def short_fits(monkeypatch):
     """For tests of `adapt` that do not depend on how well its model fits."""
     for name in ("_FIRST_ITERATIONS", "_MOST_ITERATIONS", "_REFIT_ITERATIONS"):

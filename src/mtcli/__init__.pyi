@@ -47,7 +47,9 @@ def adapt(
     p_col: str | None = None,
     p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
     p_floor: float | None = None,
+    inflation: float | str | None = None,
     se_col: str | None = None,
+    df: float | str | None = None,
     where: str | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
@@ -126,8 +128,14 @@ def adapt(
         p_scale="neglog10"
     p_floor
         Raise smaller p-values to this, where zeros come from rounding. Example: p_floor=0.0005
+    inflation
+        Genomic control: divide the chi-square statistics by L, such as an LD score intercept. auto
+        takes their median's inflation, as PLINK does. Example: inflation=1.05
     se_col
-        Known standard errors; `z_col` then holds the estimates. Example: se_col="se"
+        Standard errors; `z_col` then holds the estimates. Example: se_col="se"
+    df
+        The degrees of freedom of estimated standard errors, or of t-values in `z_col`: a number or a
+        column. inf says that the errors are known. Example: df=20
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
     columns
@@ -197,6 +205,7 @@ def adjust(
     folds: int | None = None,
     p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
     p_floor: float | None = None,
+    inflation: float | str | None = None,
     z_col: str | None = None,
     where: str | None = None,
     columns: str | Sequence[str] | None = None,
@@ -276,6 +285,9 @@ def adjust(
         p_scale="neglog10"
     p_floor
         Raise smaller p-values to this, where zeros come from rounding. Example: p_floor=0.0005
+    inflation
+        Genomic control: divide the chi-square statistics by L, such as an LD score intercept. auto
+        takes their median's inflation, as PLINK does. Example: inflation=1.05
     z_col
         Test these z-values, in place of p-values. Example: z_col="stat"
     where
@@ -589,6 +601,7 @@ def genes(
     p_col: str | None = None,
     p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
     p_floor: float | None = None,
+    inflation: float | str | None = None,
     where: str | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
@@ -680,6 +693,9 @@ def genes(
         p_scale="neglog10"
     p_floor
         Raise smaller p-values to this, where zeros come from rounding. Example: p_floor=0.0005
+    inflation
+        Genomic control: divide the chi-square statistics by L, such as an LD score intercept. auto
+        takes their median's inflation, as PLINK does. Example: inflation=1.05
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
     columns
@@ -775,6 +791,7 @@ def ihw(
     p_col: str | None = None,
     p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
     p_floor: float | None = None,
+    inflation: float | str | None = None,
     z_col: str | None = None,
     where: str | None = None,
     columns: str | Sequence[str] | None = None,
@@ -889,6 +906,9 @@ def ihw(
         p_scale="neglog10"
     p_floor
         Raise smaller p-values to this, where zeros come from rounding. Example: p_floor=0.0005
+    inflation
+        Genomic control: divide the chi-square statistics by L, such as an LD score intercept. auto
+        takes their median's inflation, as PLINK does. Example: inflation=1.05
     z_col
         Test these z-values, in place of p-values. Example: z_col="stat"
     where
@@ -978,6 +998,7 @@ def lfdr(
     p_col: str | None = None,
     p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
     p_floor: float | None = None,
+    inflation: float | str | None = None,
     where: str | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
@@ -1054,6 +1075,9 @@ def lfdr(
         p_scale="neglog10"
     p_floor
         Raise smaller p-values to this, where zeros come from rounding. Example: p_floor=0.0005
+    inflation
+        Genomic control: divide the chi-square statistics by L, such as an LD score intercept. auto
+        takes their median's inflation, as PLINK does. Example: inflation=1.05
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
     columns

@@ -37,6 +37,12 @@ def non_negative(value: Any, flag: str, *, finite: bool = True) -> float:
     return float(value)
 
 
+def positive(value: Any, flag: str) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise UsageError(f"{flag} is {value}; give a number above 0.")
+    return float(value)
+
+
 def between(value: Any, flag: str, least: float, most: float) -> float:
     if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
         raise UsageError(f"{flag} is {value}; give a number from {least:g} to {most:g}.")

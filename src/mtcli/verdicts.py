@@ -40,6 +40,7 @@ class Check(Enum):
     UNLINKED = ("nothing suggests that the tests are dependent", Stake.DOUBT)
     UNCORRELATED = ("null-looking tests do not follow the other study's", Stake.DOUBT)
     LITTLE_INFLATED = ("the median statistic is near that of a null", Stake.DOUBT)
+    ERRORS_VOUCHED_FOR = ("--df says whether the standard errors are known", Stake.DOUBT)
     RARE_VARIANTS = ("the rarest variants do not get the top weights", Stake.DOUBT)
     FILTER = ("no option depends on the results", Stake.DOUBT)
     TOTAL = ("the number of tests agrees with the adjusted p-values", Stake.POWER)

@@ -61,8 +61,8 @@ def test_estimated_errors_fail_the_check_and_the_advice_mends_it(rng, short_fits
     for given, sign in ((table, "pvalue holds the p-values of t-tests"), (table.drop("pvalue"), "narrower")):
         result = mtcli.adapt(given, **OPTIONS, **models.WITH_ERRORS)
         assert "does not hold, as the standard errors look estimated" in result.guarantee
-        assert any(sign in warning and "--p-col" in warning for warning in result.warnings)
-    mended = mtcli.adapt(table, p_col="pvalue", **OPTIONS)
+        assert any(sign in warning and "--df" in warning for warning in result.warnings)
+    mended = mtcli.adapt(table, df=6, **OPTIONS, **models.WITH_ERRORS)
     assert not mended.failed_checks
     assert false_share(mended.table) < 0.2
 
@@ -71,6 +71,35 @@ def test_the_guarantee_asks_for_known_errors(rng, short_fits):
     result = mtcli.adapt(models.small_effects(rng, 500), **OPTIONS, **models.WITH_ERRORS)
     assert result.guarantee.startswith("finite-sample")
     assert "the standard errors are known" in result.guarantee
+    assert "--df inf" in result.warnings[0]
+
+
+def test_errors_that_are_said_to_be_known_get_no_warning(rng, short_fits):
+    result = mtcli.adapt(models.small_effects(rng, 500), **OPTIONS, **models.WITH_ERRORS, df="inf")
+    assert "--df" not in str(result.warnings)
+
+
+def test_with_degrees_of_freedom_the_errors_only_make_the_t_values(rng, short_fits):
+    table = models.with_t_tests(rng, 8, 0.5, 600).with_columns(t=pl.col("beta") / pl.col("se"), welch=8)
+    result = mtcli.adapt(table, **OPTIONS, **models.WITH_ERRORS, df=8, inflation=1, all=True)
+    assert result.table["mt_pcorrected"].to_numpy() == pytest.approx(table["pvalue"].to_numpy())
+    assert result.discoveries > 0
+    assert (mtcli.adapt(table, **OPTIONS, z_col="t", df="welch").rejected == result.rejected).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"df": 0}, "--df is 0"),
+        ({"df": "nowhere"}, "no column 'nowhere'"),
+        ({"df": "beta"}, "needs degrees of freedom above 0"),
+        ({"df": 8, "null": "interval", "delta": 1}, "needs known standard errors"),
+        ({"df": 8, "covariate_col": "ln(se)"}, "no valid covariate"),
+    ],
+)
+def test_degrees_of_freedom_that_cannot_be_used_are_refused(rng, options, cause):
+    with pytest.raises(mtcli.MtcliError, match=cause):
+        mtcli.adapt(models.estimates(rng, 8, tests=100), **OPTIONS | models.WITH_ERRORS | options)
 
 
 @pytest.mark.parametrize("classifier", ["logit", "network"])

@@ -132,6 +132,11 @@ class Result:
         return self.summary["baseline_discoveries"]
 
     @property
+    def equal_weight_discoveries(self) -> int | None:
+        """The discoveries of the same method at equal weights; None for a method that takes no weights."""
+        return self.summary["equal_weight_discoveries"]
+
+    @property
     def guarantee(self) -> str:
         return self.summary["guarantee"]
 

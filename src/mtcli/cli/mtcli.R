@@ -30,7 +30,8 @@ mtcli <- function(data, command = "ihw", ..., all = TRUE) {
   }
 
   result <- .mtcli_read(data, files[2], prefix)
-  attr(result, "guarantee") <- sub("^guarantee: ", "", said[startsWith(said, "guarantee: ")])
+  stated <- said[cumsum(startsWith(said, "guarantee: ")) > 0 & !startsWith(said, "wrote ")]
+  attr(result, "guarantee") <- sub("^guarantee: ", "", paste(stated, collapse = "\n"))[length(stated) > 0]
   result
 }
 

@@ -7,8 +7,8 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from mtcli.interface import headline
 from mtcli.interface.commands import COMMANDS
-from mtcli.interface.procedures import baseline_label
 from mtcli.notes import LOG, PROGRESS, STAGES, counted, level_of
 
 _UNEXPECTED_COST = 0.5  # of a stage that was not announced, in first passes
@@ -135,7 +135,10 @@ def tell_result(summary: dict[str, Any]) -> None:
         LOG.info("%s", f"{_tests(summary)} counted; {summary['kept']:,} rows with p <= {summary['at']:g} kept")
         return
     for part in summary.get("each", ()):
-        LOG.info("%s", f"{summary['each_col']} = {part['value']}: {part['tests']:,} tests, {_found(summary | part)}")
+        line = f"{summary['each_col']} = {part['value']}: {part['tests']:,} tests, {_found(summary | part)}"
+        if theirs := part["input_adjusted"]:
+            line += f"; its own {theirs['column']} finds {theirs['discoveries']:,}"
+        LOG.info("%s", line)
     LOG.info("%s", _tests(summary) + _how_sorted(summary))
     LOG.info("%s", _found(summary))
     if summary.get("loci") is not None:
@@ -146,7 +149,11 @@ def tell_result(summary: dict[str, Any]) -> None:
         if theirs["discoveries"]:
             line += f", so the gain is {summary['discoveries'] / theirs['discoveries'] - 1:+.1%}"
         LOG.info("%s", line)
-    LOG.info("guarantee: %s", summary["guarantee"])
+    parts = summary["guarantee_parts"]
+    lines = [f"guarantee: {parts['claim']}, under these assumptions:"]
+    lines += [f"  - {assumption}" for assumption in parts["assumptions"]]
+    lines += [f"  ({caveat})" for caveat in parts["caveats"]]
+    LOG.info("%s", "\n".join(lines))
 
 
 def name_files(names: list[str]) -> None:
@@ -182,11 +189,17 @@ def _how_sorted(summary: dict[str, Any]) -> str:
 def _found(summary: dict[str, Any]) -> str:
     command = COMMANDS[summary["command"]]
     found = summary["discoveries"]
-    baseline = summary["baseline_discoveries"]
     text = counted(found, "discovery", "discoveries")
     if command.decides_groups:
         text = f"{counted(found, command.unit)} discovered"
     text += f" at {level_of(summary)}"
-    if baseline and abs(found / baseline - 1) > 0.005:
-        text += f" ({found / baseline - 1:+.0%})"
-    return f"{text}; unweighted {baseline_label(summary['baseline_method'])} finds {baseline:,}"
+    compared = headline.comparison(summary)
+    if compared is None:
+        text += ", with equal weights"
+    else:
+        if compared.discoveries and abs(found / compared.discoveries - 1) > 0.005:
+            text += f" ({found / compared.discoveries - 1:+.0%})"
+        text += f"; {compared.name} finds {compared.discoveries:,}"
+    if second := headline.second_figure(summary):
+        text += f"; {second.name} finds {second.discoveries:,}"
+    return text

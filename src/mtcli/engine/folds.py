@@ -1,27 +1,21 @@
 """Deals tests to folds: by label, by a hash of the label, or at random."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from mtcli.arrays import Bytes, Codes, Ints, frozen
+from mtcli.arrays import Codes, Ints
+from mtcli.engine import hashing
 from mtcli.engine.bins import positions, spread
+from mtcli.engine.hashing import GOLDEN, Words, mixed
 from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import subset
 from mtcli.runtime.jit import inlined, kernel
 from mtcli.tables.values import Labels
 
 DEFAULT_FOLDS = 5
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-
-@inlined
-def _mixed(word: np.uint64) -> np.uint64:
-    """SplitMix64's finaliser. Censored files depend on it: it must never change."""
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return word ^ (word >> np.uint64(31))
 
 
 @inlined
@@ -31,18 +25,9 @@ def _below(word: np.uint64, count: int) -> int:
 
 @kernel
 def _deal(ordinals: Ints, seed: int, count: int, folds: Codes) -> None:
-    start = _mixed(np.uint64(seed) + _GOLDEN)
+    start = mixed(np.uint64(seed) + GOLDEN)
     for row in range(len(ordinals)):
-        folds[row] = _below(_mixed(start + np.uint64(ordinals[row]) * _GOLDEN), count)
-
-
-@kernel
-def _hash_names(offsets: Codes, text: Bytes, count: int, folds: Codes) -> None:
-    for name in range(len(folds)):
-        word = np.uint64(0xCBF29CE484222325)  # FNV-1a
-        for at in range(offsets[name], offsets[name + 1]):
-            word = (word ^ np.uint64(text[at])) * np.uint64(0x100000001B3)
-        folds[name] = _below(_mixed(word), count)
+        folds[row] = _below(mixed(start + np.uint64(ordinals[row]) * GOLDEN), count)
 
 
 def deal(ordinals: Ints, seed: int, count: int) -> Codes:
@@ -53,12 +38,7 @@ def deal(ordinals: Ints, seed: int, count: int) -> Codes:
 
 
 def hash_names(names: pa.Array, count: int) -> Codes:
-    folds = np.zeros(len(names), np.int32)
-    _, offsets, text = names.buffers()
-    if text is not None and len(names):
-        starts = np.frombuffer(offsets, np.int32)[names.offset :]
-        _hash_names(frozen(starts), frozen(np.frombuffer(text, np.uint8)), count, folds)
-    return folds
+    return ((hashing.of_names(names) >> np.uint64(32)) * np.uint64(count) >> np.uint64(32)).astype(np.int32)
 
 
 def _labels(batch: KeyedBatch, entries: Ints | None) -> Labels:
@@ -77,17 +57,25 @@ class _NumberedFolds:
 
 @dataclass(frozen=True)
 class RandomFolds(_NumberedFolds):
-    """A test's fold follows from its ordinal among the tests, so rows without a p-value change nothing."""
+    """A test's fold follows from its id, or else its ordinal among the tests: rows without a p-value change nothing."""
 
     seed: int
+    id_columns: tuple[str, ...] = ()
+    id_hashes: NDArray[np.uint32] | None = field(default=None, compare=False)  # by ordinal
+
+    def by_ids(self, columns: tuple[str, ...], hashes: Words) -> "RandomFolds":
+        return replace(self, id_columns=columns, id_hashes=hashes.astype(np.uint32))
 
     def of(self, batch: KeyedBatch, entries: Ints | None) -> Codes:
-        return deal(batch.ordinals(entries), self.seed, self.count)
+        numbers = batch.ordinals(entries)
+        if self.id_hashes is not None:
+            numbers = self.id_hashes[numbers].astype(np.int64)
+        return deal(numbers, self.seed, self.count)
 
     def splits(self, count: int) -> list["RandomFolds"]:
         """These folds, then others. Their seeds are hashed, so that runs with nearby seeds share no split."""
         seeds = np.random.SeedSequence(self.seed).generate_state(count - 1, np.uint64) >> np.uint64(1)
-        return [self, *(RandomFolds(self.count, seed) for seed in seeds.tolist())]
+        return [self, *(replace(self, seed=seed) for seed in seeds.tolist())]
 
 
 @dataclass(frozen=True)

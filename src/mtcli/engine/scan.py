@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from mtcli.engine.genomic_control import CorrectedJob, GenomicControl
 from mtcli.engine.job import Item, Job, State
 from mtcli.engine.key_columns import KeyReader
 from mtcli.engine.tasks import BatchResult, PartFacts, Task, run_task, run_tasks
@@ -31,6 +32,7 @@ class Scan:
         self.table = table
         self.reader = reader
         self.resources = resources
+        self.control: GenomicControl | None = None
         self._notes = notes
         self._cluster = cluster
         self._once = once
@@ -78,8 +80,16 @@ class Scan:
         scan.resources = resources
         return scan
 
+    def with_control(self, control: GenomicControl | None) -> "Scan":
+        """The same scan, whose later passes see p-values that are corrected so, or not at all."""
+        scan = copy.copy(self)
+        scan.control = control
+        return scan
+
     def run(self, job: Job[State, Item], take: Callable[[Item], None], merge: Callable[[State], object]) -> None:
         """Pass each batch's result to `take`, in input order, and each worker's state to `merge`."""
+        if self.control and self.control.divisor != 1:
+            job = CorrectedJob(job, self.control)
         execute = self._on_cluster if self._cluster and not job.local else self._on_threads
         try:
             with contextlib.closing(execute(job, merge)) as steps:

@@ -85,7 +85,7 @@ _IHW = Command(
         "mtcli ihw cis.txt --snps snpsloc.txt --genes geneloc.txt --pairs cis --method block",
     ),
     keywords="method k storey storey_tau tau threshold locus_dist each seed fold_col folds splits bins breaks smooth "
-    f"lambda_ learner z_col loci weights {_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
+    f"lambda_ learner z_col inflation loci weights {_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="covariate_col fold_col method alpha output report",
     makes_digest=True,
     adjust_can_stand_in=True,
@@ -103,7 +103,7 @@ _GENES = Command(
         "mtcli genes cis.txt --snps snpsloc.txt --genes geneloc.txt --pairs cis -o egenes.tsv",
         "mtcli genes 'out.cis_qtl_pairs.*.parquet' --fold-col file --variants pairs.tsv",
     ),
-    keywords="gene_col combine method storey each fold_col folds bins breaks variants weights "
+    keywords="gene_col combine method storey each fold_col folds bins breaks inflation variants weights "
     f"{_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="gene_col covariate_col alpha output variants report",
     changes={
@@ -126,7 +126,7 @@ _ADJUST = Command(
         "mtcli adjust scan.parquet --method block --fold-col chrom -o hits.parquet",
         "mtcli adjust cis.txt --tests 2742112",
     ),
-    keywords="method k weight_col cost_col group_col fold_col folds tau storey each z_col tests "
+    keywords="method k weight_col cost_col group_col fold_col folds tau storey each z_col inflation tests "
     f"{_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="method alpha p_col output all",
     changes={
@@ -152,9 +152,9 @@ _ADAPT = Command(
     """,
     examples=(
         "mtcli adapt results.tsv --covariate-col peptides --alpha 0.1",
-        "mtcli adapt effects.tsv --z-col beta --se-col se --null interval --delta 0.5",
+        "mtcli adapt effects.tsv --z-col beta --se-col se --df 20",
     ),
-    keywords="z_col se_col null delta mask shape symmetric classifier seed "
+    keywords="z_col se_col df inflation null delta mask shape symmetric classifier seed "
     f"{_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_TESTING}",
     common="covariate_col z_col alpha output report",
     changes={
@@ -180,7 +180,8 @@ _LFDR = Command(
         "mtcli lfdr deseq2.csv --z-col stat --null empirical",
         "mtcli lfdr gwas.tsv --group-col region --gain-col priority",
     ),
-    keywords=f"z_col null group_col bins breaks cost_col gain_col {_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_TESTING}",
+    keywords=f"z_col inflation null group_col bins breaks cost_col gain_col "
+    f"{_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_TESTING}",
     common="z_col null group_col alpha output report",
     changes={
         "null": {

@@ -10,7 +10,7 @@ from mtcli import limits
 from mtcli.interface.declaring import Heading, Writes, declared_in, option
 from mtcli.interface.learners import DEFAULT_LEARNER, LEARNERS
 from mtcli.interface.procedures import COMBINATIONS, DEFAULT_COMBINATION, DEFAULT_METHOD, WEIGHTED_METHODS
-from mtcli.validate import non_negative, proportion, whole_number
+from mtcli.validate import non_negative, positive, proportion, whole_number
 
 Path = str | os.PathLike[str]
 Names = str | Sequence[str] | None  # several, in a list or with commas between them
@@ -250,8 +250,23 @@ class Options:
         metavar="P",
         check=proportion,
     )
+    inflation: float | str | None = _input(
+        "Genomic control: divide the chi-square statistics by L, such as an LD score intercept. auto takes their "
+        "median's inflation, as PLINK does.",
+        "1.05",
+        reads=float,
+        may_be_auto=True,
+        metavar="auto|L",
+        check=positive,
+    )
     z_col: str | None = _input("Test these z-values, in place of p-values.", '"stat"', metavar="COL")
-    se_col: str | None = _input("Known standard errors; --z-col then holds the estimates.", '"se"', metavar="COL")
+    se_col: str | None = _input("Standard errors; --z-col then holds the estimates.", '"se"', metavar="COL")
+    df: float | str | None = _input(
+        "The degrees of freedom of estimated standard errors, or of t-values in --z-col: a number or a column. inf "
+        "says that the errors are known.",
+        "20",
+        metavar="N|COL",
+    )
     where: str | None = _input("Use only the rows that meet this SQL condition.", "\"TEST = 'ADD'\"", metavar="SQL")
     columns: Names = _input(
         "Names for the columns of a text file without a header.", '["gene", "pvalue"]', metavar="A,B,..."

@@ -8,7 +8,7 @@ from mtcli import validate
 _DECISIONS = "mtcli.methods.decisions"
 _BH = "the Benjamini–Hochberg procedure (Benjamini and Hochberg 1995)"
 _ANY_DEPENDENCE = "finite-sample {rate}, under any dependence"
-_INDEPENDENT = "finite-sample {rate}, if {independent_tests}"
+_FINITE_SAMPLE = "finite-sample {rate}"
 
 
 @dataclass(frozen=True)
@@ -17,8 +17,10 @@ class Method:
     description: str  # for the methods paragraph
     baseline: Literal["bh", "by", "bonferroni"]  # the unweighted procedure that its discoveries are shown beside
     decide: str  # module:function, which makes the rule of `adjust`; imported on use
-    guarantee: str  # under `adjust`
+    claim: str  # of its guarantee under `adjust`
     options: tuple[str, ...]  # those of `adjust` that belong to it
+    assumptions: tuple[str, ...] = ()  # of that guarantee, beside valid p-values
+    caveats: tuple[str, ...] = ()
     takes_learned_weights: bool = False
     estimates_null_share: bool = False
     reshapes_by_fold: bool = False
@@ -31,7 +33,8 @@ METHODS = {
         _BH,
         baseline="bh",
         decide=f"{_DECISIONS}:step_up",
-        guarantee=_INDEPENDENT,
+        claim=_FINITE_SAMPLE,
+        assumptions=("{independent_tests}",),
         options=("weight_col", "cost_col", "tau"),
         takes_learned_weights=True,
     ),
@@ -40,16 +43,17 @@ METHODS = {
         "the Benjamini–Yekutieli procedure (Benjamini and Yekutieli 2001)",
         baseline="by",
         decide=f"{_DECISIONS}:step_up",
-        guarantee=_ANY_DEPENDENCE,
+        claim=_ANY_DEPENDENCE,
         options=("weight_col",),
         takes_learned_weights=True,
     ),
     "block": Method(
         "block",
-        "a step-up procedure with a reshaping function (Blanchard and Roquain 2008) for each fold",
+        "the e-BH procedure (Wang and Ramdas 2022)",
         baseline="by",
         decide=f"{_DECISIONS}:reshaped_by_fold",
-        guarantee="finite-sample {rate}, if {independent_folds}",
+        claim=_FINITE_SAMPLE,
+        assumptions=("{independent_folds}",),
         options=("fold_col", "folds"),
         takes_learned_weights=True,
         reshapes_by_fold=True,
@@ -59,7 +63,7 @@ METHODS = {
         "the Bonferroni procedure",
         baseline="bonferroni",
         decide=f"{_DECISIONS}:step_up",
-        guarantee=_ANY_DEPENDENCE,
+        claim=_ANY_DEPENDENCE,
         options=("weight_col", "k"),
         takes_learned_weights=True,
     ),
@@ -68,7 +72,7 @@ METHODS = {
         "Holm's procedure (Holm 1979)",
         baseline="bonferroni",
         decide=f"{_DECISIONS}:step_down",
-        guarantee=_ANY_DEPENDENCE,
+        claim=_ANY_DEPENDENCE,
         options=("weight_col",),
     ),
     "storey": Method(
@@ -76,7 +80,8 @@ METHODS = {
         "Storey's adaptive procedure (Storey et al. 2004)",
         baseline="bh",
         decide=f"{_DECISIONS}:adaptive_step_up",
-        guarantee=_INDEPENDENT,
+        claim=_FINITE_SAMPLE,
+        assumptions=("{independent_tests}",),
         options=("weight_col", "tau"),
         estimates_null_share=True,
     ),
@@ -85,8 +90,9 @@ METHODS = {
         "the group Benjamini–Hochberg procedure (Hu et al. 2010)",
         baseline="bh",
         decide=f"{_DECISIONS}:group_weighted",
-        guarantee="asymptotic {rate} only, if {independent_tests}, {valid_covariate} and every group is large; "
-        "with small groups it fails, and mtcli ihw --learner gbh does not",
+        claim="asymptotic {rate} only",
+        assumptions=("{independent_tests}", "{valid_covariate}", "every group is large"),
+        caveats=("with small groups it fails, and mtcli ihw --learner gbh does not",),
         options=("group_col", "tau", "storey"),
         estimates_null_share=True,
     ),
@@ -95,8 +101,8 @@ METHODS = {
         f"{_BH} within each group",
         baseline="bh",
         decide=f"{_DECISIONS}:within_groups",
-        guarantee="{rate} within each group only, not over all discoveries, if {independent_tests} and "
-        "{valid_covariate}",
+        claim="{rate} within each group only, not over all discoveries",
+        assumptions=("{independent_tests}", "{valid_covariate}"),
         options=("group_col",),
     ),
 }

@@ -1,6 +1,7 @@
 """AdaPT-GMM."""
 
 import functools
+import math
 from dataclasses import replace
 from typing import Any, cast
 
@@ -15,6 +16,7 @@ from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import Hypothesis, Options, Shape
 from mtcli.methods import guarantees, steps
 from mtcli.methods.describing import Conclusion, Description, describe
+from mtcli.methods.guarantees import Guarantee
 from mtcli.methods.outputs import Outputs
 from mtcli.methods.summary import AdaptSummary, MixtureSummary
 from mtcli.notes import progress
@@ -47,14 +49,33 @@ _FEWEST_FOR_THREADS = 200_000
 
 def checked(options: Options) -> Options:
     if options.z_col is None:
-        validate.refuse_given("needs --z-col", se_col=options.se_col)
+        validate.refuse_given("needs --z-col", se_col=options.se_col, df=options.df)
         if options.null == "interval":
             raise UsageError("--null interval needs the estimates themselves. Name them with --z-col.")
     if options.null != "interval":
         validate.refuse_given("belongs to --null interval", delta=options.delta)
     elif options.delta is None:
         raise UsageError("--null interval needs --delta, the largest effect that counts as null.")
+    options = replace(options, df=_degrees(options.df))
+    if options.null == "interval" and _are_estimated(options):
+        raise UsageError(
+            "--null interval needs known standard errors, and --df says that they are estimated. Test the interval "
+            "with a t-test, such as limma's treat(), and name its p-values with --p-col in place of --z-col."
+        )
     return options
+
+
+def _degrees(given: float | str | None) -> float | str | None:
+    """A number, or else the name of a column."""
+    try:
+        number = float(given)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return given
+    return number if number == math.inf else validate.positive(number, "--df")
+
+
+def _are_estimated(options: Options) -> bool:
+    return options.df not in (None, math.inf)
 
 
 def analyse(outputs: Outputs, data: Any) -> Description:
@@ -73,7 +94,8 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     if options.se_col is not None:
         error = named_column(columns.table, options.se_col, "--se-col")
     reader = _reader(columns, design, error, null, delta)
-    per_test = masked.bytes_per_test(len(reader.covariates), error is not None)
+    has_known_errors = error is not None and not _are_estimated(options)
+    per_test = masked.bytes_per_test(len(reader.covariates), has_known_errors)
     if reader.where is None:  # Parquet knows its rows before any is read
         _check_memory(context, sum(getattr(file, "rows", 0) for file in columns.table.files), per_test)
     study = steps.load_study(outputs, plan_whole(columns, reader, design), [])
@@ -88,8 +110,8 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     positions = _positions(study)
     gathered = masked.gather(study.scan, positions, setting, study.tests, design.seed)
     _check(study, gathered, setting)
-    if error:
-        context.notes.record(check_errors(columns, error.text, gathered.sample, null == "interval"))
+    if error and has_known_errors:
+        context.notes.record(*check_errors(columns, error.text, gathered.sample, null == "interval"))
     outcome = _reveal(study, gathered, positions, setting, classifier=options.classifier, alpha=alpha)
     codes = gathered.public.codes[:, outcome.rejected]
     masked_p = gathered.public.masked[outcome.rejected]
@@ -104,6 +126,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     details: AdaptSummary = {
         "z_col": None if options.z_col is None else reader.p.text,
         "se_col": text_of(error),
+        "df": options.df,
         "null": null,
         "delta": delta,
         "shape": shape,
@@ -116,15 +139,19 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         "model": _model_summary(outcome.model) if outcome.model else None,
     }
     plots: list[Plot] = [*fitted.revealing_path(outcome.path, alpha), *thresholds]
-    conclusion = Conclusion(_guarantee(alpha, error is not None), details, plots=plots)
+    conclusion = Conclusion(_guarantee(alpha, has_known_errors), details, plots=plots)
     return describe(study, findings, conclusion)
 
 
-def _guarantee(alpha: float, has_errors: bool) -> str:
-    needs = [guarantees.INDEPENDENT_TESTS, guarantees.VALID_COVARIATE, "their density does not decrease"]
+def _guarantee(alpha: float, has_errors: bool) -> Guarantee:
+    needs = [
+        guarantees.INDEPENDENT_TESTS,
+        guarantees.VALID_COVARIATE,
+        "their density does not decrease (discrete p-values can break that)",
+    ]
     if has_errors:
         needs.insert(1, f"{Check.KNOWN_ERRORS.claim} (not estimated from few samples)")
-    return f"finite-sample FDR <= {alpha:g}, {guarantees.if_all(needs)} (discrete p-values can break that)"
+    return Guarantee(f"finite-sample FDR <= {alpha:g}", needs)
 
 
 def _hypothesis(options: Options) -> tuple[Hypothesis, float, bool]:
@@ -162,7 +189,18 @@ def _reader(columns: Columns, design: Design, error: Expression | None, null: Hy
     reader = columns.reader(covariates)
     if columns.tested.scale is not None:
         return reader
-    return replace(reader, statistic=ZValues(reader.p, error, null == "one-sided", delta))
+    options = columns.context.options
+    degrees: float | Expression | None = None
+    if isinstance(options.df, str):
+        degrees = named_column(columns.table, options.df, "--df")
+    elif _are_estimated(options):
+        degrees = options.df
+    if degrees is not None and error and any(set(error.columns) & set(each.expression.columns) for each in covariates):
+        raise UsageError(
+            f"{error.text} is estimated with the test, so it is no valid covariate: a null's t-value is large where "
+            "its error came out small. Use what was known before, such as the mean expression."
+        )
+    return replace(reader, statistic=ZValues(reader.p, error, null == "one-sided", delta, degrees))
 
 
 def _check_memory(context: Context, tests: int, per_test: int) -> None:

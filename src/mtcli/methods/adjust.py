@@ -11,7 +11,7 @@ from mtcli.errors import UsageError
 from mtcli.interface.options import Options
 from mtcli.interface.procedures import METHODS
 from mtcli.methods import block, guarantees, steps
-from mtcli.methods.decisions import Problem, Solution
+from mtcli.methods.decisions import Problem, Solution, at_equal_weights
 from mtcli.methods.describing import Conclusion, Description, describe
 from mtcli.methods.learned_weights import describe_layout
 from mtcli.methods.outputs import Outputs
@@ -54,8 +54,8 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     tau = options.tau
     if method.estimates_null_share:
         tau = choose_tau(plan, tau, storey.DEFAULT_TAU, f"--method {options.method}")
-    is_weighted = options.weight_col is not None or method.estimates_null_share
-    added = {"fold": method.reshapes_by_fold, "weight": is_weighted, "padj": True}
+    shows_weights = options.weight_col is not None or method.estimates_null_share
+    added = {"fold": method.reshapes_by_fold, "weight": shows_weights, "padj": True}
     columns = [column for column, is_added in added.items() if is_added]
     study, tally = steps.load_and_tally(
         outputs, plan, columns, options.alpha, [tau], reads_again=options.weight_col is not None
@@ -64,9 +64,12 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     procedure = Procedure(method.baseline, options.alpha, study.tests, options.k or 1)
     problem = Problem(study, tally, procedure, tau or 1.0, options.storey)
     solution: Solution = pkgutil.resolve_name(method.decide)(problem)
-    findings = steps.apply(
-        outputs, study, tally, steps.Rule(options.method, procedure, solution.decision, solution.reshapings)
-    )
+    is_weighted = solution.is_weighted or bool(plan.reader.extra_columns)
+    equal_weights = at_equal_weights(problem, solution) if is_weighted else None
+    rule = steps.Rule(options.method, procedure, solution.decision, solution.reshapings, equal_weights)
+    findings = steps.apply(outputs, study, tally, rule)
+    if not is_weighted:
+        findings = replace(findings, equal_weight=findings.discoveries)
 
     note_pairs_are_not_genes(plan)
     details: AdjustSummary = {
@@ -88,7 +91,9 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     if tau and options.tau is None:
         uncut = replace(problem, tau=storey.DEFAULT_TAU)
     sufficient_cut = check_cut(study, procedure, _largest_rejected(uncut, solution, findings))
-    return describe(study, findings, Conclusion(guarantee, details, sufficient_cut=sufficient_cut))
+    return describe(
+        study, findings, Conclusion(guarantee, details, sufficient_cut=sufficient_cut, is_weighted=is_weighted)
+    )
 
 
 def _largest_rejected(problem: Problem, solution: Solution, findings: steps.Findings) -> float:

@@ -14,7 +14,7 @@ from mtcli.stats import reshaping
 from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.weights.grenander import accumulate, counts_under
 from mtcli.stats.weights.problem import Procedure
-from mtcli.study.counting import Tally
+from mtcli.study.counting import Tally, tally_by_fold
 from mtcli.study.groups.folds import HASH
 from mtcli.study.plan import Plan, Totals
 from mtcli.study.study import Study
@@ -105,6 +105,12 @@ class Forecaster:
     def _forecast(self, passing: Floats, fold: int, efficiency: float) -> reshaping.Forecast:
         others = np.arange(len(passing)) != fold
         return reshaping.forecast(passing[others], self._sizes[others], self._by.tests, efficiency)
+
+
+def unweighted_reshapings(study: Study, tally: Tally, by: Procedure) -> list[Reshaping]:
+    """Those of `mtcli adjust --method block` on the same folds."""
+    by_fold = tally_by_fold(study, tally, by.alpha)
+    return Forecaster.of_tally(by_fold, by).reshapings(np.ones(by_fold.counts.shape[:2]))
 
 
 def describe(reshapings: Sequence[Reshaping] | None, discoveries: int, tests: int) -> list[ReshapingSummary] | None:

@@ -17,6 +17,7 @@ from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import Options, Variances
 from mtcli.methods import guarantees, steps
 from mtcli.methods.describing import Conclusion, Description, describe
+from mtcli.methods.guarantees import Guarantee
 from mtcli.methods.outputs import Outputs
 from mtcli.methods.summary import CarsSummary
 from mtcli.report import fitted
@@ -97,7 +98,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         "null_share": null_share,
     }
     plots = fitted.cars_statistic((plan.reader.p.text, study.layout.names), cells, rates, counts, decision.crossing)
-    guarantee = f"asymptotic FDR <= {alpha:g}, {guarantees.if_all(_NEEDS)}"
+    guarantee = Guarantee(f"asymptotic FDR <= {alpha:g}", _NEEDS)
     return describe(study, findings, Conclusion(guarantee, details, plots=plots))
 
 

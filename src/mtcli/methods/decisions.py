@@ -1,7 +1,7 @@
 """The rules of `mtcli adjust`, one function for each that `procedures.METHODS` names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mtcli.engine.passes.selection import Decision
 from mtcli.engine.passes.tally import tally
 from mtcli.methods.block import Forecaster
 from mtcli.stats import storey
+from mtcli.stats.equal_weights import EqualWeights
 from mtcli.stats.learners import gbh
 from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.weights.problem import Procedure
@@ -42,6 +43,8 @@ class Solution:
     decision: Decision
     null_share: float | None = None
     reshapings: Sequence[Reshaping] | None = None
+    is_weighted: bool = False  # by weights of its own, apart from those of the rows
+    steps_down: bool = False
 
 
 def step_up(problem: Problem) -> Solution:
@@ -60,7 +63,7 @@ def reshaped_by_fold(problem: Problem) -> Solution:
 
 
 def step_down(problem: Problem) -> Solution:
-    return Solution(_by_row(problem, shows_weights=problem.has_weights, holm=True))
+    return Solution(_by_row(problem, shows_weights=problem.has_weights, holm=True), steps_down=True)
 
 
 def adaptive_step_up(problem: Problem) -> Solution:
@@ -84,12 +87,23 @@ def group_weighted(problem: Problem) -> Solution:
     if problem.storey and can_estimate_null_share(problem.study):
         (share,) = storey.null_shares(counts, weights, grid, problem.tau)
         weights /= share
-    return Solution(WeightedDecision(problem.study.layout, weights, counts, grid, problem.procedure), share)
+    decision = WeightedDecision(problem.study.layout, weights, counts, grid, problem.procedure)
+    return Solution(decision, share, is_weighted=True)
 
 
 def within_groups(problem: Problem) -> Solution:
     counts, grid = problem.tally
     return Solution(classical.StratifiedDecision(problem.study.layout, counts[0], grid, problem.procedure.alpha))
+
+
+def at_equal_weights(problem: Problem, solution: Solution) -> EqualWeights:
+    """The same method without the weights or costs that its solution has."""
+    procedure = problem.procedure
+    if solution.null_share is not None or not solution.is_weighted:  # else τ only served to learn the weights
+        procedure = replace(procedure, tau=problem.tau)
+    if solution.null_share is None:
+        return EqualWeights(procedure, steps_down=solution.steps_down)
+    return EqualWeights(procedure, storey.unweighted_null_shares(*problem.tally, [problem.tau]))
 
 
 def _by_row(problem: Problem, shows_weights: bool, holm: bool = False, null_share: float = 1.0) -> Decision:

@@ -1,14 +1,17 @@
 """Describes an analysed study: what its summary says, and the evidence that its report shows. Nothing is written."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from mtcli.arrays import Floats
-from mtcli.interface.procedures import METHODS, THRESHOLD, baseline_label
+from mtcli.interface.procedures import METHODS, THRESHOLD
 from mtcli.methods import block, guarantees, summary
+from mtcli.methods.guarantees import Guarantee
 from mtcli.methods.steps import Findings, stated_alpha
 from mtcli.report.evidence import Evidence, Plot, Wording
+from mtcli.study.checks.validity import check_inflation
+from mtcli.study.inflation import measure_inflation
 from mtcli.study.own_count import count_own_discoveries
 from mtcli.study.study import Study
 from mtcli.tables.table import Table
@@ -18,12 +21,13 @@ from mtcli.tables.table import Table
 class Conclusion:
     """What a method adds to the summary and the report."""
 
-    guarantee: str
+    guarantee: Guarantee
     details: summary.Details
     weights: Floats | None = None  # [fold, bin]
     learner: str = ""  # in words
     plots: Sequence[Plot] = ()
     sufficient_cut: float | None = None
+    is_weighted: bool = False  # True if the tests' weights differ
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,9 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
     context = study.plan.context
     if findings.reshapings is not None:
         block.check_forecasts(study, findings)
-    answer = _answer(study, findings, conclusion)
+    inflation = measure_inflation(study, findings.tally)
+    context.notes.record(*check_inflation(study, inflation))
+    answer = _answer(study, findings, conclusion, inflation)
     written = summary.of_analysis(context, answer, study.summary, conclusion.details)
     method = METHODS.get(findings.method)
     method_in_words = method.description if method else ""
@@ -50,12 +56,14 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
         counts=findings.tally.counts,
         procedure=findings.procedure,
         discoveries=findings.by_stratum,
-        wording=Wording(baseline_label(answer["baseline_method"]), method_in_words, conclusion.learner),
+        wording=Wording(method_in_words, conclusion.learner),
         weights=conclusion.weights,
         observed_up_to=study.observed_up_to,
         plots=conclusion.plots,
         of_groups=context.command.decides_groups,
         reshapings=findings.reshapings,
+        equal_weights=findings.equal_weights,
+        equal_weight_discoveries=findings.equal_weight or 0,
         rows=findings.highlights.rows(),
         verdicts=study.notes.verdicts,
     )
@@ -65,20 +73,26 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
     return Description(study.table, written, evidence, failure)
 
 
-def _answer(study: Study, findings: Findings, conclusion: Conclusion) -> summary.Answer:
+def _answer(study: Study, findings: Findings, conclusion: Conclusion, inflation: float | None) -> summary.Answer:
     context = study.plan.context
     procedure = findings.procedure
     input_adjusted = None
     if procedure.method == "bh" and not context.command.decides_groups:
         input_adjusted = count_own_discoveries(study, procedure.alpha)
+    guarantee = guarantees.after_checks(conclusion.guarantee, context.notes)
     answer: summary.Answer = {
         "alpha": stated_alpha(procedure),
         "method": findings.method,
         "discoveries": findings.discoveries,
         "baseline_discoveries": findings.baseline,
         "baseline_method": THRESHOLD if procedure.fixed else procedure.method,
+        "equal_weight_discoveries": findings.equal_weight,
+        "weighted": conclusion.is_weighted,
         "input_adjusted": input_adjusted,
-        "guarantee": guarantees.after_checks(conclusion.guarantee, context.notes),
+        "guarantee": str(guarantee),
+        "guarantee_parts": asdict(guarantee),
+        "inflation": inflation,
+        "inflation_divisor": study.scan.control.divisor if study.scan.control else None,
         "checks": summary.checks(context),
         "covariate_check": summary.covariate_check(context),
         "all": bool(context.options.all),

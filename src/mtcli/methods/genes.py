@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from mtcli import validate
@@ -52,10 +53,11 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     storey_tau = None
     if options.storey and can_estimate_null_share(study):
         storey_tau = storey.DEFAULT_TAU
-    reshapings = None
+    rule = GroupRule(uses_simes, procedure, storey_tau)
     if is_block:
-        reshapings = learn_reshapings(counted, weights, procedure)
-    rule = GroupRule(uses_simes, procedure, storey_tau, reshapings)
+        reshapings = learn_reshapings(counted, weights.values, procedure)
+        unweighted = learn_reshapings(counted, np.ones(counted.layout.shape), procedure)
+        rule = replace(rule, reshapings=reshapings, unweighted_reshapings=unweighted)
     results = decide(study, counted, weights, rule, outputs.every_row)
 
     findings = Findings(
@@ -64,8 +66,9 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         tally=counted.tally,
         by_stratum=results.by_stratum(counted.layout),
         baseline=int((results.baseline_adjusted <= options.alpha).sum()),
+        equal_weight=int((results.equal_weight_adjusted <= options.alpha).sum()),
         highlights=rows.write_groups(outputs, study, counted.sizes, weights, results),
-        reshapings=reshapings,
+        reshapings=rule.reshapings,
     )
     sufficient_cut = check_cut_of_groups(study, counted, weights, rule, results)
     if "variants" in outputs.tables:
@@ -81,8 +84,9 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         details=_details(study, counted.layout, results, findings, tuning),
         weights=weights.values if tuning else None,
         learner=COMBINATIONS[options.combine],
-        plots=fitted.genes_by_alpha(results.adjusted, results.baseline_adjusted, options.alpha),
+        plots=fitted.genes_by_alpha(results.adjusted, results.equal_weight_adjusted, options.alpha),
         sufficient_cut=sufficient_cut,
+        is_weighted=not weights.are_equal,
     )
     return describe(study, findings, conclusion)
 

@@ -1,13 +1,29 @@
 """The words in which a guarantee is stated, and what is left of it after the checks."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
 from mtcli.interface.procedures import Method
 from mtcli.notes import Notes
 from mtcli.stats.weights.problem import Procedure
-from mtcli.verdicts import Check
+from mtcli.verdicts import Check, Outcome
 
 INDEPENDENT_TESTS = Check.INDEPENDENT_TESTS.claim
 INDEPENDENT_FOLDS = f"{Check.INDEPENDENT_FOLDS.claim} (any dependence inside one is allowed)"
 VALID_COVARIATE = Check.COVARIATE.claim
+_VALID_P_VALUES = "the p-values are valid (uniform or conservative under the null)"
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    claim: str
+    assumptions: Sequence[str]
+    caveats: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        *others, last = self.assumptions
+        assumed = f"{', '.join(others)} and {last}" if others else last
+        return "; ".join([f"{self.claim}, if {assumed}", *self.caveats])
 
 
 def controlled(procedure: Procedure) -> str:
@@ -22,30 +38,37 @@ def controlled(procedure: Procedure) -> str:
     return f"{rate} <= {procedure.alpha:g}"
 
 
-def after_checks(promise: str, notes: Notes) -> str:
+def after_checks(promise: Guarantee, notes: Notes) -> Guarantee:
+    """Adds what every method assumes, and says so if a check failed."""
+    assumptions = list(promise.assumptions)
+    if notes.verdicts_of(Check.NO_SHARED_SAMPLES):
+        assumptions.append(Check.NO_SHARED_SAMPLES.claim)
+    promise = replace(promise, assumptions=[*assumptions, _VALID_P_VALUES])
     if notes.faults:
-        return f"does not hold, as {notes.faults}; it would be {promise}"
+        return replace(promise, claim=f"does not hold, as {notes.faults}; it would be {promise.claim}")
     return promise
 
 
-def of_ihw(procedure: Procedure, is_concealed: bool, has_random_folds: bool, notes: Notes) -> str:
+def of_ihw(procedure: Procedure, is_concealed: bool, has_random_folds: bool, notes: Notes) -> Guarantee:
     """`is_concealed`: the learner meets Specification 2, which Theorems 1 and 2 need.
 
     Weights averaged over --splits have the same guarantee, as random folds ask for independent tests: see `splits`.
     """
     if procedure.method == "bh":
         kind = "finite-sample" if is_concealed else "asymptotic"
-        needs = INDEPENDENT_TESTS
+        independence = INDEPENDENT_TESTS
     else:
         kind = "finite-sample"
-        needs = INDEPENDENT_TESTS if has_random_folds else INDEPENDENT_FOLDS
-    promise = f"{kind} {controlled(procedure)}, if {needs} and {VALID_COVARIATE}"
+        independence = INDEPENDENT_TESTS if has_random_folds else INDEPENDENT_FOLDS
+    caveats = _doubts_of_folds(notes)
     if procedure.fixed:
-        promise += "; this is not an FWER of 0.05, which a genome-wide threshold owes to linkage and equal weights"
-    return _with_caveats(promise, notes)
+        caveats.insert(
+            0, "this is not an FWER of 0.05, which a genome-wide threshold owes to linkage and equal weights"
+        )
+    return Guarantee(f"{kind} {controlled(procedure)}", [independence, VALID_COVARIATE], caveats)
 
 
-def of_genes(procedure: Procedure, uses_simes: bool, is_weighted: bool, folds: str | None, notes: Notes) -> str:
+def of_genes(procedure: Procedure, uses_simes: bool, is_weighted: bool, folds: str | None, notes: Notes) -> Guarantee:
     """`folds` says what they are made of, or is None if nothing was learned from them."""
     kind = "finite-sample"
     needs = []
@@ -56,42 +79,44 @@ def of_genes(procedure: Procedure, uses_simes: bool, is_weighted: bool, folds: s
     elif folds:
         needs = [INDEPENDENT_FOLDS]
     if uses_simes:
-        needs.append("a gene's tests are independent or positively dependent")
+        needs.append(
+            "a gene's tests are independent or positively dependent (for linkage that is measured, not proved)"
+        )
     if is_weighted:
         needs.append(VALID_COVARIATE)
-    promise = f"{kind} {controlled(procedure)} among genes, {if_all(needs)}"
-    if not folds:
-        return promise
-    return _with_caveats(f"{promise}; the folds are {folds}", notes)
-
-
-def if_all(needs: list[str]) -> str:
+    claim = f"{kind} {controlled(procedure)} among genes"
     if not needs:
-        return "under any dependence"
-    if len(needs) == 1:
-        return f"if {needs[0]}"
-    return f"if {', '.join(needs[:-1])} and {needs[-1]}"
+        claim += ", under any dependence"
+    if not folds:
+        return Guarantee(claim, needs)
+    return Guarantee(claim, needs, [f"the folds are {folds}", *_doubts_of_folds(notes)])
 
 
-def _with_caveats(promise: str, notes: Notes) -> str:
-    caveats = [verdict.reason for verdict in notes.verdicts_of(Check.INDEPENDENT_FOLDS) if verdict.reason]
-    if any(verdict.has_failed for verdict in notes.verdicts if verdict.check in (Check.UNLINKED, Check.BH_IS_PROVED)):
-        caveats.append("the tests look dependent, so this is unproved here")
-    return "; ".join([promise, *caveats])
-
-
-def of_adjust(method: Method, procedure: Procedure, weight_col: str | None, cost_col: str | None, notes: Notes) -> str:
+def of_adjust(
+    method: Method, procedure: Procedure, weight_col: str | None, cost_col: str | None, notes: Notes
+) -> Guarantee:
     rate = controlled(procedure)
     if cost_col:
         rate = f"weighted {rate}"
-    promise = method.guarantee.format(
-        rate=rate,
-        independent_tests=INDEPENDENT_TESTS,
-        independent_folds=INDEPENDENT_FOLDS,
-        valid_covariate=VALID_COVARIATE,
-    )
+    words = {
+        "independent_tests": INDEPENDENT_TESTS,
+        "independent_folds": INDEPENDENT_FOLDS,
+        "valid_covariate": VALID_COVARIATE,
+    }
+    assumptions = [assumption.format(**words) for assumption in method.assumptions]
+    caveats = list(method.caveats)
     if method.reshapes_by_fold:
-        return _with_caveats(promise, notes)
-    if weight_col is None and cost_col is None:
-        return promise
-    return f"{promise}; {weight_col or cost_col} must not depend on the p-values"
+        caveats += _doubts_of_folds(notes)
+    elif weight_col or cost_col:
+        caveats.append(f"{weight_col or cost_col} must not depend on the p-values")
+    return Guarantee(method.claim.format(rate=rate), assumptions, caveats)
+
+
+def _doubts_of_folds(notes: Notes) -> list[str]:
+    unchecked = [
+        verdict for verdict in notes.verdicts_of(Check.INDEPENDENT_FOLDS) if verdict.outcome is Outcome.NOT_POSSIBLE
+    ]
+    caveats = [verdict.reason for verdict in unchecked]
+    if any(verdict.has_failed for verdict in notes.verdicts if verdict.check in (Check.UNLINKED, Check.BH_IS_PROVED)):
+        caveats.append("the tests look dependent, so this is unproved here")
+    return caveats

@@ -76,7 +76,9 @@ class Highlights:
 
     def _p_values(self, discoveries: pa.RecordBatch) -> Floats:
         if self._has_p:
-            return self._reader(FilteredBatch(self._study.table.around(discoveries), None)).p
+            keys = self._reader(FilteredBatch(self._study.table.around(discoveries), None))
+            control = self._study.scan.control
+            return control(keys).p if control else keys.p
         adjusted = self._prefix + "padj"
         if adjusted in discoveries.schema.names:
             return discoveries.column(adjusted).to_numpy()

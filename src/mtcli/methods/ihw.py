@@ -16,7 +16,8 @@ from mtcli.methods.summary import IhwSummary, ThresholdSummary
 from mtcli.methods.tau import Taus
 from mtcli.methods.threshold import Threshold, check_has_positions, check_threshold_options, describe_hits, threshold_of
 from mtcli.methods.weighting import Weighting, choose_weighting
-from mtcli.stats import reshaping, stepup
+from mtcli.stats import reshaping, stepup, storey
+from mtcli.stats.equal_weights import EqualWeights
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.dependence import check_bh_in_folds, check_random_folds
 from mtcli.study.checks.reach import check_cut
@@ -49,6 +50,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     study, tally, procedure = _load(outputs, plan, weighting.taus, threshold)
 
     learned, rule = _learn(study, weighting, tally, procedure, method=options.method, split_count=options.splits)
+    rule = replace(rule, equal_weights=_at_equal_weights(study, tally, rule, weighting.taus, learned))
     if threshold:
         rule = replace(rule, method=THRESHOLD)
     findings = steps.apply(outputs, study, tally, rule)
@@ -69,7 +71,14 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     learner = weighting.learner
     guarantee = guarantees.of_ihw(procedure, learner.default_tau is not None, plan.reader.fold is None, context.notes)
     details = _details(study, weighting, learned, findings, hits)
-    conclusion = Conclusion(guarantee, details, shown.weights, learner.description, sufficient_cut=sufficient_cut)
+    conclusion = Conclusion(
+        guarantee,
+        details,
+        shown.weights,
+        learner.description,
+        sufficient_cut=sufficient_cut,
+        is_weighted=learned.is_weighted,
+    )
     return describe(shown.study, shown.findings, conclusion)
 
 
@@ -115,6 +124,15 @@ def _learn(
     reshapings = forecaster.reshapings(learned.weights[0])
     decision = BlockDecision(study.layout, learned.weights[0], reshapings, *tally, procedure)
     return learned, steps.Rule(method, procedure, decision, reshapings)
+
+
+def _at_equal_weights(study: Study, tally: Tally, rule: steps.Rule, taus: Taus, learned: splits.Splits) -> EqualWeights:
+    """The rule that `mtcli adjust` applies under the same method."""
+    if rule.reshapings is not None:
+        return EqualWeights(rule.procedure, reshapings=block.unweighted_reshapings(study, tally, rule.procedure))
+    if learned.null_shares is None:
+        return EqualWeights(rule.procedure)
+    return EqualWeights(rule.procedure, storey.unweighted_null_shares(*tally, taus.storey))
 
 
 def _largest_rejected(learned: splits.Splits, findings: steps.Findings, uncut: Procedure) -> list[float]:

@@ -11,6 +11,7 @@ from mtcli.engine.passes.tally import Layout
 from mtcli.methods.steps import Findings
 from mtcli.methods.summary import LayoutSummary
 from mtcli.stats.diagnostics import strata
+from mtcli.study.checks.validity import check_rare_variants
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
 
@@ -47,6 +48,12 @@ def weights_table(layout: Layout, tests: Ints, weights: Floats, thresholds: Floa
     return pa.table(table | {name: values.reshape(-1) for name, values in measured.items()})
 
 
+def are_unequal(weights: Floats, sizes: Ints) -> bool:
+    """Whether the tests of some fold have different weights [fold, bin]."""
+    heaviest = np.where(sizes > 0, weights, 0).max(axis=1, keepdims=True, initial=0)
+    return bool((weights < heaviest * (1 - _ROUNDING))[sizes > 0].any())
+
+
 def check_weights(study: Study, weights: Floats, sizes: Ints, findings: Findings) -> list[Verdict]:
     moved, disputed = strata.budget_moved(weights, sizes)
     steady = Check.STEADY_WEIGHTS.passed()
@@ -56,12 +63,13 @@ def check_weights(study: Study, weights: Floats, sizes: Ints, findings: Findings
             f"the weights differ widely between folds, which disagree on {disputed:.0%} of the budget. They follow "
             "noise or a few loci, which costs power. Try fewer --bins, or a wider --smooth."
         )
-    gained_nothing = findings.discoveries <= findings.baseline
+    assert findings.equal_weight is not None
+    gained_nothing = findings.discoveries <= findings.equal_weight
     if moved < _LITTLE_MOVED or gained_nothing:
         reason = _other_cause(study, sizes, findings) or _why_uninformative(study, moved, disputed)
         if reason:
             informative = Check.INFORMATIVE.failed(reason)
-    return [steady, informative]
+    return [steady, informative, *check_rare_variants(study, weights, sizes)]
 
 
 def _other_cause(study: Study, sizes: Ints, findings: Findings) -> str | None:

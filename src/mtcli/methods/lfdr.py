@@ -13,6 +13,7 @@ from mtcli.errors import UsageError
 from mtcli.interface.options import Options
 from mtcli.methods import guarantees, steps
 from mtcli.methods.describing import Conclusion, Description, describe
+from mtcli.methods.guarantees import Guarantee
 from mtcli.methods.nulls import check_theoretical_null, empirical_nulls
 from mtcli.methods.outputs import Outputs
 from mtcli.methods.summary import LfdrSummary
@@ -98,13 +99,13 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     return describe(study, findings, Conclusion(guarantee, details, plots=plots))
 
 
-def _guarantee(alpha: float, null: str | None, has_costs: bool, is_grouped: bool) -> str:
+def _guarantee(alpha: float, null: str | None, has_costs: bool, is_grouped: bool) -> Guarantee:
     needs = [f"{guarantees.INDEPENDENT_TESTS} (or weakly dependent)", _NULL_NEEDS[null]]
     needs.append("the densities are well estimated")
     if is_grouped:
         needs.append(guarantees.VALID_COVARIATE)
     rate = "weighted FDR" if has_costs else "FDR"
-    return f"asymptotic {rate} <= {alpha:g}, {guarantees.if_all(needs)}"
+    return Guarantee(f"asymptotic {rate} <= {alpha:g}", needs)
 
 
 def _reader(columns: Columns, design: Design) -> KeyReader:

@@ -75,7 +75,7 @@ def _publish(outputs: Outputs, description: Description) -> FinishedRun:
     figures = None
     if description.evidence is not None:
         outputs.write_report(written, description.evidence)
-        figures = functools.partial(_figures, description.evidence, written["baseline_discoveries"])
+        figures = functools.partial(_figures, description.evidence)
     description.input.check_unchanged()
     context.staging.publish()
     if context.options.strict and description.failure:
@@ -86,8 +86,8 @@ def _publish(outputs: Outputs, description: Description) -> FinishedRun:
     return FinishedRun(written, outputs.kept.get("output"), outputs.kept.get("weights"), figures)
 
 
-def _figures(evidence: Evidence, baseline: int) -> dict[str, Any]:
+def _figures(evidence: Evidence) -> dict[str, Any]:
     from mtcli.report import page  # it loads matplotlib
 
-    sections = page.figures(evidence, baseline).values()
+    sections = page.figures(evidence).values()
     return {caption.title: figure for section in sections for caption, figure in section}

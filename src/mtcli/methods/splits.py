@@ -17,7 +17,7 @@ from mtcli.arrays import Floats, Ints
 from mtcli.engine.decisions.weighted import AveragedDecision, WeightedDecision
 from mtcli.engine.folds import RandomFolds
 from mtcli.errors import UsageError
-from mtcli.methods.learned_weights import weights_table
+from mtcli.methods.learned_weights import are_unequal, weights_table
 from mtcli.methods.steps import Findings
 from mtcli.methods.weighting import LearnedWeights, Target, Weighting, learn_weights
 from mtcli.stats import reshaping
@@ -42,6 +42,11 @@ class Splits:
     def ceilings(self) -> Floats:
         """The most that a test of each bin can weigh."""
         return (self.weights * (self.sizes > 0)).max(axis=1, initial=0).mean(axis=0)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the weights differ within some fold. Storey's factor alone is no weighting."""
+        return are_unequal(*self.by_fold)
 
     @property
     def by_fold(self) -> tuple[Floats, Ints]:

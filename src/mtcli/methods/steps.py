@@ -1,7 +1,7 @@
 """The passes that commands share around their own statistics: load a study, tally it, and apply a rule to its rows."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,17 +10,22 @@ from mtcli.arrays import Ints
 from mtcli.engine.decisions import local
 from mtcli.engine.digest.digester import DigestRequest
 from mtcli.engine.passes import selection
-from mtcli.engine.passes.selection import Baseline, Decision
+from mtcli.engine.passes.baselines import Baseline
+from mtcli.engine.passes.selection import Decision, RowSink
 from mtcli.methods.highlights import Highlights
 from mtcli.methods.outputs import Outputs
 from mtcli.notes import expect
+from mtcli.stats.equal_weights import EqualWeights
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.covariates import check_covariates
 from mtcli.study.counting import Tally, digest_request, tally_study
+from mtcli.study.inflation import check_can_correct, with_genomic_control
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study, load
+
+_CORRECTED_P = "pcorrected"
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Rule:
     procedure: Procedure  # its unweighted form is the baseline
     decision: Decision
     reshapings: Sequence[Reshaping] | None = None
+    equal_weights: EqualWeights | None = None  # the same method without its weights, if it has any
 
 
 @dataclass(frozen=True)
@@ -42,8 +48,10 @@ class Findings:
     tally: Tally
     by_stratum: Ints  # the discoveries [fold, bin]; a group counts where its best test lies
     baseline: int  # the discoveries of the unweighted procedure
+    equal_weight: int | None  # those of the same method at equal weights; None if it takes no weights
     highlights: Highlights
     reshapings: Sequence[Reshaping] | None = None
+    equal_weights: EqualWeights | None = None
 
     @property
     def discoveries(self) -> int:
@@ -52,9 +60,12 @@ class Findings:
 
 def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: DigestRequest | None = None) -> Study:
     """Runs the first pass. `added` are the columns that the method will add, `rejected` aside."""
+    check_can_correct(plan)
+    if plan.context.options.inflation is not None:
+        added = [*added, _CORRECTED_P]
     outputs.reserve(plan.table, [*added, "rejected"])
     expect({"reading": 1.0} | _later_stages(outputs, plan, digest is not None))
-    study = load(plan, digest)
+    study = with_genomic_control(load(plan, digest))
     expect(_later_stages(outputs, plan, study.first_pass.digest is not None))
     return study
 
@@ -107,23 +118,32 @@ def tally_cells_and_check(study: Study, grid: PGrid, cells: local.LfdrCells) -> 
 def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Findings:
     """The last pass: decide on each test, and write the rows."""
     added = [*rule.decision.fields, pa.field("rejected", pa.bool_())]
+    shows_p = study.plan.context.options.inflation is not None
+    if shows_p:
+        added.append(pa.field(_CORRECTED_P, pa.float64()))
     schema = pa.schema([*study.table.schema, *(field.with_name(outputs.prefix + field.name) for field in added)])
     writer = outputs.writer(outputs.rows, schema)
-    baseline = Baseline.from_counts(tally.counts, tally.grid, rule.procedure)
+    plain = EqualWeights(replace(rule.procedure, tau=1.0))
+    unweighted_rules = [plain]
+    if rule.equal_weights is not None and not rule.equal_weights.is_plain:
+        unweighted_rules.append(rule.equal_weights)
+    baselines = [Baseline.from_counts(unweighted, study.layout, *tally) for unweighted in unweighted_rules]
     scan = study.scan
     if not outputs.every_row:
-        scan = study.scan_up_to(np.maximum(rule.decision.reach(rule.decision.bound(False)), baseline.high))
+        reach = max(baseline.reach for baseline in baselines)
+        scan = study.scan_up_to(np.maximum(rule.decision.reach(rule.decision.bound(False)), reach))
     highlights = Highlights(outputs, study)
-    selected = selection.select(
-        scan, rule.decision, baseline, writer, names=schema.names, every_row=outputs.every_row, watch=highlights.see
-    )
+    sink = RowSink(writer, schema.names, highlights.see, shows_p)
+    selected = selection.select(scan, rule.decision, baselines, sink, outputs.every_row)
     outputs.close_rows(writer, stated_alpha(rule.procedure), rule.method)
     return Findings(
         method=rule.method,
         procedure=rule.procedure,
         tally=tally,
         by_stratum=selected.by_stratum.reshape(study.layout.shape),
-        baseline=selected.baseline,
+        baseline=selected.baselines[0],
+        equal_weight=None if rule.equal_weights is None else selected.baselines[-1],
+        equal_weights=rule.equal_weights,
         highlights=highlights,
         reshapings=rule.reshapings,
     )

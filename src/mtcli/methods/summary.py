@@ -1,20 +1,26 @@
 """The summary of a run. Each part is written once, when it is known, and nothing is computed from it."""
 
+import contextlib
+import functools
 import math
 import os
+import platform
 from collections.abc import Mapping
+from importlib import metadata
 from typing import Any, NotRequired, TypedDict, get_args, get_type_hints
 
 import mtcli
 from mtcli import validate
 from mtcli.arrays import Floats
 from mtcli.interface.options import Path
+from mtcli.notes import INVOCATION
 from mtcli.study.context import Context
 from mtcli.study.own_count import OwnCount
 from mtcli.study.summary import StudySummary, Summed
 from mtcli.verdicts import Check, Outcome
 
 SCHEMA = 1
+_LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "polars", "sqlglot")
 _FIRST_KEYS = ("alpha", "method", "rows", "tests", "missing", "discoveries", "baseline_discoveries", "guarantee")
 _AS_GIVEN = ("sep", "encoding", "sheet", "report", "memory", "tmpdir", "scheduler")
 
@@ -27,7 +33,12 @@ class Answer(TypedDict):
     discoveries: Summed[int]
     baseline_discoveries: Summed[int]
     baseline_method: str
+    equal_weight_discoveries: Summed[int] | None  # None for a method that takes no weights
+    weighted: bool
     guarantee: str
+    guarantee_parts: dict[str, Any]  # its claim, assumptions and caveats
+    inflation: float | None
+    inflation_divisor: float | None
     checks: list[dict[str, str | None]]
     covariate_check: dict[str, str]
     input_adjusted: OwnCount | None
@@ -143,6 +154,7 @@ class MixtureSummary(TypedDict):
 class AdaptSummary(TypedDict):
     z_col: str | None
     se_col: str | None
+    df: float | str | None
     null: str
     delta: float
     shape: str
@@ -174,7 +186,7 @@ def summed_keys() -> set[str]:
     keys = set()
     for section in (Answer, StudySummary, *get_args(Details)):
         hints = get_type_hints(section, include_extras=True)
-        keys |= {key for key, hint in hints.items() if hint in (Summed[int], Summed[float])}
+        keys |= {key for key, hint in hints.items() if {hint, *get_args(hint)} & {Summed[int], Summed[float]}}
     return keys
 
 
@@ -221,9 +233,23 @@ def of_run(context: Context, analysis: Mapping[str, object]) -> dict[str, Any]:
     options = context.options
     summary = {"schema": SCHEMA, "version": mtcli.__version__, "command": context.command.name, **analysis}
     summary |= {"threads": context.resources.threads, "output": options.output, "summary": options.summary}
-    if context.command.takes("strict"):
-        summary["strict"] = bool(options.strict)
+    summary |= {name: bool(getattr(options, name)) for name in ("strict", "independent") if context.command.takes(name)}
+    summary["provenance"] = {
+        "command": INVOCATION.get() or f"mtcli.{context.command.name}() in Python",
+        "files": [{"file": name, "bytes": size} for name, size in context.input_sizes.items()],
+        "libraries": _library_versions(),
+    }
     return plain_json(summary)
+
+
+@functools.cache
+def _library_versions() -> dict[str, str]:
+    """Of Python, and of the libraries on which a result can depend."""
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def plain_json(value: Any) -> Any:

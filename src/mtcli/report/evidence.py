@@ -9,6 +9,7 @@ import pyarrow as pa
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.bins import Bins
 from mtcli.engine.passes.tally import Layout
+from mtcli.stats.equal_weights import EqualWeights
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.weights.problem import Procedure
@@ -73,7 +74,6 @@ class RowEvidence(NamedTuple):
 class Wording:
     """What the tables of methods and learners call those that were used."""
 
-    baseline: str
     method: str
     learner: str
 
@@ -93,5 +93,7 @@ class Evidence:
     plots: Sequence[Plot] = ()
     of_groups: bool = False  # True if the procedure and its discoveries are of groups, and the counts of their tests
     reshapings: Sequence[Reshaping] | None = None  # of --method block
+    equal_weights: EqualWeights | None = None  # the same rule without its weights
+    equal_weight_discoveries: int = 0
     rows: RowEvidence = field(default_factory=RowEvidence)
     verdicts: Sequence[Verdict] = ()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ from mtcli.engine.bins import NumericBins
 from mtcli.notes import short_number
 from mtcli.report import canvas
 from mtcli.report.evidence import Caption, Evidence, Plot, Surface, Thresholds
+from mtcli.stats import inflation
 from mtcli.stats.diagnostics.strata import margin, stratum_runs
 
 _BARS = 16
@@ -53,6 +55,20 @@ def figures(evidence: Evidence) -> Iterator[tuple[Caption, Figure]]:
             bad,
         )
         yield caption, _qq(evidence, strata)
+
+
+def inflation_tables(evidence: Evidence) -> list[dict[str, Any]]:
+    """For each covariate, the number of tests and λ in each stratum. Cut input lacks the medians."""
+    if evidence.observed_up_to or not evidence.counts.any():
+        return []
+    tables = []
+    for index, bins in enumerate(evidence.layout.covariates):
+        rows = []
+        for name, cumulative in _strata(evidence, index)[0]:
+            measured = inflation.of_counts(np.diff(cumulative, prepend=0), evidence.grid.edges)
+            rows.append([name, f"{cumulative[-1]:,.0f}", f"{measured:,.2f}"])
+        tables.append({"name": bins.name, "rows": rows})
+    return tables
 
 
 def _strata(evidence: Evidence, index: int) -> tuple[Strata, bool]:

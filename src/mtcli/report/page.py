@@ -9,8 +9,9 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from mtcli.interface import headline
 from mtcli.interface.commands import COMMANDS
-from mtcli.notes import INVOCATION, counted, level_of
+from mtcli.notes import counted, level_of
 from mtcli.report import canvas, p_values, rows, weighting
 from mtcli.report.evidence import Caption, Evidence
 from mtcli.report.paragraph import paragraph
@@ -21,7 +22,9 @@ _ORDER = ("failed", "caution", "not possible", "passed")
 _MOST_ROWS = 260  # of each covariate's table
 _MOST_INPUTS = 50
 _LONGEST_TEXT = 2000
-_SHOWN_ELSEWHERE = ("warnings", "notes", "guarantee", "checks", "input_adjusted", "inputs", "breaks", "schema")
+_SHOWN_ELSEWHERE = (
+    "warnings notes guarantee guarantee_parts checks input_adjusted inputs breaks schema provenance checksum".split()
+)
 
 
 class CheckLine(NamedTuple):
@@ -47,31 +50,31 @@ def _check_lines(verdicts: Sequence[Verdict]) -> list[CheckLine]:
     return sorted(dict.fromkeys(lines), key=lambda line: _ORDER.index(line.status))
 
 
-def _headline(lines: Sequence[CheckLine]) -> str:
+def _verdict(lines: Sequence[CheckLine]) -> str:
     statuses = [line.status for line in lines]
     if "failed" in statuses:
         return "Do not report this result: a check of its guarantee failed."
-    headline = "No check of the guarantee failed."
+    verdict = "No check of the guarantee failed."
     if "not possible" in statuses:
-        headline += " Some could not be made on this input."
+        verdict += " Some could not be made on this input."
     if "caution" in statuses:
-        headline += " Read the cautions."
-    return headline
+        verdict += " Read the cautions."
+    return verdict
 
 
-def figures(evidence: Evidence, baseline: int) -> dict[str, list[tuple[Caption, Figure]]]:
+def figures(evidence: Evidence) -> dict[str, list[tuple[Caption, Figure]]]:
     """Draws the figures, and groups them by the title of their section."""
     with canvas.style():
         return {
             "Along the genome": list(rows.figures(evidence)),
             "The fitted rule": [(plot.caption, p_values.own_figure(plot)) for plot in evidence.plots],
-            "Weights": list(weighting.figures(evidence, baseline)),
+            "Weights": list(weighting.figures(evidence)),
             "Do the p-values look right?": list(p_values.figures(evidence)),
         }
 
 
 def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
-    sections = figures(evidence, summary["baseline_discoveries"])
+    sections = figures(evidence)
     lines = _check_lines(evidence.verdicts)
     with canvas.style():
         drawn = {
@@ -83,17 +86,18 @@ def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
     text, references = paragraph(summary, evidence.wording)
     page = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8")).render(
         summary=summary,
-        answer=_answer(summary, evidence.wording.baseline),
+        answer=_answer(summary),
+        second_figure=headline.second_figure(summary),
+        inflation=p_values.inflation_tables(evidence),
         checks=lines,
-        verdict=_headline(lines),
+        verdict=_verdict(lines),
         said={line.reason for line in lines},
         top=rows.top_table(evidence, summary["prefix"]),
         cut=evidence.observed_up_to,
         sections={title: section for title, section in drawn.items() if section},
         tables=[_bin_table(evidence, index) for index in range(len(evidence.layout.covariates))],
         has_weights=evidence.weights is not None,
-        command=INVOCATION.get() or f"mtcli.{summary['command']}() in Python, with the options below",
-        inputs=summary["inputs"][:_MOST_INPUTS],
+        files=summary["provenance"]["files"][:_MOST_INPUTS],
         options={
             name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
             for name, value in summary.items()
@@ -105,19 +109,20 @@ def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
     return page.encode(errors="replace")
 
 
-def _answer(summary: dict[str, Any], baseline_name: str) -> str:
+def _answer(summary: dict[str, Any]) -> str:
     found = summary["discoveries"]
-    baseline = summary["baseline_discoveries"]
-    name = f"unweighted {baseline_name}"
-    if found == baseline:
-        comparison = f"the same number as {name}"
-    elif not baseline:
-        comparison = f"where {name} finds none"
+    compared = headline.comparison(summary)
+    if compared is None:
+        comparison = "with equal weights"
+    elif found == compared.discoveries:
+        comparison = f"the same number as {compared.name}"
+    elif not compared.discoveries:
+        comparison = f"where {compared.name} finds none"
     else:
-        change = abs(found / baseline - 1)
+        change = abs(found / compared.discoveries - 1)
         size = f"{change:.0%}" if change >= 0.01 else "under 1%"
-        direction = "more" if found > baseline else "fewer"
-        comparison = f"{size} {direction} than the {baseline:,} of {name}"
+        direction = "more" if found > compared.discoveries else "fewer"
+        comparison = f"{size} {direction} than the {compared.discoveries:,} of {compared.name}"
     discoveries = "No discoveries"
     if found:
         discoveries = counted(found, "discovery", "discoveries")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mtcli.notes import counted
 from mtcli.report.evidence import Wording
 
 _JRSSB = "Journal of the Royal Statistical Society B"
@@ -39,6 +40,7 @@ _REFERENCES = {
     "73:751–754.",
     "Storey et al. 2004": "Storey JD, Taylor JE, Siegmund D (2004). Strong control, conservative point estimation and "
     f"simultaneous conservative consistency of false discovery rates: a unified approach. {_JRSSB} 66:187–205.",
+    "Wang and Ramdas 2022": f"Wang R, Ramdas A (2022). False discovery rate control with e-values. {_JRSSB} 84:822–852.",
 }
 
 
@@ -57,25 +59,41 @@ def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]
             sentences.append(
                 f"We took {names} from {source['file']}, which matched {source['matched']:.1%} of the tests."
             )
+    sentences += _inflation(summary)
     sentences += _DESCRIPTIONS[summary["command"]](summary, wording)
     if summary.get("reshaping") is not None:
         sentences.append(
-            f"Each of the {summary['folds']} folds' functions was learned from the other folds. This controls the FDR "
-            "if the folds are independent, whatever the dependence inside them, by an argument that rests on Lemma 3.2 "
-            "of Blanchard and Roquain 2008, is mtcli's own and has not been peer-reviewed."
+            f"In each of the {summary['folds']} folds, p-values were converted to e-values by a reshaping function "
+            "(Blanchard and Roquain 2008) that was learned from the other folds. By the theorem of e-BH, this controls "
+            "the FDR if those p-values are valid and the folds are independent, whatever the dependence inside a fold. "
+            "The way of learning the functions is mtcli's own and has not been peer-reviewed."
         )
     if (summary.get("tau") or 1) < 1 and summary["method"] != "gbh":
         sentences.append(f"No p-value above {summary['tau']:g} could be rejected.")
+    found = counted(summary["discoveries"], "discovery", "discoveries")
+    if summary["weighted"]:
+        found += f", against {summary['equal_weight_discoveries']:,} for the same procedure at equal weights"
     if summary["alpha"]:
-        sentences.append(f"At level {summary['alpha']:g} this gave {summary['discoveries']:,} discoveries.")
+        sentences.append(f"At level {summary['alpha']:g} this gave {found}.")
     else:
-        sentences.append(f"This gave {summary['discoveries']:,} discoveries.")
+        sentences.append(f"This gave {found}.")
     if summary.get("loci") is not None:
         sentences.append(
             f"Chained wherever they lay within {summary['locus_dist']:,.0f} bases, they form {summary['loci']:,} loci."
         )
     text = " ".join(sentences)
     return text, [reference for key, reference in _REFERENCES.items() if key in text]
+
+
+def _inflation(summary: dict[str, Any]) -> list[str]:
+    divisor = summary["inflation_divisor"] or 1.0
+    sentences = []
+    is_judged = any(check["check"] == "uninflated" for check in summary["checks"])
+    if summary["inflation"] is not None and (is_judged or divisor > 1):
+        sentences.append(f"The genomic inflation factor λ was {summary['inflation']:.2f}.")
+    if divisor > 1:
+        sentences.append(f"We divided the χ² statistics by {divisor:.4g} before testing.")
+    return sentences
 
 
 def _procedure(summary: dict[str, Any], wording: Wording) -> str:
@@ -87,12 +105,14 @@ def _procedure(summary: dict[str, Any], wording: Wording) -> str:
 
 
 def _ihw(summary: dict[str, Any], wording: Wording) -> list[str]:
-    if not summary["tuning"] and not summary["storey"]:
-        return [f"No weights could be learned, so we applied {_procedure(summary, wording)} unweighted."]
     if summary["fold_col"]:
         folds = f"{summary['folds']} folds formed by {summary['fold_col']}"
     else:
         folds = f"{summary['folds']} folds formed at random (seed {summary['seed']})"
+        if summary["fold_ids"]:
+            folds += f" from {' and '.join(summary['fold_ids'])}"
+    if not summary["weighted"]:
+        return _equal_weights(summary, wording, folds)
     steadied = ""
     if summary["lambda"] is not None:
         steadied = f", with total variation bounded by λ = {summary['lambda']}"
@@ -119,15 +139,29 @@ def _ihw(summary: dict[str, Any], wording: Wording) -> list[str]:
     ]
 
 
+def _equal_weights(summary: dict[str, Any], wording: Wording, folds: str) -> list[str]:
+    """Equal weights are no weighting, whatever was tried."""
+    applied = f"we applied, without weights, {_procedure(summary, wording)}"
+    if summary["null_share"]:
+        applied += ", with each fold's estimated share of nulls (Storey et al. 2004)"
+    if summary["null_share"] or summary["reshaping"] is not None:
+        applied += f", in {folds}"
+    if not summary["tuning"]:
+        return [f"No weights could be learned, so {applied}."]
+    return [f"Weighting by {', '.join(summary['covariate_col'])} showed no gain in cross-validation, so {applied}."]
+
+
 def _genes(summary: dict[str, Any], wording: Wording) -> list[str]:
     sentences = [f"The tests of each of {summary['genes']:,} genes were combined by {wording.learner}."]
-    if summary["tuning"]:
+    if summary["weighted"]:
         sentences.append(
             f"Within a gene, tests were weighted by {', '.join(summary['covariate_col'])} in {summary['bins']:,} bins. "
             f"The genes formed {summary['folds']} folds ({summary['folds_made_of']}), and each fold's weights were "
             "learned from the other folds (Ignatiadis and Huber 2021), under a model with one causal variant in "
             "each non-null gene."
         )
+    else:
+        sentences.append("All tests of a gene had equal weights.")
     adaptive = ""
     if summary["null_share"]:
         adaptive = " with an estimated share of nulls (Storey et al. 2004)"
@@ -180,6 +214,8 @@ def _adapt(summary: dict[str, Any], wording: Wording) -> list[str]:
         f"We applied AdaPT-GMM (Chao and Fithian 2021) for the {summary['null']} null with {covariates}, and a "
         f"{summary['shape']}-shaped mask (α_m, λ, ν) = ({mask})."
     )
+    if summary["df"] not in (None, "inf"):
+        sentence += f" The t-values were turned into z-values by their degrees of freedom ({summary['df']})."
     if model is None:
         return [sentence]
     size = f"{model['components']} components and {model['degrees']} spline degrees of freedom"

@@ -22,7 +22,7 @@ _ALPHAS = 40
 _MOST_STRATA = 5000
 
 
-def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure]]:
+def figures(evidence: Evidence) -> Iterator[tuple[Caption, Figure]]:
     weights = evidence.weights
     if weights is None or not evidence.procedure.tests:
         return
@@ -62,19 +62,19 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
         caption = Caption(
             "Decision boundary",
             f"A test is a discovery if its p-value lies under {line}.{averaged}",
-            "the line rises above the unweighted threshold where signal is expected.",
+            "the line rises above the threshold of equal weights where signal is expected.",
             bad,
         )
-        yield caption, _boundary(evidence, weights, baseline)
+        yield caption, _boundary(evidence, weights)
     if evidence.reshapings is not None or evidence.procedure.fixed:  # one alpha, or none
         return
     at_the_cut = ""
     if evidence.observed_up_to:
         at_the_cut = " before they level off at the number of rows"
-    good = "the weighted curve lies above the unweighted one."
+    good = "the weighted curve lies above that of equal weights."
     bad = f"the curves coincide or cross{at_the_cut}: the covariate adds nothing."
-    if np.allclose(weights, 1):
-        good = "the curves coincide, as all weights are 1; the checks above say why."
+    if np.allclose(weights, weights[:, :1]):
+        good = "the curves coincide, as all weights are equal; the checks above say why."
         bad = "no discoveries at any alpha: the signal is too weak."
     caption = Caption(
         "Discoveries by alpha",
@@ -83,7 +83,7 @@ def figures(evidence: Evidence, baseline: int) -> Iterator[tuple[Caption, Figure
         good,
         f"{bad} Never choose alpha from this plot.",
     )
-    yield caption, _by_alpha(evidence, weights, baseline)
+    yield caption, _by_alpha(evidence, weights)
 
 
 def _draw_folds(panel: Axes, evidence: Evidence, values: Floats, index: int) -> Floats:
@@ -149,7 +149,7 @@ def _heat_map(evidence: Evidence, weights: Floats) -> Figure:
     return figure
 
 
-def _boundary(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
+def _boundary(evidence: Evidence, weights: Floats) -> Figure:
     figure, panel = canvas.new()
     procedure = evidence.procedure
     by_fold = reshaping.thresholds(evidence.reshapings, procedure, int(evidence.discoveries.sum()))
@@ -157,8 +157,9 @@ def _boundary(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
     canvas.log_scale(panel, "y")
     drawn = _draw_folds(panel, evidence, thresholds, 0)
     levels: list[float] = [np.nanmax(drawn, initial=1e-300), np.nanmin(drawn[drawn > 0], initial=1)]
-    if unweighted := stepup.threshold(procedure, baseline):
-        panel.axhline(unweighted, color="black", linestyle="--", linewidth=1.1, label="unweighted")
+    assert evidence.equal_weights is not None
+    if unweighted := float(np.median(evidence.equal_weights.thresholds(evidence.equal_weight_discoveries))):
+        panel.axhline(unweighted, color="black", linestyle="--", linewidth=1.1, label="equal weights")
         levels.append(unweighted)
     if evidence.observed_up_to:
         panel.axhline(evidence.observed_up_to, color=canvas.ORANGE, linestyle=":", label="cut of the input")
@@ -168,7 +169,7 @@ def _boundary(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
     return figure
 
 
-def _by_alpha(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
+def _by_alpha(evidence: Evidence, weights: Floats) -> Figure:
     figure, panel = canvas.new()
     procedure = evidence.procedure
     edges = evidence.grid.edges
@@ -182,12 +183,15 @@ def _by_alpha(evidence: Evidence, weights: Floats, baseline: int) -> Figure:
         counts = pooled
         weights = np.exp(steps / 100)
     cumulative = accumulate(counts, len(edges))
+    equal = evidence.equal_weights
+    assert equal is not None
     unweighted = cumulative.sum(axis=0, keepdims=True)
-    for name, running, curve_weights, tau, exact, colour, dashes in (
-        ("weighted", cumulative, weights, procedure.tau, evidence.discoveries.sum(), canvas.BLUE, "-"),
-        ("unweighted", unweighted, np.ones(1), 1.0, baseline, canvas.GREY, "--"),
+    storeys_factor = equal.weights.mean(keepdims=True)
+    reach = edges[: evidence.grid.cells_up_to(procedure.tau)]
+    for name, running, curve_weights, exact, colour, dashes in (
+        ("weighted", cumulative, weights, evidence.discoveries.sum(), canvas.BLUE, "-"),
+        ("equal weights", unweighted, storeys_factor, evidence.equal_weight_discoveries, canvas.GREY, "--"),
     ):
-        reach = edges[: evidence.grid.cells_up_to(tau)]
         discoveries = [
             stepup.expected_discoveries(running, reach, curve_weights, replace(procedure, alpha=alpha))
             for alpha in alphas

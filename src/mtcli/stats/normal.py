@@ -1,4 +1,4 @@
-"""Turns z-values into p-values."""
+"""Turns z-values into p-values, and t-values into z-values."""
 
 import numpy as np
 
@@ -11,3 +11,10 @@ def two_sided(z: Floats) -> Floats:
     p = np.abs(z)
     ndtr(np.negative(p, out=p), out=p)
     return np.add(p, p, out=p)
+
+
+def from_student(t: Floats, degrees: Floats | float) -> Floats:
+    """The z-values that have the same tails as these t-values."""
+    from scipy.special import ndtri, stdtr
+
+    return np.copysign(ndtri(stdtr(degrees, -np.abs(t))), t)

@@ -115,16 +115,3 @@ def expected_discoveries(cumulative: Floats, edges: Floats, weights: Floats, pro
         if discoveries > previous - 0.01:
             break
     return discoveries
-
-
-def surely_rejected(counts: Ints, grid: PGrid, procedure: Procedure) -> tuple[float, int]:
-    """A p up to which the unweighted procedure rejects every test (-1 if none), and how many those are."""
-    cumulative = np.cumsum(counts[:-1])
-    if procedure.method == "bonferroni":
-        holds = SLACK * grid.edges <= procedure.bonferroni_threshold
-    else:
-        holds = SLACK * grid.edges * procedure.tests <= procedure.level * cumulative
-    cells = np.flatnonzero(holds & (grid.edges <= procedure.tau))
-    if not len(cells):
-        return -1.0, 0
-    return float(grid.edges[cells[-1]]), int(cumulative[cells[-1]])

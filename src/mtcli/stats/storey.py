@@ -35,6 +35,15 @@ def null_shares(counts: Ints, weights: Floats, grid: PGrid, tau: float | Floats)
     return np.array(shares)
 
 
+def unweighted_null_shares(counts: Ints, grid: PGrid, candidates: Sequence[float]) -> Floats:
+    """π̂₀ at equal weights: of all tests together, or of each fold if each must choose its τ′ from the others."""
+    counts = counts.sum(axis=1, keepdims=True)
+    if len(candidates) == 1:
+        counts = counts.sum(axis=0, keepdims=True)
+    ones = np.ones(counts.shape[:2])
+    return null_shares(counts, ones, grid, choose_taus(counts, ones, grid, candidates))
+
+
 def candidate_taus(lowest: float, highest: float) -> tuple[float, ...]:
     between = [step / _STEPS for step in range(_STEPS) if lowest < step / _STEPS < highest]
     return tuple(sorted({lowest, *between, highest}))

@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mtcli import validate
@@ -18,6 +18,7 @@ from mtcli.runtime.resources import Resources
 from mtcli.study.columns.headerless import recognise_layout
 from mtcli.study.columns.roles import is_p_name
 from mtcli.tables.output.staging import Staging
+from mtcli.tables.streams import ByteSource
 from mtcli.tables.table import Table, open_table
 from mtcli.tables.text.dialect import TextOptions, parse_separator
 from mtcli.tables.text.encoding import parse_encoding
@@ -34,6 +35,7 @@ class Context:
     notes: Notes
     staging: Staging  # the outputs, none of which may be an input
     cleanup: contextlib.ExitStack
+    input_sizes: dict[str, int | None] = field(default_factory=dict)  # in bytes, by name; None for a pipe
 
     @property
     def is_vouched_whole(self) -> bool:
@@ -68,10 +70,15 @@ class Context:
 
     def open_table(self, data: Any, text: TextOptions | None = None) -> Table:
         table = open_table(data, text or TextOptions(), self.resources, self.cleanup)
-        self.staging.protect(source.path for source in table.sources)
+        self.note_inputs(table.sources)
         if warned := next((file for file in table.files if file.warning), None):
             self.notes.warn(f"{warned.name} {warned.warning}")
         return table
+
+    def note_inputs(self, sources: Sequence[ByteSource]) -> None:
+        """Record files that are read, and keep the outputs from replacing them."""
+        self.staging.protect(source.path for source in sources)
+        self.input_sizes.update({source.name: None if source.is_pipe else source.size for source in sources})
 
     def open_scan(self, table: Table, reader: KeyReader, once: bool = False) -> Scan:
         scan = Scan(table, reader, self.resources, self.notes, cluster=self._connect(table), once=once)

@@ -54,6 +54,17 @@ def tally_study(study: Study, alpha: float, exact: Iterable[float | None] = ()) 
     return _with_unreported(study, counts, grid)
 
 
+def tally_by_fold(study: Study, by_bin: Tally, alpha: float) -> Tally:
+    """The tally that the study would have without covariates. With very many bins, that takes another pass."""
+    layout = replace(study.layout, covariates=())
+    grid = grid_for(replace(study, layout=layout), alpha)
+    if grid.bits == by_bin.grid.bits:
+        return Tally(by_bin.counts.sum(axis=1, keepdims=True), by_bin.grid)
+    counts = tally(study.scan, layout, grid)
+    counts[:, 0, -1] = by_bin.counts[:, :, -1].sum(axis=1)
+    return Tally(counts, grid)
+
+
 def tally_other_splits(study: Study, grid: PGrid, splits: Sequence[RandomFolds]) -> Iterator[tuple[Study, Tally]]:
     """For each split in turn, the study as its seed would have made it, and that study's tally."""
     for folds, counts in zip(splits, tally_splits(study.scan, study.layout, grid, splits), strict=True):

@@ -36,10 +36,15 @@ class _OwnCountJob(Job[None, int | None]):
 
 
 def count_own_discoveries(study: Study, alpha: float) -> OwnCount | None:
-    """Counts the input's own discoveries, if an adjusted column is empty for some tests, as DESeq2's can be."""
+    """Counts the input's own discoveries, if an adjusted column is empty for some tests, as DESeq2's can be.
+
+    Under --each any adjusted column counts: a part that the tool did not filter still belongs in the total.
+    """
     columns = study.plan.columns
+    is_part = columns.context.options.each is not None
     for name, ends in study.first_pass.total.ends.items():
-        if columns.roles.adjusts(name, columns.tested.expression.text) and np.isnan(np.concatenate(ends)).any():
+        is_filtered = np.isnan(np.concatenate(ends)).any()
+        if columns.roles.adjusts(name, columns.tested.expression.text) and (is_filtered or is_part):
             counts: list[int | None] = []
             study.scan.run(_OwnCountJob(Expression.of_column(name), alpha), counts.append, lambda state: None)
             if None in counts:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from mtcli.arrays import Floats
 from mtcli.engine.digest.digester import DigestRequest
+from mtcli.engine.folds import RandomFolds
 from mtcli.engine.groups.index import GroupLayout
 from mtcli.engine.key_columns import KeyReader, Keys, text_of
 from mtcli.engine.passes.first_pass import FirstPass, run_first_pass
@@ -16,12 +17,14 @@ from mtcli.study.bins import choose_bins, with_round_breaks
 from mtcli.study.checks.rounding import check_zeros
 from mtcli.study.checks.rows import check_rows, watched_columns
 from mtcli.study.checks.total import check_given_total, check_whole
+from mtcli.study.cut.shard_format import is_shard
 from mtcli.study.folds import choose_folds
 from mtcli.study.groups.bins import choose_group_bins
 from mtcli.study.groups.column import check_has_groups
 from mtcli.study.groups.folds import choose_group_folds, index_of
 from mtcli.study.plan import EveryRow, Plan, Totals
 from mtcli.study.summary import StudySummary, describe_columns, describe_rows
+from mtcli.study.unique_ids import following_ids
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
@@ -80,7 +83,9 @@ def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
     table = plan.table
     counting = plan.counting
     scan = context.open_scan(table, _reader(plan))
-    first_pass = run_first_pass(scan, watched_columns(plan.columns, plan.reader, lists_groups=not plan.is_cut), digest)
+    watched = watched_columns(plan.columns, plan.reader, lists_groups=not plan.is_cut)
+    # A digest would hold the p-values as they are before --inflation corrects them.
+    first_pass = run_first_pass(scan, watched, digest if context.options.inflation is None else None)
     check_rows(plan.columns, plan.reader, first_pass)
     summary = describe_columns(plan.columns, plan.reader) | describe_rows(plan.columns, first_pass)
     if isinstance(counting, EveryRow):
@@ -94,6 +99,12 @@ def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
         tests = int(counting.tests.sum())
         summary |= _check_totals(plan, counting, first_pass)
     context.notes.record(check_zeros(scan, first_pass, tests))
+    if isinstance(layout.folds, RandomFolds):
+        folds = layout.folds
+        if not any(map(is_shard, table.files)):  # shards keep the folds that they have always had
+            folds = following_ids(folds, plan.columns, scan, first_pass.total.tests)
+        layout = replace(layout, folds=folds)
+        summary["fold_ids"] = folds.id_columns or None
     summary["p_floor"] = scan.reader.floor or None
     return Study(plan, scan, first_pass, layout, tests=tests, summary=summary | {"tests": tests} | plan.summary)
 

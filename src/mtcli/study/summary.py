@@ -1,5 +1,6 @@
 """What the summary says of a study. It is only written: nothing is computed from it."""
 
+from collections.abc import Sequence
 from typing import Annotated, TypedDict, TypeVar
 
 from mtcli.engine.key_columns import KeyReader, text_of
@@ -37,6 +38,8 @@ class StudySummary(TypedDict, total=False):
     missing: Summed[int]
     filtered: int
     tests: Summed[int]
+    checksum: str
+    fold_ids: Sequence[str] | None  # the columns that random folds follow
     outside: list[JoinMatch]  # --join and --bed
     # Of commands that take cut input:
     tests_from: str
@@ -66,6 +69,7 @@ def describe_columns(columns: Columns, reader: KeyReader) -> StudySummary:
 def describe_rows(columns: Columns, first_pass: FirstPass) -> StudySummary:
     total = first_pass.total
     summary: StudySummary = {"rows": total.rows, "missing": total.rows - total.tests, "filtered": total.filtered}
+    summary["checksum"] = f"{total.checksum:016x}"
     if columns.outside:
         summary["outside"] = _report_matches(columns, total)
     return summary

@@ -62,6 +62,8 @@ class Digest:
         counts = list(self.counts)
         self.counts.clear()  # free the counters once they are tallied
         digest_edges = self.slots.grid.edges
+        if isinstance(layout.folds, RandomFolds) and layout.folds.id_columns:  # it dealt them by their order
+            return None
         if not counts or not np.isin(grid.edges[grid.edges >= digest_edges[0]], digest_edges).all():
             return None
         firsts = lasts = np.zeros(1, np.int64)

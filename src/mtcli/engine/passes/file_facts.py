@@ -8,6 +8,7 @@ import numpy as np
 
 from mtcli import limits
 from mtcli.arrays import Floats, Ints
+from mtcli.engine import hashing
 from mtcli.engine.groups.catalogue import PlaceReader
 from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import subset
@@ -40,6 +41,7 @@ class FileFacts:
     filtered: int = 0
     tests: int = 0
     zeros: int = 0
+    checksum: int = 0
     least: float = np.inf
     largest: float = -np.inf
     histogram: Ints = field(default_factory=lambda: np.zeros(len(cliffs.EDGES), np.int64))
@@ -54,6 +56,7 @@ class FileFacts:
         self.filtered += other.filtered
         self.tests += other.tests
         self.zeros += other.zeros
+        self.checksum = (self.checksum + other.checksum) % 2**64
         self.flagged += other.flagged
         self.histogram += other.histogram
         for name, theirs in other.ends.items():
@@ -80,6 +83,7 @@ def file_facts(batch: KeyedBatch, watched: WatchedColumns) -> FileFacts:
     if not facts.least:
         facts.zeros = int(np.count_nonzero(keys.p == 0))
     facts.histogram = cliffs.histogram(keys.p)
+    facts.checksum = hashing.checksum(keys)
     sides = []
     if watched.adjusted:
         sides = _end_entries(keys.p, keys.tests, facts.histogram)

@@ -96,7 +96,7 @@ def gather(scan: Scan, covariates: tuple[Bins, ...], setting: MixtureSetting, te
     z = errors = None
     if isinstance(statistic, ZValues):
         z = np.empty(tests, np.float32)
-        if statistic.error:
+        if statistic.shows_errors:
             errors = np.empty(tests, np.float32)
     codes = np.empty((len(covariates), tests), np.uint16)
     public = MaskedTests(

@@ -3,7 +3,7 @@
 import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,26 @@ import pyarrow as pa
 
 from mtcli.arrays import Codes, Flags, Floats, Ints
 from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.key_columns import subset
+from mtcli.engine.passes.baselines import Baseline
 from mtcli.engine.scan import Scan
 from mtcli.notes import progress
 from mtcli.runtime.external_sort import ExternalSort
 from mtcli.runtime.spool import Extent, Spool
 from mtcli.runtime.threads import ordered_map
-from mtcli.stats import stepup
-from mtcli.stats.pgrid import PGrid
-from mtcli.stats.weights.problem import Procedure
 from mtcli.tables.output.writers import Writer
 
-Watch = Callable[[pa.RecordBatch], None]  # is shown the rows that are written, on any thread
 _COLUMN_OVERHEAD = 512  # bytes that an Arrow array takes, however short
+
+
+@dataclass(frozen=True)
+class RowSink:
+    """Where the rows go."""
+
+    writer: Writer
+    names: list[str]  # of all columns
+    watch: Callable[[pa.RecordBatch], None]  # is shown the rows that are written, on any thread
+    shows_p: bool  # True to end each row in the p-value that was tested
 
 
 @dataclass(frozen=True)
@@ -88,60 +96,28 @@ class Decision(ABC):
 
 
 @dataclass(frozen=True)
-class Baseline:
-    """Counts the unweighted procedure's discoveries. The tally settles all but those with p in (low, high]."""
-
-    procedure: Procedure
-    low: float
-    high: float
-    sure: int
-
-    @classmethod
-    def from_counts(cls, counts: Ints, grid: PGrid, procedure: Procedure) -> "Baseline":
-        procedure = replace(procedure, tau=1.0)
-        pooled = counts.reshape(-1, grid.cells).sum(axis=0)
-        low, sure = stepup.surely_rejected(pooled, grid, procedure)
-        return cls(procedure, low, stepup.upper_bound(pooled[None], np.ones(1), grid, procedure), sure)
-
-    def undecided(self, p: Floats) -> Floats:
-        return p[(p <= self.high) & (p > self.low)]
-
-    def count(self, undecided: ExternalSort) -> int:
-        procedure = self.procedure
-        if procedure.method == "bonferroni":
-            rejected = (stepup.bonferroni_rejects(p, procedure) for p in undecided.results())
-        else:
-            undecided.resolve(stepup.StepUp(procedure, self.sure + len(undecided)))
-            rejected = (adjusted <= procedure.alpha for adjusted in undecided.results())
-        return self.sure + sum(int(np.count_nonzero(flags)) for flags in rejected)
-
-
-@dataclass(frozen=True)
 class Selection:
-    """The numbers of discoveries: the method's in each stratum, and the unweighted procedure's."""
+    """The numbers of discoveries: the method's in each stratum, and those of each baseline."""
 
     by_stratum: Ints
-    baseline: int
-
-    @property
-    def discoveries(self) -> int:
-        return int(self.by_stratum.sum())
+    baselines: list[int]
 
 
 @dataclass(frozen=True)
 class _CandidateRows:
-    """The tests of one batch that can be discoveries, and the p-values that the baseline has yet to decide."""
+    """The tests of one batch that can be discoveries, and the scores that each baseline has yet to decide."""
 
     scored: ScoredTests
     records: pa.RecordBatch | None
-    undecided: Floats
+    undecided: list[Floats]
 
 
 @dataclass(frozen=True)
 class _CandidateJob(Job[None, _CandidateRows]):
     decision: Decision
-    baseline: Baseline
+    baselines: Sequence[Baseline]
     bound: float
+    shows_p: bool
     needs_rows: bool
     stage = "selecting"
 
@@ -152,14 +128,22 @@ class _CandidateJob(Job[None, _CandidateRows]):
         scored = self.decision.score(batch, self.bound)
         records = None
         if self.needs_rows and len(scored.entries):
-            records = batch.records(scored.entries)
-        return _CandidateRows(scored, records, self.baseline.undecided(batch.keys.p))
+            records = _records(batch, scored.entries, self.shows_p)
+        return _CandidateRows(scored, records, [baseline.undecided_scores(batch) for baseline in self.baselines])
 
     def size_of(self, item: _CandidateRows) -> int:
-        size = item.scored.nbytes + item.undecided.nbytes
+        size = item.scored.nbytes + sum(scores.nbytes for scores in item.undecided)
         if item.records:
             size += item.records.nbytes
         return size
+
+
+def _records(batch: KeyedBatch, entries: Ints | None, shows_p: bool) -> pa.RecordBatch:
+    """Whole rows. With `shows_p`, their last column is the p-value that was tested."""
+    records = batch.records(entries)
+    if not shows_p:
+        return records
+    return records.append_column("p", pa.array(subset(batch.keys.p, entries), from_pandas=True))
 
 
 class _Shortlist:
@@ -209,15 +193,15 @@ class _ResultJoiner:
 
     decision: Decision
     ranking: ExternalSort
-    writer: Writer
-    names: list[str]
-    watch: Watch
+    sink: RowSink
 
     def encode(self, records: pa.RecordBatch, added: list[pa.Array], rejected_strata: Codes) -> _EncodedRows:
-        batch = pa.record_batch([*records.columns, *added], names=self.names)
-        self.watch(batch)
-        rows = self.writer.encode(batch)
-        return _EncodedRows(rows, self.writer.size_of(rows), rejected_strata)
+        sink = self.sink
+        of_input = records.num_columns - sink.shows_p
+        batch = pa.record_batch([*records.columns[:of_input], *added, *records.columns[of_input:]], names=sink.names)
+        sink.watch(batch)
+        rows = sink.writer.encode(batch)
+        return _EncodedRows(rows, sink.writer.size_of(rows), rejected_strata)
 
     def of_candidates(self, records: pa.RecordBatch, scored: ScoredTests, extent: Extent) -> _EncodedRows:
         rejected, added = self.decision.decide(scored, self.ranking.read(extent))
@@ -250,46 +234,47 @@ class _EveryRowJob(Job[None, _EncodedRows]):
             is_test = ~np.isnan(batch.keys.p)
             source = pa.array(np.cumsum(is_test) - 1, mask=~is_test)
             added = [column.take(source) for column in added]
-        return self.results.encode(batch.records(None), added, scored.strata[rejected])
+        return self.results.encode(_records(batch, None, self.results.sink.shows_p), added, scored.strata[rejected])
 
     def size_of(self, item: _EncodedRows) -> int:
         return item.size
 
 
-def select(
-    scan: Scan, decision: Decision, baseline: Baseline, writer: Writer, names: list[str], every_row: bool, watch: Watch
-) -> Selection:
+def select(scan: Scan, decision: Decision, baselines: Sequence[Baseline], sink: RowSink, every_row: bool) -> Selection:
     """Write the discoveries, or every row, and count them.
 
-    Unless `every_row` is written, `scan` need only have the tests that the decision and the baseline reach.
+    Unless `every_row` is written, `scan` need only have the tests that the decision and the baselines reach.
     """
     resources = scan.resources
     with contextlib.ExitStack() as cleanup:
         ranking = cleanup.enter_context(contextlib.closing(ExternalSort(resources)))
-        undecided = cleanup.enter_context(contextlib.closing(ExternalSort(resources)))
+        undecided = [cleanup.enter_context(contextlib.closing(ExternalSort(resources))) for _ in baselines]
         spool = cleanup.enter_context(contextlib.closing(Spool(resources.tmpdir, resources.buffer_bytes // 2)))
         extents: list[Extent] = []
         shortlist = _Shortlist(decision, ranking, spool, resources.buffer_bytes // 16)
 
         def keep(candidates: _CandidateRows) -> None:
-            undecided.add(candidates.undecided)
+            for baseline, store, scores in zip(baselines, undecided, candidates.undecided, strict=True):
+                baseline.add(store, scores)
             if every_row:
                 extents.append(ranking.add(*decision.ranked_by(candidates.scored)))
             elif candidates.records is not None:
                 shortlist.add(candidates.records, candidates.scored)
 
         bound = decision.bound(every_row)
-        scan.run(_CandidateJob(decision, baseline, bound, not every_row), keep, lambda state: None)
+        scan.run(_CandidateJob(decision, baselines, bound, sink.shows_p, not every_row), keep, lambda state: None)
         shortlist.flush()
         progress("ranking", len(ranking), 0.0)
-        baseline_discoveries = baseline.count(undecided)
-        undecided.close()
+        baseline_discoveries = []
+        for baseline, store in zip(baselines, undecided, strict=True):
+            baseline_discoveries.append(baseline.count(store))
+            store.close()
         decision.resolve(ranking)
-        results = _ResultJoiner(decision, ranking, writer, names, watch)
+        results = _ResultJoiner(decision, ranking, sink)
         by_stratum = np.zeros(decision.strata, np.int64)
 
         def write(encoded: _EncodedRows) -> None:
-            writer.write(encoded.rows)
+            sink.writer.write(encoded.rows)
             np.add.at(by_stratum, encoded.rejected_strata, 1)
 
         def finish(stored: list[Extent]) -> Iterator[_EncodedRows]:

@@ -1,10 +1,13 @@
 """The summary of a run with --each: totals, and a row for each part."""
 
+from dataclasses import asdict, replace
 from typing import Any
 
 from mtcli.methods import summary
 from mtcli.methods.describing import Description
+from mtcli.methods.guarantees import Guarantee
 from mtcli.study.context import Context
+from mtcli.study.own_count import OwnCount
 from mtcli.tables.columns import listed
 
 
@@ -19,11 +22,16 @@ def of_all(context: Context, name: str, described: dict[str, Description], filte
     entries = [{"value": label} | part for label, part in parts.items()]
     for entry in entries:
         del entry["filtered"]  # --where came before the rows were parted
+    guarantee = _guarantee(name, described)
+    checksum = sum(int(part["checksum"], 16) for part in parts.values()) % 2**64
     whole |= {
         "inputs": list(dict.fromkeys(file for part in parts.values() for file in part["inputs"])),
-        "guarantee": _guarantee(name, described),
+        "guarantee": str(guarantee),
+        "guarantee_parts": asdict(guarantee),
+        "weighted": any(part["weighted"] for part in parts.values()),
+        "checksum": f"{checksum:016x}",
         "checks": [check | {"each": label} for label, part in parts.items() for check in part["checks"]],
-        "input_adjusted": None,
+        "input_adjusted": _input_adjusted([part["input_adjusted"] for part in parts.values()]),
         "filtered": filtered,
         "each_col": name,
         "each": entries,
@@ -51,14 +59,25 @@ def failed_parts(described: dict[str, Description]) -> str:
     return listed([label for label, description in described.items() if description.failure])
 
 
-def _guarantee(name: str, described: dict[str, Description]) -> str:
-    sound = {part.summary["guarantee"]: label for label, part in described.items() if not part.failure}
+def _input_adjusted(counts: list[OwnCount | None]) -> OwnCount | None:
+    """What the input's own adjusted p-values find, if that is known of every part."""
+    known = [count for count in counts if count is not None]
+    if len(known) < len(counts):
+        return None
+    return {"column": known[0]["column"], "discoveries": sum(count["discoveries"] for count in known)}
+
+
+def _guarantee(name: str, described: dict[str, Description]) -> Guarantee:
+    """That of the part with the most caveats, among those for which it holds."""
+    promises = {label: Guarantee(**part.summary["guarantee_parts"]) for label, part in described.items()}
+    sound = [label for label, part in described.items() if not part.failure]
     within = f"within each value of {name}, not over all of them"
     if not sound:
-        return f"{next(iter(described.values())).summary['guarantee']}; that is {within}"
-    promise = max(sound, key=len)  # the one with the most caveats
-    if len(sound) > 1:
-        within += f" (as for {sound[promise]}; the summary has each one's)"
+        first = next(iter(promises.values()))
+        return replace(first, caveats=[*first.caveats, f"that is {within}"])
+    chosen = max(sound, key=lambda label: len(str(promises[label])))
+    if len({str(promises[label]) for label in sound}) > 1:
+        within += f" (as for {chosen}; the summary has each one's)"
     if failed := failed_parts(described):
-        return f"does not hold for {failed}; otherwise {within}: {promise}"
-    return f"{within}: {promise}"
+        within = f"does not hold for {failed}; otherwise {within}"
+    return replace(promises[chosen], claim=f"{within}: {promises[chosen].claim}")

@@ -31,6 +31,7 @@ class GroupRule:
     procedure: Procedure  # across groups
     storey_tau: float | None
     reshapings: Sequence[Reshaping] | None = None
+    unweighted_reshapings: Sequence[Reshaping] | None = None
 
     def thresholds(self, discoveries: int) -> Floats:
         """The thresholds of a group's p-value, as [fold, 1] or one for all folds."""
@@ -51,6 +52,7 @@ class GroupResults:
     is_rejected: Flags
     null_share: float | None
     baseline_adjusted: Floats
+    equal_weight_adjusted: Floats
     members: Ints
     member_thresholds: Floats  # the largest weighted p-value chosen
     best: BestRows | None
@@ -108,12 +110,18 @@ def decide(
     if weights.are_equal:
         baseline_p = p
     baseline, _ = combining.adjust(baseline_p, rule.procedure, rule.storey_tau)
+    equal_weight = baseline
+    if rule.unweighted_reshapings is not None:
+        folds = counted.layout.folds.of_group
+        scores = reshaping.on_scale_of_by(baseline_p, folds, rule.unweighted_reshapings, rule.procedure)
+        equal_weight, _ = combining.adjust(scores, rule.procedure, None)
     return GroupResults(
         p=p,
         adjusted=adjusted,
         is_rejected=is_rejected,
         null_share=null_share,
         baseline_adjusted=baseline,
+        equal_weight_adjusted=equal_weight,
         members=members.chosen,
         member_thresholds=members.thresholds,
         best=best_rows,

@@ -103,7 +103,7 @@ def learn(study: Study, counted: GroupTally, power: float) -> tuple[GroupWeights
     return GroupWeights.of_values(layout, values, tests), tuning
 
 
-def learn_reshapings(counted: GroupTally, weights: GroupWeights, by: Procedure) -> list[Reshaping]:
+def learn_reshapings(counted: GroupTally, values: Floats, by: Procedure) -> list[Reshaping]:
     """For --method block. The forecast uses Bonferroni's p-values, which Simes's undercut only a little."""
     folds = counted.layout.folds
 
@@ -114,7 +114,7 @@ def learn_reshapings(counted: GroupTally, weights: GroupWeights, by: Procedure) 
         return passing.cumsum(axis=1)[:, :-1]
 
     sizes = np.bincount(folds.of_group, minlength=folds.count)
-    return Forecaster(count, sizes, weights.layout.shape[1], by).reshapings(weights.values)
+    return Forecaster(count, sizes, values.shape[1], by).reshapings(values)
 
 
 def _is_learnable(study: Study, groups: int, sizes: Ints) -> bool:

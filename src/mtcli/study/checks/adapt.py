@@ -51,24 +51,34 @@ def _sign_of_discreteness(sample: CheckSample, covariates: Sequence[str]) -> str
     return None
 
 
-def check_errors(columns: Columns, name: str, sample: CheckSample, is_interval: bool) -> Verdict:
+def check_errors(columns: Columns, name: str, sample: CheckSample, is_interval: bool) -> list[Verdict]:
     """Whether the standard errors in the column `name` look known, and not estimated from few samples."""
     assert sample.z is not None
     assert sample.errors is not None
     width = standard_errors.narrowing(sample.z.astype(np.float64), sample.errors.astype(np.float64))
+    remedy = "Give their degrees of freedom with --df."
+    if is_interval:
+        remedy = "Leave out --z-col, --se-col, --null and --delta, and name the p-values of your t-tests with --p-col."
     # The table's p-values for an interval null are larger than those for a point null, whatever the errors.
     if not is_interval and (p_col := _t_test_column(columns, name)):
         sign = f"{p_col} holds the p-values of t-tests with under {standard_errors.FEW_DEGREES} degrees of freedom"
     elif width is not None:
         sign = f"where they are largest, z-values are {1 - width:.0%} narrower than those of true nulls"
+    elif columns.context.options.df is None:
+        reason = (
+            f"--se-col takes the standard errors in {name} as known. If they were estimated, as a t-test's are, that "
+            "can "
+            f"give far too many false discoveries, and no check is sure to see it. {remedy} If they are known, or come "
+            "from thousands of samples, pass --df inf."
+        )
+        return [Check.KNOWN_ERRORS.passed(name), Check.ERRORS_VOUCHED_FOR.failed(reason, name)]
     else:
-        return Check.KNOWN_ERRORS.passed(name)
-    return Check.KNOWN_ERRORS.failed(
-        f"the standard errors in {name} look estimated from few samples: {sign}. --se-col treats them as known, which "
-        "can give far too many false discoveries. Leave out --z-col and --se-col, with any --null and --delta, and "
-        "name the p-values of your t-tests with --p-col.",
-        name,
+        return [Check.KNOWN_ERRORS.passed(name)]
+    reason = (
+        f"the standard errors in {name} look estimated from few samples: {sign}. Taken as known, they can give far too "
+        f"many false discoveries. {remedy}"
     )
+    return [Check.KNOWN_ERRORS.failed(reason, name)]
 
 
 def _t_test_column(columns: Columns, error: str) -> str | None:

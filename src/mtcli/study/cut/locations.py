@@ -201,7 +201,7 @@ def _read_location_files(
 
 def _open(context: Context, data: object, wanted: RequiredColumns) -> tuple[Table, Format]:
     table, form = open_locations(data, wanted, context.resources, context.cleanup)
-    context.staging.protect(source.path for source in table.sources)
+    context.note_inputs(table.sources)
     return table, form
 
 

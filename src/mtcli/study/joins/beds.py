@@ -80,7 +80,7 @@ def measure(columns: Columns, name: str, path: str) -> OutsideColumns:
         raise UsageError(f"--bed {name}={path}: there already is a column {name}. Choose another name.")
     if (remembered := f"bed {name}") not in table.memory:  # the parts of --each share it
         source = context.cleanup.enter_context(contextlib.closing(ByteSource(path, context.resources)))
-        context.staging.protect([source.path])
+        context.note_inputs([source])
         places = bed.read_intervals(source)
         if positions.position is None:  # ids give chromosomes without chr
             places = bed.without_chr(places)
