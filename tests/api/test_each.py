@@ -98,7 +98,7 @@ def test_an_error_names_the_part_and_the_line_of_the_input(tmp_path, tiny_buffer
     table = MIXED.clone()
     table[5000, "pvalue"] = 7.3
     (tmp_path / "long.csv").write_text("# a comment\n" + table.write_csv())
-    tiny_buffers(600)
+    tiny_buffers()
     with pytest.raises(mtcli.DataError, match=rf"for tissue = {table['tissue'][5000]}: pvalue is 7.3 at .* line 5003;"):
         mtcli.ihw(tmp_path / "long.csv", each="tissue", output=tmp_path / "hits.tsv", report=tmp_path / "r.html")
     assert [path.name for path in tmp_path.iterdir()] == ["long.csv"]
