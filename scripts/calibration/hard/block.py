@@ -1,17 +1,23 @@
-"""--method block under dependence inside the folds, against an adversary, and where one fold holds the signal."""
+"""--method block under dependence inside the folds, against an adversary, and where one fold holds the signal.
+
+Run by itself, it measures the losses against BY for docs/block.md.
+"""
 
 import functools
+import logging
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import mtcli
 from scripts.calibration.hard.settings import Setting
+from scripts.measure import markdown, publish
 
 BLOCK = {"method": "block", "fold_col": "fold"}
+_WHOLE = BLOCK | {"complete": True}  # a pile of like p-values can look like a cut
 ALPHA, TARGETS, OTHERS, SIGNALS = 0.2, 1600, 400, 40  # of the adversary's study
 ADVERSARY_BOUND = ALPHA * TARGETS / (TARGETS + OTHERS)
 
@@ -34,6 +40,16 @@ def uneven(rng: np.random.Generator, tests: int, folds: int, signals: int, effec
     is_alt = rng.random(tests) < chance * 3 * covariate**2
     p = 2 * ndtr(-np.abs(rng.normal(effect * is_alt)))
     return pl.DataFrame({"fold": fold, "covariate": covariate, "pvalue": p, "is_alt": is_alt})
+
+
+def clustered(rng: np.random.Generator, share: float) -> pl.DataFrame:
+    """The first fold has 300 to 700 linked signals near p = 0.001. Of the other tests, `share` have signal."""
+    table = correlated(rng, rho=0, share=share)
+    size = rng.integers(300, 701)
+    p = table["pvalue"].to_numpy().copy()
+    p[:size] = ndtr(ndtri(0.001) + rng.normal(0, 0.05, size))
+    in_cluster = np.arange(len(table)) < size
+    return table.with_columns(pvalue=p, is_alt=table["is_alt"].to_numpy() | in_cluster)
 
 
 def _beside_sure_signals(targets: np.ndarray) -> pl.DataFrame:
@@ -82,7 +98,10 @@ SETTINGS = [
     *_both("5% signal, ρ 0.5", partial(correlated, rho=0.5, share=0.05), 400),
     *_both("5% signal, ρ 0.95", partial(correlated, rho=0.95, share=0.05), 400),
     *_both("5% signal, ρ −0.9", partial(correlated, rho=-0.9, share=0.05), 400),
-    _AGAINST("the adversary", adversary, options=BLOCK | {"complete": True}),
+    Setting(
+        "2% signal and a linked cluster, `adjust`", partial(clustered, share=0.02), "adjust", _WHOLE, replicates=200
+    ),
+    _AGAINST("the adversary", adversary, options=_WHOLE),
     _AGAINST(
         "its counterpart against `--method bh`",
         partial(adversary, against_bh=True),
@@ -90,3 +109,27 @@ SETTINGS = [
         is_known_gap=True,
     ),
 ]
+
+
+def losses_against_by(runs: int = 200) -> str:
+    """Means hide that a run can lose the whole cluster, so the bad runs are counted too."""
+    rows = []
+    for share in (0.01, 0.02, 0.03, 0.04):
+        tables = (clustered(np.random.default_rng(seed), share) for seed in range(runs))
+        results = [mtcli.adjust(table, alpha=0.1, threads=1, **_WHOLE) for table in tables]
+        found = np.array([result.discoveries for result in results])
+        under_by = np.array([result.baseline_discoveries for result in results])
+        worst = np.argmax(under_by - found)
+        largest_loss = "none"
+        if found[worst] < under_by[worst]:
+            largest_loss = f"{found[worst]} against {under_by[worst]}"
+        means = [f"{found.mean():.0f}", f"{under_by.mean():.0f}"]
+        under_half = np.mean(found < under_by / 2)
+        rows.append([f"{share:.0%}", *means, f"{under_half:.0%}", largest_loss])
+    header = [f"other signal, {runs} runs", "`block`, mean", "BY, mean", "runs under half of BY", "the largest loss"]
+    return markdown(header, rows)
+
+
+if __name__ == "__main__":
+    logging.disable()
+    publish("block.md", "cluster", losses_against_by())

@@ -1,7 +1,9 @@
 """--method block: each fold's reshaping function β, learned from the other folds.
 
-For a distribution ν of counts, β(r) = ∫₀ʳ x dν(x), and test i is rejected if p_i ≤ α·w_i·β(R)/m. Any ν that a fold's
-own p-values play no part in keeps the FDR (docs/block.md), so all that is chosen here bears on power alone.
+For a distribution ν of counts, β(r) = ∫₀ʳ x dν(x), and test i is rejected if p_i ≤ α·w_i·β(R)/m. This is e-BH (Wang
+and Ramdas 2022) on e_i = m/(α·r_i), where r_i is the least whole count at which test i passes. If a fold's own p-values
+play no part in its ν, a null e_i has a mean of at most w_i (docs/block.md). So all that is chosen here bears on power
+alone.
 
 ν has mass 1 exactly when x ↦ β(1/x) is a density, and that density falls. So the β with the largest expected log β(R)
 is Grenander's estimator for 1/R, under a forecast of the number of discoveries R.
@@ -21,7 +23,7 @@ from mtcli.stats.weights.problem import Procedure, harmonic
 
 FEWEST_DISCOVERIES = 10  # in the other folds; with fewer, β is BY's
 USUAL_EFFICIENCY = 0.75  # β(R)/R
-_BY_SHARE = 0.02  # of ν, so that very small p-values keep small adjusted values
+_BY_SHARE = 0.02  # of ν; whatever the forecast, the rule finds all that BY finds at this share of alpha
 _STEPS_PER_OCTAVE = 4
 _LEAST_BETA = 2.0**-8
 _ROUNDS = 60
