@@ -30,22 +30,23 @@ def genotypes(shared: Path) -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.cache
-def expression(shared: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Start sites, and normal scores [gene, person] of what the study's covariates leave."""
+def expression(shared: Path, is_normalised: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """Start sites, and what the study's covariates leave of the expression [gene, person], or its normal scores."""
     folder = shared / "data" / "genotypes"
     genes = pl.read_csv(folder / "genes.50percent.chr22.bed.gz", separator="\t", infer_schema_length=None)
     people = genes.columns[6:]
     covariates = pl.read_csv(folder / "genes.covariates.pc50.txt.gz", separator=" ").select(people).to_numpy().T
     design, levels = np.column_stack([np.ones(len(people)), covariates]), genes.select(people).to_numpy().T
     residuals = levels - design @ np.linalg.lstsq(design, levels)[0]
-    return genes["end"].to_numpy(), _standardised(
-        special.ndtri(stats.rankdata(residuals.T, axis=1) / (len(people) + 1))
-    )
+    scores = residuals.T
+    if is_normalised:
+        scores = special.ndtri(stats.rankdata(scores, axis=1) / (len(people) + 1))
+    return genes["end"].to_numpy(), _standardised(scores)
 
 
-def scan(shared: Path, seed: int, permuted: float) -> pl.DataFrame:
+def scan(shared: Path, seed: int, permuted: float, is_normalised: bool = True) -> pl.DataFrame:
     """One permutation serves all null genes, so they stay co-expressed. `is_alt` marks the others."""
-    (positions, doses), (starts, levels) = genotypes(shared), expression(shared)
+    (positions, doses), (starts, levels) = genotypes(shared), expression(shared, is_normalised)
     rng, degrees = np.random.default_rng(seed), doses.shape[1] - 2
     order, is_null = rng.permutation(doses.shape[1]), rng.permutation(len(starts)) < permuted * len(starts)
     tables = []

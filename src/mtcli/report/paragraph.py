@@ -40,7 +40,8 @@ _REFERENCES = {
     "73:751–754.",
     "Storey et al. 2004": "Storey JD, Taylor JE, Siegmund D (2004). Strong control, conservative point estimation and "
     f"simultaneous conservative consistency of false discovery rates: a unified approach. {_JRSSB} 66:187–205.",
-    "Wang and Ramdas 2022": f"Wang R, Ramdas A (2022). False discovery rate control with e-values. {_JRSSB} 84:822–852.",
+    "Wang and Ramdas 2022": "Wang R, Ramdas A (2022). False discovery rate control with e-values. "
+    f"{_JRSSB} 84:822–852.",
 }
 
 
