@@ -51,6 +51,7 @@ class Check(Enum):
     CONVERGED = ("the fit converged", Stake.POWER)
     NO_SPIKE = ("the large p-values have no spike", Stake.POWER)
     BH_IS_PROVED = ("the tests inside a fold are independent, as the proof for BH asks", Stake.LITTLE)
+    EVEN_INFLATION = ("what is left of the inflation does not follow the covariate", Stake.LITTLE)
     FORECAST = ("the other folds foresee the number of discoveries", Stake.LITTLE)
     STEADY_WEIGHTS = ("the folds agree on the weights", Stake.LITTLE)
     INFORMATIVE = ("the covariate is informative", Stake.LITTLE)

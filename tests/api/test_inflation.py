@@ -151,3 +151,10 @@ def test_top_weights_for_the_rarest_variants_are_a_warning(covariate):
 
     assert "saddlepoint" in warnings(pl.col("maf") < 0.02)[0]
     assert not warnings(pl.col("maf") > 0.48)
+
+
+def test_inflation_that_follows_the_covariate_is_noted_after_the_correction():
+    uneven = gwas().with_columns(z=pl.col("z") * (1 + pl.col("maf"))).drop("pvalue")
+    options = FOLDED | {"z_col": "z", "inflation": "auto"}
+    assert "λ is still" in str(mtcli.ihw(uneven, **options).summary["notes"])
+    assert "λ is still" not in str(mtcli.ihw(gwas(2), **options).summary["notes"])

@@ -45,7 +45,7 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
     if findings.reshapings is not None:
         block.check_forecasts(study, findings)
     inflation = measure_inflation(study, findings.tally)
-    context.notes.record(*check_inflation(study, inflation))
+    context.notes.record(*check_inflation(study, findings.tally, inflation))
     answer = _answer(study, findings, conclusion, inflation)
     written = summary.of_analysis(context, answer, study.summary, conclusion.details)
     method = METHODS.get(findings.method)

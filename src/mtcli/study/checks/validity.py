@@ -7,9 +7,11 @@ import numpy as np
 from mtcli.arrays import Flags, Floats, Ints
 from mtcli.engine.bins import NumericBins
 from mtcli.engine.key_columns import Covariate
-from mtcli.stats.diagnostics.strata import margin
+from mtcli.stats.diagnostics.strata import margin, stratum_runs
+from mtcli.stats.inflation import of_counts
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.name_parts import words
+from mtcli.study.counting import Tally
 from mtcli.study.study import Study
 from mtcli.tables.values import canonical
 from mtcli.verdicts import Check, Verdict
@@ -25,7 +27,7 @@ _RARE_COUNT = 400  # copies of the allele; with fewer, the normal approximation 
 _HEAVY = 1.5
 
 
-def check_inflation(study: Study, inflation: float | None) -> list[Verdict]:
+def check_inflation(study: Study, tally: Tally, inflation: float | None) -> list[Verdict]:
     """Only in a GWAS are most tests expected to be null."""
     lacks_tests = any(verdict.has_failed for verdict in study.notes.verdicts_of(Check.WHOLE_INPUT))
     if inflation is None or lacks_tests or not _is_gwas(study):
@@ -35,7 +37,7 @@ def check_inflation(study: Study, inflation: float | None) -> list[Verdict]:
     if study.tests < _FEWEST_TESTS:
         return [Check.UNINFLATED.not_possible("the tests are too few")]
     if study.plan.context.options.inflation is not None:
-        return [Check.UNINFLATED.not_possible("--inflation says how much to correct")]
+        return [Check.UNINFLATED.not_possible("--inflation says how much to correct"), *_check_strata(study, tally)]
     if inflation > _GROSS:
         reason = (
             f"the statistics are inflated: λ = {shown}, where a GWAS is near 1. That much comes from relatives or "
@@ -44,7 +46,7 @@ def check_inflation(study: Study, inflation: float | None) -> list[Verdict]:
             "--inflation 1."
         )
         return [Check.UNINFLATED.failed(reason)]
-    if inflation > max(_NOTABLE, 1 + 3 * _ERROR_OF_ONE_TEST / math.sqrt(study.tests)):
+    if inflation > _notable(study.tests):
         reason = (
             f"λ = {shown}. That may be polygenic signal, which is harmless, or confounding, which makes false "
             "discoveries. LD score regression tells them apart: its intercept is near 1 for signal alone. Pass that "
@@ -52,6 +54,35 @@ def check_inflation(study: Study, inflation: float | None) -> list[Verdict]:
         )
         return [Check.UNINFLATED.passed(), Check.LITTLE_INFLATED.failed(reason)]
     return [Check.UNINFLATED.passed(), Check.LITTLE_INFLATED.passed()]
+
+
+def _notable(tests: int) -> float:
+    """The least λ that is worth a word, and that chance does not explain."""
+    return max(_NOTABLE, 1 + 3 * _ERROR_OF_ONE_TEST / math.sqrt(tests))
+
+
+def _check_strata(study: Study, tally: Tally) -> list[Verdict]:
+    """Genomic control divides all statistics alike, so it leaves whatever inflation follows a covariate."""
+    pooled = tally.counts.sum(axis=0)
+    overall = of_counts(pooled.sum(axis=0), tally.grid.edges)
+    verdicts = []
+    for index, bins in enumerate(study.layout.covariates):
+        along = margin(pooled, study.layout.axes, index)
+        strata = {run: along[run.start : run.stop].sum(axis=0) for run in stratum_runs(along.sum(axis=1), bins.axis)}
+        left = {run: of_counts(counts, tally.grid.edges) for run, counts in strata.items() if counts.any()}
+        high = [run for run in left if left[run] > max(overall, 1) * _notable(int(strata[run].sum()))]
+        if not high:
+            verdicts.append(Check.EVEN_INFLATION.passed(bins.name))
+            continue
+        top = max(high, key=left.__getitem__)
+        reason = (
+            f"after --inflation, λ is still {left[top]:.2f} where {bins.name} is {bins.label(top)}. That is harmless "
+            "if "
+            "true effects gather there. If confounding does, the p-values are still invalid, and only a better model "
+            "of the GWAS mends them."
+        )
+        verdicts.append(Check.EVEN_INFLATION.failed(reason, bins.name))
+    return verdicts
 
 
 def _is_gwas(study: Study) -> bool:
