@@ -54,7 +54,7 @@ class Check(Enum):
     EVEN_INFLATION = ("what is left of the inflation does not follow the covariate", Stake.LITTLE)
     FORECAST = ("the other folds foresee the number of discoveries", Stake.LITTLE)
     STEADY_WEIGHTS = ("the folds agree on the weights", Stake.LITTLE)
-    INFORMATIVE = ("the covariate is informative", Stake.LITTLE)
+    INFORMATIVE = ("the weights gain discoveries", Stake.LITTLE)
 
     def __init__(self, claim: str, stake: Stake, fault: str = "") -> None:
         self.claim = claim

@@ -201,11 +201,11 @@ def test_no_tests_give_no_discoveries(command):
 
 
 @pytest.mark.parametrize("command", ["ihw", "adjust", "genes"])
-def test_the_report_says_whose_proof_it_is(command, tmp_path, cli_in_process):
+def test_the_report_says_whose_proof_it_is(no_figures, command, tmp_path, cli_in_process):
     scan_of_genes(400).write_parquet(source := tmp_path / "in.parquet")
     cli_in_process(command, source, "--method", "block", "--fold-col", "chrom", "--report", "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert "not been peer-reviewed" in page and "Blanchard G, Roquain E" in page
+    assert "not been peer-reviewed" in page and "Wang R, Ramdas A" in page and "Blanchard G, Roquain E" in page
 
 
 @needs_shared

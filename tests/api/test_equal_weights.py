@@ -148,3 +148,15 @@ def test_the_curve_of_equal_weights_is_that_of_the_same_method():
     alphas, counts = next(line for line in panel.lines if line.get_label() == "equal weights").get_data()
     assert np.interp(0.05, alphas, counts) == pytest.approx(result.equal_weight_discoveries, rel=0.03)
     assert result.equal_weight_discoveries > 1.1 * result.baseline_discoveries
+
+
+def test_a_covariate_that_marks_only_sure_discoveries_is_not_called_uninformative():
+    rng = np.random.default_rng(0)
+    marked = rng.random(6000) < 0.05
+    is_alt = marked & (rng.random(6000) < 0.3)
+    table = pl.DataFrame({"mark": marked, "pvalue": rng.random(6000) * np.where(is_alt, 1e-20, 1)})
+    result = mtcli.ihw(table, categorical="mark", threshold=5e-8)
+    assert result.discoveries == result.equal_weight_discoveries == is_alt.sum()
+    assert "small p-values do gather by mark" in result.summary["notes"][0]
+    shuffled = mtcli.ihw(table.with_columns(pl.col("mark").shuffle(0)), categorical="mark", threshold=5e-8)
+    assert "mark is uninformative" in shuffled.summary["notes"][0]

@@ -1,5 +1,6 @@
 """Describes learned weights to the user: as a table, in the summary, and by what they achieved."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from mtcli.engine.passes.tally import Layout
 from mtcli.methods.steps import Findings
 from mtcli.methods.summary import LayoutSummary
 from mtcli.stats.diagnostics import strata
+from mtcli.stats.weights import evidence
+from mtcli.stats.weights.problem import Training
 from mtcli.study.checks.validity import check_rare_variants
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
@@ -19,6 +22,7 @@ _ROUNDING = 1e-12
 _LITTLE_MOVED = 0.1
 _MUCH_DISPUTED = 0.2
 _NEARLY_ALL = 0.9
+_DECISIVE = math.log(100)  # a Bayes factor, on Jeffreys's scale
 
 
 def describe_layout(layout: Layout) -> LayoutSummary:
@@ -66,7 +70,7 @@ def check_weights(study: Study, weights: Floats, sizes: Ints, findings: Findings
     assert findings.equal_weight is not None
     gained_nothing = findings.discoveries <= findings.equal_weight
     if moved < _LITTLE_MOVED or gained_nothing:
-        reason = _other_cause(study, sizes, findings) or _why_uninformative(study, moved, disputed)
+        reason = _other_cause(study, sizes, findings) or _why_no_gain(study, findings, moved, disputed)
         if reason:
             informative = Check.INFORMATIVE.failed(reason)
     return [steady, informative, *check_rare_variants(study, weights, sizes)]
@@ -91,8 +95,23 @@ def _other_cause(study: Study, sizes: Ints, findings: Findings) -> str | None:
     return None
 
 
-def _why_uninformative(study: Study, moved: float, disputed: float) -> str | None:
+def _is_informative(study: Study, findings: Findings) -> bool:
+    """Whether small p-values gather by some covariate, in all folds together. That serves a message, never a weight."""
+    counts, grid = findings.tally
+    rng = np.random.default_rng(0)  # the evidence draws nothing from it
+    whole = Training(counts, grid, study.layout.axes, findings.procedure, rng, cut=study.plan.cut or 1.0)
+    return evidence.strongest(whole).log_factor > _DECISIVE
+
+
+def _why_no_gain(study: Study, findings: Findings, moved: float, disputed: float) -> str | None:
     names = study.layout.names
+    if _is_informative(study, findings):
+        if study.plan.is_cut and moved >= _LITTLE_MOVED:  # the cut may be what holds the gain back
+            return None
+        return (
+            f"small p-values do gather by {names}, but the weights gain little or nothing here. The tests that it "
+            "favours are mostly discoveries already, or far from the threshold, or lie in too few folds to learn from."
+        )
     if moved + disputed < _ROUNDING:
         return f"{names} is uninformative here: weighting shows no gain, so the weights are equal."
     if moved < _LITTLE_MOVED:

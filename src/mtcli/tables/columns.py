@@ -1,6 +1,7 @@
 """Finds the column that the user means."""
 
 import difflib
+import functools
 import re
 from collections.abc import Callable, Sequence
 
@@ -10,6 +11,7 @@ from mtcli.tables.table import Table
 _LISTED = 30
 
 
+@functools.lru_cache(maxsize=4096)  # every run asks for all the names in the tools' profiles
 def plain_name(name: str) -> str:
     """A name without case and punctuation: `P.Value`, `p-value` and `pvalue` are one name."""
     return re.sub(r"[\s#._\-()]", "", name.casefold())
