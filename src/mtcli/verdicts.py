@@ -40,6 +40,7 @@ class Check(Enum):
     UNLINKED = ("nothing suggests that the tests are dependent", Stake.DOUBT)
     UNCORRELATED = ("null-looking tests do not follow the other study's", Stake.DOUBT)
     LITTLE_INFLATED = ("the median statistic is near that of a null", Stake.DOUBT)
+    ERRORS_VOUCHED_FOR = ("--df says whether the standard errors are known", Stake.DOUBT)
     RARE_VARIANTS = ("the rarest variants do not get the top weights", Stake.DOUBT)
     FILTER = ("no option depends on the results", Stake.DOUBT)
     TOTAL = ("the number of tests agrees with the adjusted p-values", Stake.POWER)
@@ -50,9 +51,10 @@ class Check(Enum):
     CONVERGED = ("the fit converged", Stake.POWER)
     NO_SPIKE = ("the large p-values have no spike", Stake.POWER)
     BH_IS_PROVED = ("the tests inside a fold are independent, as the proof for BH asks", Stake.LITTLE)
+    EVEN_INFLATION = ("what is left of the inflation does not follow the covariate", Stake.LITTLE)
     FORECAST = ("the other folds foresee the number of discoveries", Stake.LITTLE)
     STEADY_WEIGHTS = ("the folds agree on the weights", Stake.LITTLE)
-    INFORMATIVE = ("the covariate is informative", Stake.LITTLE)
+    INFORMATIVE = ("the weights gain discoveries", Stake.LITTLE)
 
     def __init__(self, claim: str, stake: Stake, fault: str = "") -> None:
         self.claim = claim
