@@ -65,7 +65,7 @@ def test_a_join_equals_duckdbs(tmp_path, tiny_buffers, formats, on, condition):
     assert_frame_equal(found.table["other_p", "kind"], whole["other_p", "kind"], check_exact=True)
     assert found.discoveries > found.baseline_discoveries
     assert found.summary["outside"][0]["matched"] == whole["kind"].is_not_null().mean()
-    assert any("must not overlap" in note for note in found.summary["notes"])
+    assert any(check["check"] == "no_shared_samples" for check in found.summary["checks"])
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from mtcli.arrays import Ints
 from mtcli.engine.bins import Bins
 from mtcli.stats.diagnostics import strata, thresholded
 from mtcli.stats.pgrid import PGrid
+from mtcli.study.checks.shared_samples import check_shared_samples
 from mtcli.study.counting import Tally
 from mtcli.study.study import Study
 from mtcli.verdicts import Check, Verdict
@@ -15,7 +16,8 @@ _LACKING = 0.1
 
 
 def check_covariates(study: Study, tally: Tally) -> list[Verdict]:
-    return [_check_covariate(study, tally, index) for index in range(len(study.layout.covariates))]
+    verdicts = [_check_covariate(study, tally, index) for index in range(len(study.layout.covariates))]
+    return verdicts + check_shared_samples(study, tally)
 
 
 def _check_covariate(study: Study, tally: Tally, index: int) -> Verdict:

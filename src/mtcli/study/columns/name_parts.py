@@ -30,6 +30,8 @@ _ONE_ARM = frozenset("case cases ctrl ctrls control controls treated treatment".
 _PER_ARM = _OVER_ALL_SAMPLES | frozenset("af maf freq frequency".split())
 # Words that say what kind of number a column is, and not what was tested.
 _KIND = _ADJUSTING | _RAW | frozenset("p q pv val vals value values log log10 log10p m minus bonferroni".split())
+_Z = frozenset("z zscore zstat zvalue chisq chi2".split())
+_OF_ANY_Z = _Z | _KIND | _OF_A_TEST | _STATISTIC | frozenset("abs absolute signed test sq squared".split())
 _SUSPECT = re.compile(r"adj|beta|effect|stat(?![eu])|score|coef|^abs|(^|[^a-z])p([^a-z]|$)", re.IGNORECASE)
 
 
@@ -87,6 +89,17 @@ def subject(name: str) -> set[str]:
 def may_be_p(name: str) -> bool:
     name_words = words(name)
     return _has_p_value(name_words, plain_name(name)) or any(re.fullmatch(r"p\d*", word) for word in name_words)
+
+
+def is_z_of_something(name: str) -> bool:
+    """Whether it names a z-value or χ² and also its source: `ldl_z` does, and `abs_z` does not."""
+    name_words = words(name)
+    return bool(name_words & _Z) and bool(name_words - _OF_ANY_Z)
+
+
+def is_of_another_question(name: str) -> bool:
+    """Whether it names a test of the data's quality, such as Hardy and Weinberg's."""
+    return bool(words(name) & _OF_ANOTHER_QUESTION)
 
 
 def may_be_result(name: str) -> bool:

@@ -99,12 +99,11 @@ class Columns:
         for name in expression.columns:
             if kind := self._as_tested(name):
                 raise _uses_result(option, name, kind)
-            if self._may_be_of_another_study(name):
-                self.context.notes.note(
-                    f"{name} is a valid covariate only if it comes from other samples than the tests. They must not "
-                    "overlap."
-                )
-            elif not self.source_of(name) and (kind := RESULTS.get(self.roles.role(name))):
+            if self.source_of(name) or self._may_be_of_another_study(name):
+                continue
+            # The check of shared samples tells by its values whether `rep_z` is this study's or another's.
+            is_checked_later = self.context.command.takes("independent") and self.roles.may_be_another_z(name)
+            if not is_checked_later and (kind := RESULTS.get(self.roles.role(name))):
                 reason = f"the covariate uses {name}, {kind}. That breaks the guarantee: {_WHY_NOT}."
                 self.context.notes.record(Check.COVARIATE_ROLE.failed(reason, name))
         return expression

@@ -111,6 +111,13 @@ class Roles:
             return meaning.role in RESULTS
         return name_parts.may_be_result(name)
 
+    def may_be_another_z(self, name: str) -> bool:
+        """Whether it is a z-value or χ² that no tool writes, and whose name says what it is of, as `rep_z` does."""
+        if not self.is_guessed(name) or not name_parts.is_z_of_something(name):
+            return False
+        # A voxel's whole-numbered z is no statistic. A shard's covariate has a name, but no column of that name.
+        return name not in self._by_name or self.role(name) is Role.STATISTIC
+
     def _holds_fractions(self, name: str) -> bool:
         values = self._table.sample([name])[name]
         return any(_FRACTION.search(str(value)) for value in values.to_pylist()) and number_share(values) >= 0.5
