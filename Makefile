@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 INSTALLED := $(VENV)/.installed
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test lint fixtures stub figure hqtl power calibration hard bench stream fuzz
+.PHONY: setup demo test lint fixtures stub figure hqtl power calibration hard claims bench stream fuzz
 
 setup: $(READY)
 
@@ -63,6 +63,14 @@ calibration: $(READY)
 
 hard: $(READY)
 	$(BIN)/python -m scripts.calibration.hard $(ONLY)
+
+# What the checks catch, and the tables beside the claims in block.md and genes.md.
+claims: $(READY)
+	$(BIN)/python -m scripts.calibration.validity $(SHARED)
+	$(BIN)/python -m scripts.calibration.shared_samples
+	$(BIN)/python -m scripts.calibration.fold_checks
+	$(BIN)/python -m scripts.calibration.hard.block
+	$(BIN)/python -m scripts.calibration.genes $(SHARED)
 
 bench: $(READY)
 	$(BIN)/python -m scripts.bench --data $(BENCH_DATA) $(ONLY)

@@ -16,6 +16,7 @@ from scipy import signal, special
 
 import mtcli
 from scripts.calibration.hard.settings import Measured, Setting, describe, measure
+from scripts.measure import publish
 
 BLOCK_SIZE = 50
 
@@ -153,4 +154,4 @@ if __name__ == "__main__":
     logging.disable()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--share-of-runs", type=float, default=1.0, help="more or fewer runs than the page shows")
-    print(table(parser.parse_args().share_of_runs))
+    publish("calibration.md", "fold-checks", table(parser.parse_args().share_of_runs))

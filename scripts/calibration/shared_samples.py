@@ -13,7 +13,7 @@ import mtcli
 from mtcli.stats.diagnostics import shared_samples
 from mtcli.stats.diagnostics.strata import HISTOGRAM_EDGES
 from mtcli.stats.pgrid import PGrid
-from scripts.measure import markdown
+from scripts.measure import markdown, publish
 
 ALPHA = 0.05
 MOST_ROWS = 10**6  # larger studies are drawn as tallies
@@ -125,7 +125,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=40)
     logging.disable()
-    print(table(parser.parse_args().runs))
+    publish("calibration.md", "shared-samples", table(parser.parse_args().runs))
 
 
 if __name__ == "__main__":
