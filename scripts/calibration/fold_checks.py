@@ -1,6 +1,6 @@
 """How often the checks of folds and of dependence fail, on dependent folds or tests and on sound data like them.
 
-Run `python -m scripts.calibration.fold_checks`. It prints a Markdown table.
+It writes that table of docs/calibration.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Measures how often the check of shared samples fails, and prints the table for docs/calibration.md."""
+"""Measures how often the check of shared samples fails, and writes that table of docs/calibration.md."""
 
 import argparse
 import logging

@@ -55,7 +55,7 @@ def test_discoveries_keep_their_index(command, options):
 @pytest.mark.parametrize("kind", [np.array, list, pd.Series, pl.Series])
 def test_arrays_give_what_a_table_gives(kind):
     np.testing.assert_allclose(mtcli.adjust(kind(P), method="BY").padj, by_scipy(P, "by"), rtol=1e-12)
-    expected = mtcli.ihw(TABLE, all=True).table["mt_padj"].to_list()
+    expected = mtcli.ihw(TABLE.drop("id"), all=True).table["mt_padj"].to_list()
     assert mtcli.ihw(kind(P), covariate_col=kind(DISTANCE)).padj.tolist() == expected
 
 

@@ -35,6 +35,8 @@ def test_a_command_gives_what_its_function_gives(command, flags, keywords, tmp_p
     printed_rows, printed_summary = pl.read_parquet(output), json.loads(summary.read_text())
     expected = getattr(mtcli, command)(path, alpha=0.2, output=output, summary=summary, **keywords)
     assert expected.discoveries > 1
+    assert printed_summary["provenance"].pop("command").startswith(f"mtcli {command} ")
+    assert expected.summary["provenance"].pop("command") == f"mtcli.{command}() in Python"
     assert printed_summary == expected.summary
     assert_frame_equal(printed_rows, pl.read_parquet(output))
     assert f"{expected.discoveries} discoveries" in done.stderr

@@ -17,6 +17,7 @@ from mtcli.engine.digest import counts
 from mtcli.engine.key_columns import KeyReader
 from mtcli.runtime import resources
 from mtcli.stats.weights import binning, round_breaks
+from mtcli.study import inflation
 from mtcli.tables.parquet import row_groups
 from mtcli.tables.text import file
 
@@ -53,6 +54,7 @@ UNTIDY = SCAN.with_columns(
 def compare(monkeypatch):
     """Runs a command with a digest and without, and returns the result and how often the first read the keys."""
     allot, read, rows_read = resources.allot, KeyReader.__call__, []
+    monkeypatch.setattr(inflation, "_MOST_SORTED", 0)  # as for a large input
 
     def counted(reader, filtered, *known):
         rows_read.append(filtered.batch.rows)
@@ -68,7 +70,15 @@ def compare(monkeypatch):
         plain = run(command, data, 10**9, **options | {"threads": 1})
         digested = run(command, data, SAMPLE, **options | {"threads": 3})
         assert_frame_equal(digested.table, plain.table, check_exact=True)
-        for key in ("discoveries", "baseline_discoveries", "checks", "tuning", "null_share"):
+        for key in (
+            "discoveries",
+            "baseline_discoveries",
+            "equal_weight_discoveries",
+            "checksum",
+            "checks",
+            "tuning",
+            "null_share",
+        ):
             assert digested.summary.get(key) == plain.summary.get(key)
         if command == "ihw":
             assert_frame_equal(digested.weights, plain.weights, check_exact=True)
@@ -151,7 +161,8 @@ def test_text_is_parsed_once(compare, monkeypatch, tmp_path, name, table, most_p
     (tmp_path / name).write_bytes(gzip.compress(content, 1) if name.endswith("gz") else content)
     parsed, parse = [], file.TextBatch.__init__
     monkeypatch.setattr(file.TextBatch, "__init__", lambda *given: (parsed.append(len(given[1])), parse(*given))[1])
-    mtcli.adjust(tmp_path / name, p_col="pvalue")  # what a run without a digest parses is not counted
+    # What a run without a digest parses is not counted, nor are the first rows that the checks look at.
+    mtcli.adjust(tmp_path / name, p_col="pvalue", method="block", fold_col="chrom")
     without = sum(parsed)
     compare("ihw", tmp_path / name, fold_col="chrom", **DISTANCE)
     assert sum(parsed) - 2 * without < most_parses * len(content)
@@ -219,3 +230,9 @@ def test_rounded_breaks_move_little_and_are_foreseen(law):
     edges, is_unsure = round_breaks.foresee(np.sort(values[: 1 << 18]))
     assert len(edges) < 1200
     assert (np.isin(rounded, edges) | is_unsure[np.searchsorted(edges, rounded)]).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"inflation": 1.2}], ids=str)
+def test_a_digest_serves_neither_folds_by_id_nor_corrected_p_values(compare, options):
+    result, _ = compare("ihw", SCAN.rename({"id": "gene_id"}), covariate_col="distance", **options)
+    assert result.summary["fold_ids"] == ["gene_id"]

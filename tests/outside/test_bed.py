@@ -53,7 +53,10 @@ def test_the_advice_on_chromosome_names_leads_to_the_right_result(write):
     with pytest.raises(mtcli.DataError, match="names a chromosome chr1, where the tests have 1") as error:
         mtcli.ihw(numbered, bed=bed)
     _, expression = shlex.split(re.search(r"Pass (.*)\.$", str(error.value))[1])
-    assert_frame_equal(results(mtcli.ihw(numbered, bed=bed, chrom_col=expression)), results(mtcli.ihw(TESTS, bed=bed)))
+    options = {"bed": bed, "fold_col": "pos % 3"}  # random folds would follow the chromosomes' names
+    assert_frame_equal(
+        results(mtcli.ihw(numbered, chrom_col=expression, **options)), results(mtcli.ihw(TESTS, **options))
+    )
 
 
 @pytest.mark.parametrize(

@@ -85,5 +85,5 @@ def test_a_new_shard_counts_its_folds_by_the_documented_hash(folds, tmp_path):
         ({"seed": 7, "folds": 3}, "23222213331321133311313323233233311321323312123312233212223131113312122331"),
     ],
 )
-def test_a_seed_deals_the_folds_that_it_did(options, released):
-    assert folds_of(mtcli.ihw(TABLE, all=True, **options)) == released
+def test_without_ids_a_seed_deals_the_folds_that_it_did(options, released):
+    assert folds_of(mtcli.ihw(TABLE.drop("block"), all=True, **options)) == released

@@ -5,36 +5,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mtcli.arrays import Floats
 from mtcli.engine.job import Item, Job, KeyedBatch, State
 from mtcli.engine.key_columns import ERROR, Keys, Z
 from mtcli.engine.z_values import ZValues
 from mtcli.stats import inflation
-from mtcli.stats.normal import two_sided
 
 
 @dataclass(frozen=True)
 class GenomicControl:
     divisor: float
-    z_values: ZValues | None = None  # where the p-value of a z is not simply two-sided
+    z_values: ZValues | None = None  # if the tests are z-values
 
     def of_p(self, p: float) -> float:
         return float(inflation.corrected(np.array([p]), self.divisor)[0])
 
     def __call__(self, keys: Keys) -> Keys:
-        if Z not in keys.extras:
+        if self.z_values is None:
             return replace(keys, p=inflation.corrected(keys.p, self.divisor))
         # A z-value keeps its size where its p-value is too small to hold.
         scale = math.sqrt(self.divisor)
         extras = keys.extras | {Z: keys.extras[Z] / scale}
         if ERROR in extras:
             extras[ERROR] = extras[ERROR] * scale
-        return replace(keys, p=self._p_values(extras), extras=extras)
-
-    def _p_values(self, extras: dict[str, Floats]) -> Floats:
-        if self.z_values is None:
-            return two_sided(extras[Z])
-        return self.z_values.p_values(extras[Z], extras.get(ERROR))
+        return replace(keys, p=self.z_values.p_values(extras[Z], extras.get(ERROR)), extras=extras)
 
 
 class CorrectedJob(Job[State, Item]):

@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from mtcli.arrays import Floats, Ints
 from mtcli.interface.options import PScale
-from mtcli.stats.normal import two_sided
 from mtcli.tables import values
 from mtcli.tables.batch import constant
 from mtcli.tables.filtered import FilteredBatch
@@ -131,17 +130,6 @@ class FileAsFold:
 def text_of(source: Expression | FileAsFold | None) -> str | None:
     """How a column that may be absent was written in its option."""
     return source.text if source else None
-
-
-@dataclass(frozen=True)
-class TwoSidedPValues:
-    """The p-values of z-values."""
-
-    z: Expression
-
-    def __call__(self, filtered: FilteredBatch) -> tuple[Floats, dict[str, Floats]]:
-        z = filtered.numbers(self.z)
-        return two_sided(z), {Z: z}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from mtcli.engine.decisions import local
 from mtcli.engine.histogram import Histogram
 from mtcli.engine.key_columns import AUXILIARY, Covariate, KeyReader
 from mtcli.engine.passes import variance_ratio
-from mtcli.engine.z_values import ReadyPair
+from mtcli.engine.two_samples import ReadyPair
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import Options, Variances
 from mtcli.methods import guarantees, steps

@@ -70,7 +70,9 @@ def _candidates(columns: Columns) -> Iterator[tuple[str, ...]]:
 
     variant = first(Meaning.VARIANT)
     gene = first(Meaning.GENE)
-    place = first(Meaning.CHROMOSOME) + first(Meaning.POSITION)
+    place = first(Meaning.POSITION)
+    if place:
+        place = first(Meaning.CHROMOSOME) + place
     yield from (names for names in (variant, gene, variant + gene) if names)
     labels = _text_columns(columns, present)[:_MOST_TEXT_COLUMNS]
     yield from ((name,) for name in labels)

@@ -265,6 +265,8 @@ class Table:
 
     def sample(self, names: Sequence[str]) -> dict[str, pa.Array]:
         """The first rows of some columns, the same whatever the batch size."""
+        if not names:
+            return {}
         kinds = {name: plain_type(self.schema.field(name).type) for name in names}
 
         def first_rows(batch: TableBatch) -> dict[str, pa.Array]:

@@ -7,7 +7,8 @@ import numpy as np
 from mtcli.arrays import Floats, Ints
 from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.scan import Scan
-from mtcli.engine.z_values import Measured, TwoSamples
+from mtcli.engine.two_samples import TwoSamples
+from mtcli.engine.z_values import Measured
 from mtcli.stats.local import two_samples
 from mtcli.stats.local.t_null import TNull
 from mtcli.stats.local.two_samples import RatioPrior

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from mtcli import limits
-from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader, TwoSidedPValues
+from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader
+from mtcli.engine.z_values import ZValues
 from mtcli.eqtl.positions import Positions
 from mtcli.errors import UsageError
 from mtcli.interface.options import PScale
@@ -136,7 +137,7 @@ class Columns:
         """Reads the tested column and these keys, from the rows that pass --where."""
         tested = self.tested.expression
         scale = self.tested.scale
-        statistic = None if scale else TwoSidedPValues(tested)
+        statistic = None if scale else ZValues(tested)
         return KeyReader(tested, scale or "p", covariates, fold, self.where(), statistic=statistic)
 
     def _may_be_of_another_study(self, name: str) -> bool:

@@ -4,7 +4,7 @@ import fnmatch
 from typing import Any
 
 from mtcli import validate
-from mtcli.engine.z_values import SampleColumns, TwoSamples
+from mtcli.engine.two_samples import SampleColumns, TwoSamples
 from mtcli.errors import UsageError
 from mtcli.interface.options import Options, Variances
 from mtcli.study.columns.resolving import named_column
