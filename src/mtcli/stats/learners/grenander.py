@@ -121,12 +121,6 @@ def _learn_by_cross_validation(
     power = float((tuning.shares_by_score(found) * _POWERS).sum())
     weights = _floored(average**power, sizes)
     held_out = _floored(held_out_average**power, parts.sum(axis=2))
-    if ranking[0].is_informative:
-        # Slight evidence may be chance, and a weight near 0 then costs far more than a large one gains.
-        # So the weights keep 1 − 1/(Bayes factor) of their distance from 1.
-        cautious = ties.Flattening(kept=-math.expm1(-ranking[0].log_factor))
-        weights = cautious.apply(weights, sizes)
-        held_out = cautious.apply(held_out, parts.sum(axis=2))
 
     if ties.has_ties(parts.sum(axis=(0, 1)), training.grid, threshold):
         flattening = ties.best_flattening(parts, held_out, training)
