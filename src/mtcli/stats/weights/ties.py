@@ -26,7 +26,6 @@ _ERRORS = np.linspace(-2.5, 2.5, 11)
 _CHANCES = np.exp(-(_ERRORS**2) / 2)
 _LEAST_ERROR = 0.02
 _TOLERATED_LOSS = 0.02
-_FAVOUR = 1.15  # for the learned weights as they are: the best of many versions leads partly by chance
 
 
 class Flattening(NamedTuple):
@@ -100,8 +99,7 @@ def best_flattening(parts: Ints, held_out_weights: Floats, training: Training, m
     candidates = [each for each in _FLATTENINGS if may_cap or each.cap == np.inf]
     found = np.array([discoveries(each) for each in candidates])
     is_safe = (found >= (1 - _TOLERATED_LOSS) * found[0]).all(axis=1)
-    favour = np.array([_FAVOUR if each == Flattening(1.0) else 1.0 for each in candidates])
-    return candidates[int(np.argmax(found @ _CHANCES * favour * is_safe))]
+    return candidates[int(np.argmax(found @ _CHANCES * is_safe))]
 
 
 def _discoveries(log_q: Floats, counts: Ints, tests: int, grid: PGrid, procedure: Procedure) -> Floats:
