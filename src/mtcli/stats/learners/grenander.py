@@ -43,9 +43,8 @@ _NARROWEST_WIDTH = 0.5
 _UNORDERED_WIDTHS = (8.0, 2.0, 0.5, 0.125)
 _SWEEPS = 2
 _FEWEST_DISCOVERIES = 0.7  # weights that find less in the other folds have shown no gain
-# Handicaps of a trial, in standard errors: for using a covariate without evidence, and for each but the strongest.
+# A trial that uses a covariate without evidence has a handicap of this many standard errors.
 _DOUBT = 3.0
-_FURTHER_COVARIATE = 1.0
 
 
 def learn(training: Training, sizes: Ints, widths: Sequence[float | None] | None = None) -> Fit:
@@ -144,7 +143,7 @@ def _search_widths(fitter: "_Fitter", ladders: list[list[float]], doubted: list[
         if widths not in trials:
             weights = fitter.held_out_weights(widths)
             is_used = np.isfinite(widths)
-            handicap = _DOUBT * (is_used & doubted).any() + _FURTHER_COVARIATE * is_used[1:].sum()
+            handicap = _DOUBT * (is_used & doubted).any()
             trials[widths] = _Trial(widths, weights, fitter.discoveries(weights, threshold), handicap)
         return trials[widths]
 
