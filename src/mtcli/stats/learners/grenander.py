@@ -135,8 +135,7 @@ def _search_widths(fitter: "_Fitter", ladders: list[list[float]], doubted: list[
     """Coordinate search from the middle of each ladder. The first trial is the smoothest of all."""
     smoothest = tuple(ladder[0] for ladder in ladders)
     middle = tuple(ladder[len(ladder) // 2] for ladder in ladders)
-    trusted = tuple(ladder[0 if doubt else len(ladder) // 2] for ladder, doubt in zip(ladders, doubted, strict=True))
-    threshold = fitter.mean_threshold(trusted)
+    threshold = fitter.mean_threshold(middle)
     trials: dict[Widths, _Trial] = {}
 
     def attempt(widths: Widths) -> _Trial:
@@ -148,7 +147,7 @@ def _search_widths(fitter: "_Fitter", ladders: list[list[float]], doubted: list[
         return trials[widths]
 
     attempt(smoothest)
-    best = _best([attempt(trusted), attempt(middle)])  # covariates that say nothing alone may do so together
+    best = middle  # covariates that say nothing alone may do so together
     for _ in range(_SWEEPS):
         for index, ladder in enumerate(ladders):
             best = _best([attempt((*best[:index], width, *best[index + 1 :])) for width in ladder])
