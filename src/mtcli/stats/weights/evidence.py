@@ -17,7 +17,6 @@ from mtcli.stats.weights.tuning import coarsen, gather
 _CONVINCING = 0.0  # a useless covariate's log Bayes factor exceeds it in about one fold of 20
 _OVERWHELMING = 30.0  # more evidence changes nothing, so it is not sought
 
-_PRIOR_COUNT = 0.5  # so that a bin without a small p-value is still expected to have some
 _TINY = 1e-300
 
 _CHANCE_ERRORS = 1.5  # so much disagreement between parts is put down to chance
@@ -45,39 +44,22 @@ class RankedCovariate(NamedTuple):
 
 
 def rank_covariates(parts: Ints, training: Training) -> list[RankedCovariate]:
-    """From the strongest evidence down. A covariate is informative if it adds to the informative ones before it.
+    """Weigh the evidence for each covariate alone, and list them from the strongest down.
 
     `parts` [part, bin, cell] are independent shares of the training tally.
     """
     axes = training.axes
     sizes = parts.sum(axis=2).astype(np.float64)
-    small = np.cumsum(coarsen(parts, _threshold_cells(training, float(sizes.sum()))), axis=2, dtype=np.float64)[
-        ..., :-1
-    ]
+    cells = coarsen(parts, _threshold_cells(training, float(sizes.sum())))
+    small = np.cumsum(cells[..., :-1], axis=2, dtype=np.float64)
     small = small[..., np.diff(small.sum(axis=(0, 1)), prepend=0) > 0]  # the other thresholds say nothing new
     if not small.size:
         return [RankedCovariate(index, -np.inf) for index in range(len(axes))]
     margins = [(margin(small, axes, index, at=1), margin(sizes, axes, index, at=1)) for index in range(len(axes))]
-    alone = [
-        _log_bayes_factor(found, tests, tests.sum(axis=0)[:, None], axis)
-        for (found, tests), axis in zip(margins, axes, strict=True)
-    ]
+    factors = [_log_bayes_factor(found, tests, axis) for (found, tests), axis in zip(margins, axes, strict=True)]
     # The counts themselves break a draw, so that the order of the axes never does.
-    order = sorted(range(len(axes)), key=lambda index: (-alone[index], [each.tobytes() for each in margins[index]]))
-
-    ranking: list[RankedCovariate] = []
-    expected = np.outer(sizes.sum(axis=0), np.ones(small.shape[2]))  # [bin, threshold], up to a factor
-    for index in order:
-        (found, tests) = margins[index]
-        along = margin(expected, axes, index)
-        factor = alone[index]
-        if any(each.is_informative for each in ranking):
-            factor = _log_bayes_factor(found, tests, along, axes[index])
-        ranking.append(RankedCovariate(index, factor))
-        if factor > _CONVINCING:
-            positions = np.unravel_index(np.arange(len(expected)), [axis.size for axis in axes])[index]
-            expected *= ((found.sum(axis=0) + _PRIOR_COUNT) / np.maximum(along, _TINY))[positions]
-    return ranking
+    order = sorted(range(len(axes)), key=lambda index: (-factors[index], [each.tobytes() for each in margins[index]]))
+    return [RankedCovariate(index, factors[index]) for index in order]
 
 
 def strongest(training: Training) -> RankedCovariate:
@@ -93,15 +75,16 @@ def _threshold_cells(training: Training, tests: float) -> Ints:
     return np.unique(np.maximum(np.searchsorted(training.grid.edges, points, side="right") - 1, 0))
 
 
-def _log_bayes_factor(small: Floats, sizes: Floats, expected: Floats, axis: Axis) -> float:
+def _log_bayes_factor(small: Floats, sizes: Floats, axis: Axis) -> float:
     """`small` [part, bin, threshold] counts the p-values under each threshold, of `sizes` [part, bin] tests.
 
-    If the covariate says nothing, they fall into the bins in proportion to `expected` [bin, threshold].
+    If the covariate says nothing, they fall into the bins in proportion to the bins' sizes.
     """
     tests = sizes.sum(axis=0)
     if np.count_nonzero(tests) < 2:
         return -np.inf
     counts = small.sum(axis=0) / _dispersion(small, sizes, axis)
+    expected = tests[:, None]
     alternatives = []
     if np.count_nonzero(tests[: axis.ordered]) > 1:
         for shapes in (_slopes(tests[: axis.ordered]), _steps(axis.ordered)):
