@@ -25,7 +25,7 @@ _EXCESS_FACTOR = 3.0  # the rest counts threefold: it is roughly estimated, and 
 _LARGEST_SMALL = 0.25
 _OCTAVES_APART = 2
 _FEWEST_NULLS = 0.25  # expected under the lowest threshold
-# Logarithms of the ratio between the rates of small p-values at the two ends of a slope or step.
+# Logarithms of the ratio between the rates of small p-values on the two sides of a step.
 _CONTRASTS = np.outer([-1, 1], [0.15, 0.3, 0.6, 1.2, 2.4, 4.8]).ravel()
 _MOST_STEPS = 24
 # Unrelated groups each draw their rate from a log-normal law with one of these spreads.
@@ -87,8 +87,7 @@ def _log_bayes_factor(small: Floats, sizes: Floats, axis: Axis) -> float:
     expected = tests[:, None]
     alternatives = []
     if np.count_nonzero(tests[: axis.ordered]) > 1:
-        for shapes in (_slopes(tests[: axis.ordered]), _steps(axis.ordered)):
-            alternatives.append(_shaped(counts[: axis.ordered], expected[: axis.ordered], shapes))
+        alternatives.append(_shaped(counts[: axis.ordered], expected[: axis.ordered], _steps(axis.ordered)))
     if max(alternatives, default=0) < _OVERWHELMING:
         alternatives.append(_unrelated_groups(counts, expected / expected.sum(axis=0), axis))
     return _log_mean_exp(np.array(alternatives))
@@ -113,12 +112,6 @@ def _dispersion(small: Floats, sizes: Floats, axis: Axis) -> Floats:
     if len(small) > 1:
         return np.where(in_parts > 1, dispersion, found.sum(axis=(0, 1)))  # what one part alone has may be one clump
     return dispersion
-
-
-def _slopes(tests: Floats) -> Floats:
-    """[shape, bin]: a steady rise, and rises that come mostly at either end."""
-    rank = (np.cumsum(tests) - tests / 2) / tests.sum()
-    return np.array([rank, rank**4, (1 - rank) ** 4])
 
 
 def _steps(bins: int) -> Floats:
