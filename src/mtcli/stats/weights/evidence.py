@@ -15,7 +15,6 @@ from mtcli.stats.weights.problem import Axis, Training
 from mtcli.stats.weights.tuning import coarsen, gather
 
 _CONVINCING = 0.0  # a useless covariate's log Bayes factor exceeds it in about one fold of 20
-_OVERWHELMING = 30.0  # more evidence changes nothing, so it is not sought
 
 _TINY = 1e-300
 
@@ -84,12 +83,10 @@ def _log_bayes_factor(small: Floats, sizes: Floats, axis: Axis) -> float:
     if np.count_nonzero(tests) < 2:
         return -np.inf
     counts = small.sum(axis=0) / _dispersion(small, sizes, axis)
-    expected = tests[:, None]
-    alternatives = []
+    shares = tests[:, None] / tests.sum()
+    alternatives = [_unrelated_groups(counts, shares, axis)]
     if np.count_nonzero(tests[: axis.ordered]) > 1:
-        alternatives.append(_shaped(counts[: axis.ordered], expected[: axis.ordered], _steps(axis.ordered)))
-    if max(alternatives, default=0) < _OVERWHELMING:
-        alternatives.append(_unrelated_groups(counts, expected / expected.sum(axis=0), axis))
+        alternatives.append(_steps(counts[: axis.ordered], shares[: axis.ordered]))
     return _log_mean_exp(np.array(alternatives))
 
 
@@ -114,21 +111,21 @@ def _dispersion(small: Floats, sizes: Floats, axis: Axis) -> Floats:
     return dispersion
 
 
-def _steps(bins: int) -> Floats:
-    """[shape, bin]: 0 and then 1. Automatic bins shrink toward the tails, so steps crowd there too."""
+def _steps(counts: Floats, shares: Floats) -> float:
+    """Return the log of the mean multinomial likelihood ratio of rates that step up or down at one bin.
+
+    Automatic bins shrink toward the tails, so the steps crowd there too.
+    """
+    bins = len(counts)
     starts = np.unique(np.linspace(1, bins - 1, _MOST_STEPS).round())
-    return (np.arange(bins) >= starts[:, None]).astype(np.float64)
-
-
-def _shaped(counts: Floats, expected: Floats, shapes: Floats) -> float:
-    """The multinomial likelihood ratio of rates exp(contrast × shape), averaged, as a logarithm."""
-    log_rates = (_CONTRASTS[:, None, None] * shapes).reshape(-1, len(counts))
-    mean_rates = np.exp(log_rates) @ expected / expected.sum(axis=0)
+    is_after_step = np.arange(bins) >= starts[:, None]
+    log_rates = (_CONTRASTS[:, None, None] * is_after_step).reshape(-1, bins)
+    mean_rates = np.exp(log_rates) @ shares / shares.sum(axis=0)
     return _log_mean_exp(log_rates @ counts - np.log(mean_rates) * counts.sum(axis=0))
 
 
 def _unrelated_groups(counts: Floats, shares: Floats, axis: Axis) -> float:
-    """The same for a random rate in each unordered bin and each run of 1, 2, 4, … ordered bins."""
+    """Return the same for a random rate in each unordered bin and each run of 1, 2, 4, … ordered bins."""
     rates = np.exp(_SPREADS[:, None] * _NORMAL_NODES)
     rates = (rates / (rates @ _NORMAL_MASSES)[:, None]).T[..., None, None]  # [node, spread, 1, 1], of mean 1
     ratios = []
