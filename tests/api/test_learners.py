@@ -11,7 +11,7 @@ CUT = TABLE.filter(pl.col("pvalue") <= 0.05)
 
 
 @pytest.mark.parametrize(("learner", "tau"), [("gbh", None), ("betamix", None), ("gbh", 0.33), ("betamix", 0.033)])
-@pytest.mark.parametrize("covariates", [{}, {"covariate_col": ["distance", "maf"], "categorical": "chrom"}])
+@pytest.mark.parametrize("covariates", [{}, {"covariate_col": ["distance", "maf"], "categorical": "chrom", "bins": 4}])
 def test_p_values_under_tau_do_not_touch_any_weight(learner, tau, covariates):
     options = {"learner": learner, "tau": tau, "storey": True} | covariates
     before = mtcli.ihw(TABLE, **options)
