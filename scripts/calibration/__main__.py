@@ -77,6 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="EXPERIMENT", help="as in the markers of the page")
     parser.add_argument("--shared", type=Path, required=True, help="real data and published results, if there are any")
+    parser.add_argument("--processes", type=int, default=available_cpus())
     arguments = parser.parse_args()
     experiments = [
         *cross_weighting.EXPERIMENTS,
@@ -89,7 +90,7 @@ def main() -> None:
     if unknown := set(arguments.names) - {each.name for each in experiments}:
         parser.error(f"no such experiment: {', '.join(unknown)}")
     failures = []
-    with multiprocessing.get_context("spawn").Pool(available_cpus(), logging.disable) as pool:
+    with multiprocessing.get_context("spawn").Pool(arguments.processes, logging.disable) as pool:
         for experiment in (each for each in experiments if each.name in (arguments.names or [each.name])):
             mapper = functools.partial(pool.map, chunksize=5)
             ours = {value: estimate(experiment, value, mapper) for value in experiment.values}
