@@ -37,8 +37,9 @@ _FLOOR = 0.01
 _FEWEST_NULLS = 1.5
 # Thresholds jump between the majorants' corners; an average over nearby budgets is steadier.
 _NEARBY_BUDGETS = (0.5, 2.0)
+# Pooling flattens peaks, and raising the weights to a power restores them.
 _POWERS = (1.0, 1.4, 2.0)
-_NEGLIGIBLE_SHARE = 0.05  # of the largest share
+_NEGLIGIBLE_SHARE = 0.05  # of the largest share; fitting the trials under it would only cost time
 _NARROWEST_WIDTH = 0.5
 _UNORDERED_WIDTHS = (8.0, 2.0, 0.5, 0.125)
 _SWEEPS = 2
@@ -48,7 +49,7 @@ _DOUBT = 3.0
 
 
 def learn(training: Training, sizes: Ints, widths: Sequence[float | None] | None = None) -> Fit:
-    """Weights for a fold with `sizes` tests in its bins. A width of None is chosen by cross-validation."""
+    """Learn weights for a fold with `sizes` tests in its bins. A width of None is cross-validated."""
     given = [None] * len(training.axes) if widths is None else list(widths)
     parts = tuning.gather(training.counts)
     # The covariates are taken in the order of their evidence, so the order in which they were named plays no part.
@@ -97,7 +98,7 @@ class _Trial(NamedTuple):
 def _learn_by_cross_validation(
     training: Training, sizes: Ints, ladders: list[list[float]], ranking: list[evidence.RankedCovariate]
 ) -> _Tuned:
-    """The folds of `training` have been gathered into parts."""
+    """Take the module's steps 1 to 6. The folds of `training` have been gathered into parts."""
     equal = _Tuned(np.ones(len(sizes)), tuple(ladder[0] for ladder in ladders), 1.0)
     doubted = [len(ladder) != 1 and not each.is_informative for ladder, each in zip(ladders, ranking, strict=True)]
     if doubted == [True]:
@@ -132,7 +133,7 @@ def _learn_by_cross_validation(
 
 
 def _search_widths(fitter: "_Fitter", ladders: list[list[float]], doubted: list[bool]) -> list[_Trial]:
-    """Coordinate search from the middle of each ladder. The first trial is the smoothest of all."""
+    """Search one axis at a time, from the middle of each ladder. The first trial is the smoothest of all."""
     smoothest = tuple(ladder[0] for ladder in ladders)
     middle = tuple(ladder[len(ladder) // 2] for ladder in ladders)
     threshold = fitter.mean_threshold(middle)
@@ -183,12 +184,12 @@ class _Fitter:
         self._without_part = self._whole.take(columns, axis=-1) - self._parts.take(columns, axis=-1)
 
     def mean_threshold(self, widths: Widths) -> float:
-        """About where the weighted procedure will cut, on the scale of a weight of 1."""
+        """Estimate the weighted procedure's threshold for a test of weight 1."""
         fitted = majorants(smooth(self._whole, self._axes, widths), self._edges)
         return self._allocate(fitted, self._part_sizes.sum(axis=0))[1]
 
     def weights(self, widths: Widths, sizes: Ints) -> Floats:
-        """Weights learned from all parts."""
+        """Learn weights from all parts."""
         pooled = smooth(self._whole, self._axes, widths)
         fitted = majorants(pooled, self._edges)
         thresholds, mean = self._allocate(fitted, sizes)
@@ -197,7 +198,7 @@ class _Fitter:
         return _as_weights(thresholds, pooled, sizes)
 
     def held_out_weights(self, widths: Widths) -> Floats:
-        """Weights [part, bin], each part's learned from the others."""
+        """Learn weights [part, bin], each part's from the other parts."""
         if all(map(math.isinf, widths)):
             return np.ones(self._part_sizes.shape)
         pooled = smooth(self._without_part, self._axes, widths)
@@ -212,13 +213,13 @@ class _Fitter:
         return tuning.held_out_discoveries(self._parts, self._edges, weights, threshold)
 
     def final_discoveries(self, held_out_weights: Floats) -> float:
-        """What the procedure itself finds in the training folds."""
+        """Count what the procedure itself finds in the training folds."""
         inner = replace(self._procedure, tests=int(self._part_sizes.sum()))
         cumulative = self._parts.reshape(held_out_weights.size, -1)
         return stepup.expected_discoveries(cumulative, self._edges, held_out_weights.ravel(), inner)
 
     def _allocate(self, fitted: Majorants, sizes: Ints | Floats) -> tuple[Floats, float]:
-        """The procedure's thresholds, or those of a larger budget if they are too strict; and their mean."""
+        """Return the procedure's thresholds and their mean. If they are too strict, use a larger budget."""
         thresholds = allocation.thresholds(fitted, sizes, self._procedure)
         mean = float((thresholds * sizes).sum() / max(sizes.sum(), 1))
         if mean >= self._least_mean:
@@ -227,7 +228,7 @@ class _Fitter:
 
 
 def _ladder(axis: Axis, given: float | None) -> list[float]:
-    """The widths to try, widest first, so that a tie goes to the smoother one."""
+    """List the widths to try, widest first, so that a tie goes to the smoother one."""
     if given is not None:
         return [given]
     if axis.size == 1:
