@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from scripts.calibration import adapt, cross_weighting, local
+from scripts.calibration import adapt, cross_weighting, heuristics, local
 from scripts.calibration.harness import estimate
 
 EXPERIMENTS = {each.name: each for paper in (cross_weighting, local, adapt) for each in paper.EXPERIMENTS}
@@ -58,3 +58,10 @@ def test_cars_nears_the_rule_that_knows_the_densities(name, value):
 def test_adapt_keeps_its_fdr_and_beats_bh(null):
     results = run(f"logistic-{null}", 300, 12, ["BH", "AdaPT-GMM"])
     assert results["AdaPT-GMM"].power > results["BH"].power
+
+
+@pytest.mark.parametrize("heuristic", heuristics.HEURISTICS, ids=lambda each: each.name)
+def test_each_heuristic_can_be_switched_off(heuristic):
+    with heuristic.switched_off:
+        found = heuristics.true_discoveries(replace(heuristic.setting, replicates=1))
+    assert len(found) == 1
