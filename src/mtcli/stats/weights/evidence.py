@@ -15,9 +15,7 @@ from mtcli.stats.weights.problem import Axis, Training
 from mtcli.stats.weights.tuning import coarsen, gather
 
 _CONVINCING = 0.0  # a useless covariate's log Bayes factor exceeds it in about one fold of 20
-_OVERWHELMING = 30.0  # more evidence changes nothing, so it is not sought
 
-_PRIOR_COUNT = 0.5  # so that a bin without a small p-value is still expected to have some
 _TINY = 1e-300
 
 _CHANCE_ERRORS = 1.5  # so much disagreement between parts is put down to chance
@@ -26,7 +24,7 @@ _EXCESS_FACTOR = 3.0  # the rest counts threefold: it is roughly estimated, and 
 _LARGEST_SMALL = 0.25
 _OCTAVES_APART = 2
 _FEWEST_NULLS = 0.25  # expected under the lowest threshold
-# Logarithms of the ratio between the rates of small p-values at the two ends of a slope or step.
+# Logarithms of the ratio between the rates of small p-values on the two sides of a step.
 _CONTRASTS = np.outer([-1, 1], [0.15, 0.3, 0.6, 1.2, 2.4, 4.8]).ravel()
 _MOST_STEPS = 24
 # Unrelated groups each draw their rate from a log-normal law with one of these spreads.
@@ -45,39 +43,22 @@ class RankedCovariate(NamedTuple):
 
 
 def rank_covariates(parts: Ints, training: Training) -> list[RankedCovariate]:
-    """From the strongest evidence down. A covariate is informative if it adds to the informative ones before it.
+    """Weigh the evidence for each covariate alone, and list them from the strongest down.
 
     `parts` [part, bin, cell] are independent shares of the training tally.
     """
     axes = training.axes
     sizes = parts.sum(axis=2).astype(np.float64)
-    small = np.cumsum(coarsen(parts, _threshold_cells(training, float(sizes.sum()))), axis=2, dtype=np.float64)[
-        ..., :-1
-    ]
+    cells = coarsen(parts, _threshold_cells(training, float(sizes.sum())))
+    small = np.cumsum(cells[..., :-1], axis=2, dtype=np.float64)
     small = small[..., np.diff(small.sum(axis=(0, 1)), prepend=0) > 0]  # the other thresholds say nothing new
     if not small.size:
         return [RankedCovariate(index, -np.inf) for index in range(len(axes))]
     margins = [(margin(small, axes, index, at=1), margin(sizes, axes, index, at=1)) for index in range(len(axes))]
-    alone = [
-        _log_bayes_factor(found, tests, tests.sum(axis=0)[:, None], axis)
-        for (found, tests), axis in zip(margins, axes, strict=True)
-    ]
+    factors = [_log_bayes_factor(found, tests, axis) for (found, tests), axis in zip(margins, axes, strict=True)]
     # The counts themselves break a draw, so that the order of the axes never does.
-    order = sorted(range(len(axes)), key=lambda index: (-alone[index], [each.tobytes() for each in margins[index]]))
-
-    ranking: list[RankedCovariate] = []
-    expected = np.outer(sizes.sum(axis=0), np.ones(small.shape[2]))  # [bin, threshold], up to a factor
-    for index in order:
-        (found, tests) = margins[index]
-        along = margin(expected, axes, index)
-        factor = alone[index]
-        if any(each.is_informative for each in ranking):
-            factor = _log_bayes_factor(found, tests, along, axes[index])
-        ranking.append(RankedCovariate(index, factor))
-        if factor > _CONVINCING:
-            positions = np.unravel_index(np.arange(len(expected)), [axis.size for axis in axes])[index]
-            expected *= ((found.sum(axis=0) + _PRIOR_COUNT) / np.maximum(along, _TINY))[positions]
-    return ranking
+    order = sorted(range(len(axes)), key=lambda index: (-factors[index], [each.tobytes() for each in margins[index]]))
+    return [RankedCovariate(index, factors[index]) for index in order]
 
 
 def strongest(training: Training) -> RankedCovariate:
@@ -93,21 +74,19 @@ def _threshold_cells(training: Training, tests: float) -> Ints:
     return np.unique(np.maximum(np.searchsorted(training.grid.edges, points, side="right") - 1, 0))
 
 
-def _log_bayes_factor(small: Floats, sizes: Floats, expected: Floats, axis: Axis) -> float:
+def _log_bayes_factor(small: Floats, sizes: Floats, axis: Axis) -> float:
     """`small` [part, bin, threshold] counts the p-values under each threshold, of `sizes` [part, bin] tests.
 
-    If the covariate says nothing, they fall into the bins in proportion to `expected` [bin, threshold].
+    If the covariate says nothing, they fall into the bins in proportion to the bins' sizes.
     """
     tests = sizes.sum(axis=0)
     if np.count_nonzero(tests) < 2:
         return -np.inf
     counts = small.sum(axis=0) / _dispersion(small, sizes, axis)
-    alternatives = []
+    shares = tests[:, None] / tests.sum()
+    alternatives = [_unrelated_groups(counts, shares, axis)]
     if np.count_nonzero(tests[: axis.ordered]) > 1:
-        for shapes in (_slopes(tests[: axis.ordered]), _steps(axis.ordered)):
-            alternatives.append(_shaped(counts[: axis.ordered], expected[: axis.ordered], shapes))
-    if max(alternatives, default=0) < _OVERWHELMING:
-        alternatives.append(_unrelated_groups(counts, expected / expected.sum(axis=0), axis))
+        alternatives.append(_steps(counts[: axis.ordered], shares[: axis.ordered]))
     return _log_mean_exp(np.array(alternatives))
 
 
@@ -132,27 +111,21 @@ def _dispersion(small: Floats, sizes: Floats, axis: Axis) -> Floats:
     return dispersion
 
 
-def _slopes(tests: Floats) -> Floats:
-    """[shape, bin]: a steady rise, and rises that come mostly at either end."""
-    rank = (np.cumsum(tests) - tests / 2) / tests.sum()
-    return np.array([rank, rank**4, (1 - rank) ** 4])
+def _steps(counts: Floats, shares: Floats) -> float:
+    """Return the log of the mean multinomial likelihood ratio of rates that step up or down at one bin.
 
-
-def _steps(bins: int) -> Floats:
-    """[shape, bin]: 0 and then 1. Automatic bins shrink toward the tails, so steps crowd there too."""
+    Automatic bins shrink toward the tails, so the steps crowd there too.
+    """
+    bins = len(counts)
     starts = np.unique(np.linspace(1, bins - 1, _MOST_STEPS).round())
-    return (np.arange(bins) >= starts[:, None]).astype(np.float64)
-
-
-def _shaped(counts: Floats, expected: Floats, shapes: Floats) -> float:
-    """The multinomial likelihood ratio of rates exp(contrast × shape), averaged, as a logarithm."""
-    log_rates = (_CONTRASTS[:, None, None] * shapes).reshape(-1, len(counts))
-    mean_rates = np.exp(log_rates) @ expected / expected.sum(axis=0)
+    is_after_step = np.arange(bins) >= starts[:, None]
+    log_rates = (_CONTRASTS[:, None, None] * is_after_step).reshape(-1, bins)
+    mean_rates = np.exp(log_rates) @ shares / shares.sum(axis=0)
     return _log_mean_exp(log_rates @ counts - np.log(mean_rates) * counts.sum(axis=0))
 
 
 def _unrelated_groups(counts: Floats, shares: Floats, axis: Axis) -> float:
-    """The same for a random rate in each unordered bin and each run of 1, 2, 4, … ordered bins."""
+    """Return the same for a random rate in each unordered bin and each run of 1, 2, 4, … ordered bins."""
     rates = np.exp(_SPREADS[:, None] * _NORMAL_NODES)
     rates = (rates / (rates @ _NORMAL_MASSES)[:, None]).T[..., None, None]  # [node, spread, 1, 1], of mean 1
     ratios = []
