@@ -124,4 +124,7 @@ SETTINGS = [
         replicates=20,
         is_known_gap=True,
     ),
+    _setting(
+        "the same, with `--df 20`", partial(estimates, degrees=20, spread=0.5, tests=TESTS), **WITH_ERRORS, df="20"
+    ),
 ]

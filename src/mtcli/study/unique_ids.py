@@ -1,5 +1,6 @@
 """Finds a column of unique ids for random folds to follow, so that the order of the rows does not matter."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,20 +11,19 @@ from mtcli.engine import hashing
 from mtcli.engine.folds import RandomFolds
 from mtcli.engine.hashing import Words
 from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.key_columns import Keys, subset
 from mtcli.engine.scan import Scan
 from mtcli.study.columns.meanings import Meaning, Role
 from mtcli.study.columns.resolving import Columns
 from mtcli.tables import values
-from mtcli.tables.batch import pick, plain_type
+from mtcli.tables.batch import plain_type
+from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
+from mtcli.tables.table import TableBatch
 
 MOST_TESTS = 5_000_000  # the ids of more would take too much memory, and time to read
 _MOST_TEXT_COLUMNS = 4
 _MOSTLY = 0.5
-
-
-class _RepeatedId(Exception):
-    """Ends a pass early."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,7 @@ class _HashJob(Job[None, Words]):
         return None
 
     def step(self, state: None, batch: KeyedBatch) -> Words:
-        hashes = np.zeros(batch.keys.tests, np.uint64)
-        for name in self.names:
-            column = pick(batch.filtered().raw(Expression.of_column(name)), batch.keys.test_rows)
-            hashes = hashes * hashing.GOLDEN + hashing.of_names(values.canonical(column))
-        return hashes
+        return _combined([_hashes(batch.filtered(), batch.keys, name) for name in self.names])
 
     def size_of(self, item: Words) -> int:
         return item.nbytes
@@ -53,7 +49,7 @@ def following_ids(folds: RandomFolds, columns: Columns, scan: Scan, tests: int) 
     notes = columns.context.notes
     if not 0 < tests < MOST_TESTS:
         return folds
-    for names in dict.fromkeys(_candidates(columns)):
+    for names in _unique_at_first(scan, list(dict.fromkeys(_candidates(columns)))):
         if (hashes := _unique_hashes(scan, names, tests)) is not None:
             notes.tell(f"folds: random, by {' and '.join(names)}")
             return folds.by_ids(names, hashes)
@@ -96,21 +92,40 @@ def _holds_words(column: pa.Array) -> bool:
     return values.number_share(column) < _MOSTLY
 
 
+def _hashes(filtered: FilteredBatch, keys: Keys, name: str) -> Words:
+    """A hash of each test's label in one column."""
+    labels = subset(values.to_labels(filtered.raw(Expression.of_column(name))), keys.test_rows)
+    return hashing.of_names(labels.names).take(labels.codes)
+
+
+def _combined(by_column: list[Words]) -> Words:
+    return functools.reduce(lambda hashes, more: hashes * hashing.GOLDEN + more, by_column)
+
+
+def _unique_at_first(scan: Scan, candidates: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Those that do not repeat in the first batch. That rules out nearly all that are no ids, without a pass."""
+    if not candidates:
+        return []
+
+    def hash_columns(batch: TableBatch) -> dict[str, Words]:
+        filtered = FilteredBatch(batch, scan.reader.where)
+        keys = scan.reader(filtered)
+        return {name: _hashes(filtered, keys, name) for name in set().union(*candidates)}
+
+    first = scan.table.read(hash_columns, 1)[-1]
+    return [names for names in candidates if not _repeats(_combined([first[name] for name in names]))]
+
+
 def _unique_hashes(scan: Scan, names: tuple[str, ...], tests: int) -> Words | None:
     hashes = np.empty(tests, np.uint64)
     filled = 0
 
     def take(batch_hashes: Words) -> None:
         nonlocal filled
-        if not filled and _repeats(batch_hashes):  # as nearly always, if they are no ids
-            raise _RepeatedId
         hashes[filled : filled + len(batch_hashes)] = batch_hashes
         filled += len(batch_hashes)
 
-    try:
-        scan.run(_HashJob(names), take, lambda state: None)
-    except _RepeatedId:
-        return None
+    scan.run(_HashJob(names), take, lambda state: None)
     return None if _repeats(hashes) else hashes
 
 

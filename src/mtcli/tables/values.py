@@ -187,7 +187,8 @@ def _few_names(values: tuple[object, ...], kind: pa.DataType) -> pa.Array:
 def canonical(values: pa.Array) -> pa.Array:
     """The text of each label, null where it is missing."""
     names = pc.utf8_trim_whitespace(printing.as_label(pick(values, None)).cast(pa.string(), safe=False))
-    names = pc.replace_substring_regex(names, r"^(-?\d+)[.,]0$", r"\1")
+    if any(pc.any(pc.ends_with(names, ending)).as_py() for ending in (".0", ",0")):  # the pattern is slow
+        names = pc.replace_substring_regex(names, r"^(-?\d+)[.,]0$", r"\1")
     return missing_as_null(names)
 
 
