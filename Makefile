@@ -5,10 +5,12 @@ BIN := $(VENV)/bin
 SHARED ?= ../shared
 BENCH_DATA ?= build/bench
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+# Groups keep their place: at the front, their processes would all compile the same kernels at once.
+PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 INSTALLED := $(VENV)/.installed
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test lint fixtures stub figure hqtl power calibration hard claims bench stream fuzz
+.PHONY: setup demo test test-long lint fixtures stub figure hqtl power calibration hard claims bench stream fuzz
 
 setup: $(READY)
 
@@ -30,10 +32,13 @@ demo: $(INSTALLED)
 	head -n 4 build/discoveries.tsv
 
 # Many tests start a process, each of which would compile changed source again under PYTHONDONTWRITEBYTECODE.
-# Groups keep their place: at the front, their processes would all compile the same kernels at once.
 test: $(READY)
 	$(BIN)/python -m compileall -q src
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
+	$(PYTEST) -m 'not long'
+
+test-long: $(READY)
+	$(BIN)/python -m compileall -q src
+	$(PYTEST) -m long
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -7,6 +7,8 @@ import pytest
 from scripts.calibration import adapt, cross_weighting, heuristics, local
 from scripts.calibration.harness import estimate
 
+pytestmark = pytest.mark.long
+
 EXPERIMENTS = {each.name: each for paper in (cross_weighting, local, adapt) for each in paper.EXPERIMENTS}
 
 

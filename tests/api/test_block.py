@@ -209,6 +209,7 @@ def test_the_report_says_whose_proof_it_is(no_figures, command, tmp_path, cli_in
 
 
 @needs_shared
+@pytest.mark.long
 def test_yeast_finds_nearly_as_many_as_bh():
     yeast = SHARED / "data" / "studies" / "yeast_eqtl.tsv.gz"
     assert mtcli.ihw(yeast, covariate_col="distance", **BLOCK).discoveries >= 1671

@@ -46,6 +46,7 @@ def test_a_billion_valid_tests_pass():
 
 
 @needs_shared
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "covariate", "fails"),
     [

@@ -77,6 +77,7 @@ def test_an_input_is_never_overwritten(write, tmp_path):
     assert path.read_text() == TEXT
 
 
+@pytest.mark.long
 def test_no_writable_home_is_needed_and_runs_share_a_damaged_cache(write, tmp_path):
     """One test, as filling an empty cache takes many seconds."""
     path = write(TEXT)

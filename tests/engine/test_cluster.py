@@ -16,7 +16,7 @@ import mtcli
 from tests.support import cli, scan
 
 distributed = pytest.importorskip("distributed")
-pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.filterwarnings("ignore")]
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("cluster"), pytest.mark.filterwarnings("ignore")]
 TABLE = scan(6000)
 # Left alone, Dask's processes spend time on watching themselves.
 UNWATCHED = {

@@ -41,6 +41,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.long
 @pytest.mark.xdist_group("manual")
 @pytest.mark.parametrize("name", BLOCKS)
 def test_the_block_runs(name, folder):

@@ -10,6 +10,8 @@ import mtcli
 from tests.manual.pages import ENVIRONMENT, run_shell
 from tests.support import ROOT
 
+pytestmark = pytest.mark.long
+
 EXAMPLES = ROOT / "examples"
 
 

@@ -8,7 +8,7 @@ import pytest
 from tests.manual.pages import blocks, egenes_of_the_tutorial, run_shell, unpack_tutorial
 from tests.support import cli, scan
 
-pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+pytestmark = [pytest.mark.long, pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")]
 
 
 def run_r(code, folder, **variables):

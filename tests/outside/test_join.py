@@ -103,6 +103,7 @@ def test_two_files_are_joined_each_by_its_own_keys():
 
 
 @needs_shared
+@pytest.mark.long
 def test_a_real_study_that_is_split_and_joined_again_gives_the_result_of_the_whole(tmp_path):
     whole = pl.read_csv(SHARED / "data" / "studies" / "ukb_bmi.tsv.gz", separator="\t").with_row_index("id")
     traits = ["bfp", "cholesterol", "triglycerides"]

@@ -22,6 +22,7 @@ def pictures(page):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+@pytest.mark.long
 def test_a_browser_shows_the_page_without_errors_or_network(tmp_path, cli_in_process):
     from playwright.sync_api import sync_playwright
 
@@ -81,6 +82,7 @@ def test_every_kind_of_run_has_a_page(command, table, options, figures, says, tm
     assert says in html.unescape(page)
 
 
+@pytest.mark.long
 def test_the_largest_layout_stays_under_two_megabytes(tmp_path):
     table = scan(60_000).with_columns(fold=np.arange(60_000) % 64)
     mtcli.ihw(table, fold_col="fold", bins=1000, learner="gbh", report=tmp_path / "out.html")

@@ -7,7 +7,7 @@ import mtcli
 from tests.support import SHARED, needs_shared
 
 STUDIES = SHARED / "data" / "studies"
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.long]
 
 
 def test_related_mice_inflate_a_gwas():

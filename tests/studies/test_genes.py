@@ -7,7 +7,7 @@ import mtcli
 from tests.studies.test_matrix_eqtl import CIS, LOCATIONS
 from tests.support import SHARED, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.long]
 STUDIES = SHARED / "data" / "studies"
 NORMAL = STUDIES / "geuvadis_chr22_normal.parquet"
 

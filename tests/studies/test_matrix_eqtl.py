@@ -6,7 +6,7 @@ import pytest
 import mtcli
 from tests.support import SHARED, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.long]
 FOLDER = SHARED / "data" / "tools" / "matrixeqtl"
 CIS, TRANS = (FOLDER / f"geuvadis_p1e-4.{kind}.txt.gz" for kind in ("cis", "trans"))
 LOCATIONS = {"snps": FOLDER / "geuvadis_snpsloc.txt.gz", "genes": FOLDER / "geuvadis_geneloc.txt"}

@@ -7,7 +7,7 @@ import pytest
 import mtcli
 from tests.support import SHARED, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.long]
 STUDIES = SHARED / "data" / "studies"
 
 

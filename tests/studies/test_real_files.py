@@ -8,7 +8,7 @@ from scipy.stats import false_discovery_control, gmean
 import mtcli
 from tests.support import SHARED, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.long]
 DATA = SHARED / "data"
 
 

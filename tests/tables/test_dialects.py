@@ -47,6 +47,7 @@ def expected():
     codec=st.sampled_from(sorted(CODECS)),
     flags=st.fixed_dictionaries({name: st.booleans() for name in ("quotes", "commas", "blanks", "again", "ended")}),
 )
+@pytest.mark.long
 def test_every_dialect_gives_the_same_result(
     tmp_path, separator, missing, header, above, newline, encoding, codec, flags
 ):
@@ -73,6 +74,7 @@ def test_every_dialect_gives_the_same_result(
     assert result.table.to_series(0).to_list() == TABLE["id"].to_list()
 
 
+@pytest.mark.long
 def test_a_fuzzed_file_ends_in_a_result_or_a_clean_error(write):
     rng, outcomes = random.Random(1), set()
     pieces = [*(bytes([byte]) for byte in b'\t,; "\n\r#\\.-e0\0\xff\xef'), b"p", b"NA", b"\xff\xfe", b"pvalue", b""]
