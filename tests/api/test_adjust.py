@@ -25,6 +25,10 @@ FROM_R = {
         "0.0013 0.0052 0.0247 0.1235 0.1235 0.3614 0.3874 0.4472 1 1 1 0 1 nan",
         "0.004 0.016 0.076 0.38 0.38 1 1 1 0",
     ),
+    "hochberg": (
+        "0.0012 0.0044 0.019 0.076 0.076 0.172 0.172 0.172 1 1 1 0 1 nan",
+        "0.0039 0.0152 0.0703 0.3325 0.3325 0.9452 0.9834 1 0",
+    ),
     "holm": (
         "0.0012 0.0044 0.019 0.0855 0.0855 0.1946 0.1946 0.1946 1 1 1 0 1 nan",
         "0.0039 0.0152 0.0703 0.342 0.342 0.9452 0.9834 1 0",
@@ -48,10 +52,23 @@ def test_values_frozen_from_r(method):
         np.testing.assert_allclose(found.to_numpy(), np.array(frozen.split(), float), rtol=1e-11)
 
 
+def test_hochberg_steps_up_from_the_largest_p_value():
+    close = np.linspace(0.03, 0.05, 300)
+    assert [mtcli.adjust(close, method=method, complete=True).discoveries for method in ("hochberg", "holm")] == [
+        300,
+        0,
+    ]
+
+
 def holm(weights):
     q = np.divide(p, weights, out=np.full(900, np.inf), where=weights > 0)
     steps = np.array([own * weights[q >= own].sum() if own < np.inf else 1 for own in q])
     return np.array([min(steps[q <= own].max(), 1) for own in q])
+
+
+def hochberg():
+    steps = np.array([own * ((p > own).sum() + 1) for own in p])
+    return np.array([min(steps[p >= own].min(), 1) for own in p])
 
 
 def storey(weights, tau=0.5):
@@ -85,6 +102,7 @@ def with_costs():
         ({"weight_col": "w", "method": "bonferroni", "k": 3}, lambda: adjusted_by_definition(p, w, "bonferroni", k=3)),
         ({"weight_col": "w", "method": "holm"}, lambda: holm(w)),
         ({"method": "holm"}, lambda: holm(np.ones(900))),
+        ({"method": "hochberg"}, hochberg),
         ({"tau": 0.001}, lambda: adjusted_by_definition(p, np.ones(900), "bh", tau=0.001)),
         ({"method": "storey", "tau": 0.3}, lambda: adjusted_by_definition(p, storey(np.ones(900), 0.3), "bh", tau=0.3)),
         ({"method": "storey", "weight_col": "w"}, lambda: adjusted_by_definition(p, storey(w), "bh", tau=0.5)),
@@ -107,7 +125,7 @@ def test_every_method_matches_brute_force_in_any_chunks(options, expected, tiny_
     assert_frame_equal(found, every.filter(pl.col("mt_padj") <= 0.1), check_exact=True)
 
 
-@pytest.mark.parametrize("method", ["bh", "holm", "storey"])
+@pytest.mark.parametrize("method", ["bh", "holm", "hochberg", "storey"])
 def test_every_source_of_totals_gives_the_same(method, tmp_path):
     cut, options = TABLE.filter(pl.col("pvalue") <= 0.02), {"method": method, "all": True}
     mtcli.censor(TABLE, at=0.02, output=tmp_path / "part.parquet")

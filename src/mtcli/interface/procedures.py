@@ -24,6 +24,7 @@ class Method:
     takes_learned_weights: bool = False
     estimates_null_share: bool = False
     reshapes_by_fold: bool = False
+    steps_up: bool = True  # False if an adjusted p-value does not depend on the larger p-values
 
 
 DEFAULT_METHOD = "bh"
@@ -65,6 +66,7 @@ METHODS = {
         decide=f"{_DECISIONS}:step_up",
         claim=_ANY_DEPENDENCE,
         options=("weight_col", "k"),
+        steps_up=False,
         takes_learned_weights=True,
     ),
     "holm": Method(
@@ -74,6 +76,16 @@ METHODS = {
         decide=f"{_DECISIONS}:step_down",
         claim=_ANY_DEPENDENCE,
         options=("weight_col",),
+        steps_up=False,
+    ),
+    "hochberg": Method(
+        "Hochberg",
+        "Hochberg's procedure (Hochberg 1988)",
+        baseline="bonferroni",
+        decide=f"{_DECISIONS}:hochberg",
+        claim=_FINITE_SAMPLE,
+        assumptions=("{independent_tests}",),
+        options=(),
     ),
     "storey": Method(
         "Storey",

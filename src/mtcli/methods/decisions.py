@@ -66,6 +66,11 @@ def step_down(problem: Problem) -> Solution:
     return Solution(_by_row(problem, shows_weights=problem.has_weights, holm=True), steps_down=True)
 
 
+def hochberg(problem: Problem) -> Solution:
+    counts, grid = problem.tally
+    return Solution(classical.HochbergDecision(counts[0, 0], grid, problem.procedure))
+
+
 def adaptive_step_up(problem: Problem) -> Solution:
     study = problem.study
     counts, grid = problem.tally

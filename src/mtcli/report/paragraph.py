@@ -28,6 +28,8 @@ _REFERENCES = {
     "testing. arXiv:2106.15812.",
     "Jin and Cai 2007": "Jin J, Cai TT (2007). Estimating the null and the proportion of nonnull effects in "
     f"large-scale multiple comparisons. {_JASA} 102:495–506.",
+    "Hochberg 1988": "Hochberg Y (1988). A sharper Bonferroni procedure for multiple tests of significance. "
+    "Biometrika 75:800–802.",
     "Holm 1979": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
     "Statistics 6:65–70.",
     "Hu et al. 2010": "Hu JX, Zhao H, Zhou HH (2010). False discovery rate control with groups. "

@@ -50,6 +50,38 @@ def step_down_bound(counts: Ints, grid: PGrid, tests: int, heaviest: float, alph
     return EVERY_FINITE
 
 
+class Hochberg:
+    """Hochberg's adjusted p-values: min over j ≥ i of p_(j) · (m − j + 1), from the largest p down."""
+
+    def __init__(self, tests: int, top_rank: int) -> None:
+        self._tests = tests
+        self._rank = top_rank
+        self._least = 1.0
+
+    def __call__(self, p: Floats) -> Floats:
+        ranks = np.arange(self._rank - len(p) + 1, self._rank + 1)
+        products = np.minimum(p * (self._tests - ranks + 1), self._least)
+        adjusted = np.minimum.accumulate(products[::-1])[::-1]
+        self._rank -= len(p)
+        self._least = adjusted[0]
+        return adjusted
+
+
+def hochberg_bound(counts: Ints, grid: PGrid, tests: int, alpha: float) -> float:
+    """A p-value that none of Hochberg's discoveries exceeds, from the tally [cell].
+
+    If at most R tests are rejected, none has a p-value above α / (m − R + 1).
+    """
+    cumulative = np.cumsum(counts)
+    most = tests
+    while True:
+        bound = min(SLACK * alpha / (tests - most + 1), 1.0)
+        under_bound = int(cumulative[grid.cell_of(np.array(bound))])
+        if under_bound >= most:
+            return bound
+        most = under_bound
+
+
 class StepUpInGroups:
     """BH within each group. `top_ranks` counts the p-values of each that will be handed over."""
 

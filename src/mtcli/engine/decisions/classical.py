@@ -120,6 +120,24 @@ class _RankedByP(Decision):
         return ranked <= self._alpha, [pa.array(ranked)]
 
 
+class HochbergDecision(_RankedByP):
+    """Hochberg's procedure. `counts` is the tally [cell] of the p-values."""
+
+    strata = 1
+
+    def __init__(self, counts: Ints, grid: PGrid, procedure: Procedure) -> None:
+        self._alpha = procedure.alpha
+        self._tests = procedure.tests
+        self._bound = classical.hochberg_bound(counts, grid, procedure.tests, procedure.alpha)
+
+    def score(self, batch: KeyedBatch, bound: float) -> ScoredTests:
+        entries = np.flatnonzero(batch.keys.p <= bound)
+        return ScoredTests(entries, batch.keys.p[entries], np.zeros(len(entries), np.int32))
+
+    def resolve(self, ranking: ExternalSort) -> None:
+        ranking.resolve(classical.Hochberg(self._tests, len(ranking)))
+
+
 class StratifiedDecision(_RankedByP):
     """BH within each stratum apart. `counts` is the tally [stratum, cell]."""
 

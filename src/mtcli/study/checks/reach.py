@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mtcli.arrays import Floats
+from mtcli.interface.procedures import METHODS
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.completeness import has_large_p_values
 from mtcli.study.checks.own_cuts import find_own_cuts
@@ -29,8 +30,7 @@ def check_cut(study: Study, procedure: Procedure, thresholds: float | Sequence[f
     reached: dict[str, float] = {}
     if reported.tests < study.tests and not math.isinf(cut):
         reached = _reached(study, np.broadcast_to(thresholds, study.layout.shape[1]), cut)
-    # A step-up rule adjusts a p-value by the larger ones too; Bonferroni's and Holm's do not.
-    has_bounds = procedure.method != "bonferroni" and reported.tests < study.tests
+    has_bounds = METHODS[study.plan.context.options.method].steps_up and reported.tests < study.tests
     if not reached:
         study.notes.record(Check.CUT.passed())
         if has_bounds and study.plan.context.options.all:
