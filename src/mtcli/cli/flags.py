@@ -2,6 +2,7 @@
 
 import contextlib
 import decimal
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -71,6 +72,16 @@ def quiet_flag(heading: str = Heading.OUTPUT) -> Flag:
 
 
 class CommandWithHeadings(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Refuses a second value for an option that takes one. click would keep the last in silence."""
+        _, _, typed = self.make_parser(ctx).parse_args(args=list(args))
+        for parameter, times in Counter(typed).items():
+            if times > 1 and isinstance(parameter, click.Option) and not (parameter.multiple or parameter.is_flag):
+                raise click.UsageError(
+                    f"{parameter.opts[0]} is given {times} times, but takes one value. {_instead(parameter)}", ctx
+                )
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {COMMON: []}
         for parameter in self.get_params(ctx):
@@ -80,3 +91,9 @@ class CommandWithHeadings(click.Command):
         for heading, records in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(records, col_max=24)
+
+
+def _instead(parameter: click.Option) -> str:
+    if parameter.name == "where":
+        return "Join the conditions with AND."
+    return "Give it once, and run the command again for each other value."
