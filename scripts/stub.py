@@ -15,6 +15,7 @@ from typing import Any, Literal
 
 import polars as pl
 
+from mtcli.api.inspection import Inspection
 from mtcli.api.result import Result
 from mtcli.errors import DataError, FailedCheck, MtcliError, UsageError
 from mtcli.interface.options import Path
@@ -26,7 +27,7 @@ __version__: str
 
 def _written(annotation: object) -> str:
     text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
-    text = re.sub(r"collections\.abc\.|typing\.|mtcli\.api\.result\.", "", text).replace("NoneType", "None")
+    text = re.sub(r"collections\.abc\.|typing\.|mtcli\.api\.\w+\.", "", text).replace("NoneType", "None")
     return _without_unions(text)
 
 

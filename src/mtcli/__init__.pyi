@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import polars as pl
 
+from mtcli.api.inspection import Inspection
 from mtcli.api.result import Result
 from mtcli.errors import DataError, FailedCheck, MtcliError, UsageError
 from mtcli.interface.options import Path
@@ -23,6 +24,7 @@ __all__ = [
     "censor",
     "genes",
     "ihw",
+    "inspect",
     "lfdr",
     "simulate",
 ]
@@ -51,6 +53,8 @@ def adapt(
     se_col: str | None = None,
     df: float | str | None = None,
     where: str | None = None,
+    once_per: str | Sequence[str] | None = None,
+    misnamed: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -113,10 +117,10 @@ def adapt(
     classifier
         How the covariates enter the model. One of "logit", "network". Example: classifier="network"
     seed
-        Seeds all that is random. Example: seed=7
+        Seeds all that is random, above all the random folds. Example: seed=7
     categorical
-        A covariate whose values are unordered labels. For input in memory, it may be an array. Give
-        several as a list. Example: categorical="chromatin_state"
+        A covariate whose values are unordered labels: a column, an SQL expression or 'file'. For input
+        in memory, it may be an array. Give several as a list. Example: categorical="chromatin_state"
     independent
         Your word that a covariate from another study shares no samples with this one. If the check of
         that fails, it is then only a warning. Example: independent=True
@@ -138,6 +142,12 @@ def adapt(
         column. inf says that the errors are known. Example: df=20
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
+    once_per
+        Rows with the same values in these columns, and the same p-value, are one test. The first row
+        stands for it. Example: once_per=["variant", "gene"]
+    misnamed
+        This column does not hold what its name suggests, so nothing is refused because of its name.
+        Give several as a list. Example: misnamed="r2"
     columns
         Names for the columns of a text file without a header. Example: columns=["gene", "pvalue"]
     sep
@@ -160,7 +170,8 @@ def adapt(
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
     chrom_col
-        The chromosomes, for `bed` and for loci. Default: recognised. Example: chrom_col="CHR"
+        The chromosomes, for `bed`, loci and the report's Manhattan plot. Default: recognised. Example:
+        chrom_col="CHR"
     pos_col
         The positions, from 1. Default: recognised. Example: pos_col="BP"
     summary
@@ -208,6 +219,8 @@ def adjust(
     inflation: float | str | None = None,
     z_col: str | None = None,
     where: str | None = None,
+    once_per: str | Sequence[str] | None = None,
+    misnamed: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -244,7 +257,7 @@ def adjust(
         "scan.parquet"
     method
         gbh and stratified need `group_col`, and block needs `fold_col`. One of "bh", "by", "block",
-        "bonferroni", "holm", "storey", "gbh", "stratified". Example: method="block"
+        "bonferroni", "holm", "hochberg", "storey", "gbh", "stratified". Example: method="block"
     alpha
         The error rate to control. Example: alpha=0.1
     p_col
@@ -292,6 +305,12 @@ def adjust(
         Test these z-values, in place of p-values. Example: z_col="stat"
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
+    once_per
+        Rows with the same values in these columns, and the same p-value, are one test. The first row
+        stands for it. Example: once_per=["variant", "gene"]
+    misnamed
+        This column does not hold what its name suggests, so nothing is refused because of its name.
+        Give several as a list. Example: misnamed="r2"
     columns
         Names for the columns of a text file without a header. Example: columns=["gene", "pvalue"]
     sep
@@ -314,7 +333,8 @@ def adjust(
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
     chrom_col
-        The chromosomes, for `bed` and for loci. Default: recognised. Example: chrom_col="CHR"
+        The chromosomes, for `bed`, loci and the report's Manhattan plot. Default: recognised. Example:
+        chrom_col="CHR"
     pos_col
         The positions, from 1. Default: recognised. Example: pos_col="BP"
     tests
@@ -375,6 +395,7 @@ def cars(
     p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
     p_floor: float | None = None,
     where: str | None = None,
+    misnamed: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -435,6 +456,9 @@ def cars(
         Raise smaller p-values to this, where zeros come from rounding. Example: p_floor=0.0005
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
+    misnamed
+        This column does not hold what its name suggests, so nothing is refused because of its name.
+        Give several as a list. Example: misnamed="r2"
     columns
         Names for the columns of a text file without a header. Example: columns=["gene", "pvalue"]
     sep
@@ -484,6 +508,7 @@ def censor(
     p_col: str | None = None,
     p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
     where: str | None = None,
+    misnamed: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -525,8 +550,8 @@ def censor(
         Also count the tests of each gene, for `mtcli genes`. For input in memory, it may be an array.
         Example: gene_col="phenotype_id"
     categorical
-        A covariate whose values are unordered labels. For input in memory, it may be an array. Give
-        several as a list. Example: categorical="chromatin_state"
+        A covariate whose values are unordered labels: a column, an SQL expression or 'file'. For input
+        in memory, it may be an array. Give several as a list. Example: categorical="chromatin_state"
     folds
         The number of random folds, or of folds to group more than 64 values into. Default: 5. Example:
         folds=10
@@ -541,6 +566,9 @@ def censor(
         p_scale="neglog10"
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
+    misnamed
+        This column does not hold what its name suggests, so nothing is refused because of its name.
+        Give several as a list. Example: misnamed="r2"
     columns
         Names for the columns of a text file without a header. Example: columns=["gene", "pvalue"]
     sep
@@ -563,7 +591,8 @@ def censor(
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
     chrom_col
-        The chromosomes, for `bed` and for loci. Default: recognised. Example: chrom_col="CHR"
+        The chromosomes, for `bed`, loci and the report's Manhattan plot. Default: recognised. Example:
+        chrom_col="CHR"
     pos_col
         The positions, from 1. Default: recognised. Example: pos_col="BP"
     summary
@@ -603,6 +632,8 @@ def genes(
     p_floor: float | None = None,
     inflation: float | str | None = None,
     where: str | None = None,
+    once_per: str | Sequence[str] | None = None,
+    misnamed: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -668,8 +699,8 @@ def genes(
         Run a separate analysis for each value of this column, such as each tissue. For input in memory,
         it may be an array. Example: each="tissue"
     categorical
-        A covariate whose values are unordered labels. For input in memory, it may be an array. Give
-        several as a list. Example: categorical="chromatin_state"
+        A covariate whose values are unordered labels: a column, an SQL expression or 'file'. For input
+        in memory, it may be an array. Give several as a list. Example: categorical="chromatin_state"
     independent
         Your word that a covariate from another study shares no samples with this one. If the check of
         that fails, it is then only a warning. Example: independent=True
@@ -698,6 +729,12 @@ def genes(
         takes their median's inflation, as PLINK does. Example: inflation=1.05
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
+    once_per
+        Rows with the same values in these columns, and the same p-value, are one test. The first row
+        stands for it. Example: once_per=["variant", "gene"]
+    misnamed
+        This column does not hold what its name suggests, so nothing is refused because of its name.
+        Give several as a list. Example: misnamed="r2"
     columns
         Names for the columns of a text file without a header. Example: columns=["gene", "pvalue"]
     sep
@@ -720,7 +757,8 @@ def genes(
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
     chrom_col
-        The chromosomes, for `bed` and for loci. Default: recognised. Example: chrom_col="CHR"
+        The chromosomes, for `bed`, loci and the report's Manhattan plot. Default: recognised. Example:
+        chrom_col="CHR"
     pos_col
         The positions, from 1. Default: recognised. Example: pos_col="BP"
     snps
@@ -794,6 +832,8 @@ def ihw(
     inflation: float | str | None = None,
     z_col: str | None = None,
     where: str | None = None,
+    once_per: str | Sequence[str] | None = None,
+    misnamed: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -870,10 +910,10 @@ def ihw(
         Run a separate analysis for each value of this column, such as each tissue. For input in memory,
         it may be an array. Example: each="tissue"
     seed
-        Seeds all that is random. Example: seed=7
+        Seeds all that is random, above all the random folds. Example: seed=7
     categorical
-        A covariate whose values are unordered labels. For input in memory, it may be an array. Give
-        several as a list. Example: categorical="chromatin_state"
+        A covariate whose values are unordered labels: a column, an SQL expression or 'file'. For input
+        in memory, it may be an array. Give several as a list. Example: categorical="chromatin_state"
     independent
         Your word that a covariate from another study shares no samples with this one. If the check of
         that fails, it is then only a warning. Example: independent=True
@@ -913,6 +953,12 @@ def ihw(
         Test these z-values, in place of p-values. Example: z_col="stat"
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
+    once_per
+        Rows with the same values in these columns, and the same p-value, are one test. The first row
+        stands for it. Example: once_per=["variant", "gene"]
+    misnamed
+        This column does not hold what its name suggests, so nothing is refused because of its name.
+        Give several as a list. Example: misnamed="r2"
     columns
         Names for the columns of a text file without a header. Example: columns=["gene", "pvalue"]
     sep
@@ -935,7 +981,8 @@ def ihw(
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
     chrom_col
-        The chromosomes, for `bed` and for loci. Default: recognised. Example: chrom_col="CHR"
+        The chromosomes, for `bed`, loci and the report's Manhattan plot. Default: recognised. Example:
+        chrom_col="CHR"
     pos_col
         The positions, from 1. Default: recognised. Example: pos_col="BP"
     snps
@@ -979,6 +1026,76 @@ def ihw(
         scheduler="scheduler.json"
     """
 
+def inspect(
+    data: Any,
+    *,
+    p_col: str | None = None,
+    summary: str | os.PathLike[str] | None = None,
+    p_scale: Literal["p", "neglog10", "log10", "ln"] | None = None,
+    z_col: str | None = None,
+    where: str | None = None,
+    once_per: str | Sequence[str] | None = None,
+    misnamed: str | Sequence[str] | None = None,
+    columns: str | Sequence[str] | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    complete: bool = False,
+    tests: int | None = None,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    tmpdir: str | os.PathLike[str] | None = None,
+) -> Inspection:
+    """Read the input and test nothing: show its format, its tool, each column's role and its p-values.
+
+    It says whether the input looks whole, and gives the command that fits. That command follows the
+    advice of the checks, which is shown with it.
+
+    Parameters
+    ----------
+    data
+        A path, a list of paths, a polars, pandas or Arrow table, or an array of p-values. Example:
+        "scan.parquet"
+    p_col
+        The p-values: a name, a position from 1 or an SQL expression. Default: recognised. Example:
+        p_col="P.Value"
+    summary
+        Write all that is shown as JSON. Example: summary="summary.json"
+    p_scale
+        What that column holds. Default: from its name. One of "p", "neglog10", "log10", "ln". Example:
+        p_scale="neglog10"
+    z_col
+        Test these z-values, in place of p-values. Example: z_col="stat"
+    where
+        Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
+    once_per
+        Rows with the same values in these columns, and the same p-value, are one test. The first row
+        stands for it. Example: once_per=["variant", "gene"]
+    misnamed
+        This column does not hold what its name suggests, so nothing is refused because of its name.
+        Give several as a list. Example: misnamed="r2"
+    columns
+        Names for the columns of a text file without a header. Example: columns=["gene", "pvalue"]
+    sep
+        The separator of a text file: a character, tab, space or whitespace. Default: detected. Example:
+        sep=";"
+    encoding
+        The encoding of a text file. Default: UTF-8, UTF-16 or Windows-1252, detected. Example:
+        encoding="latin1"
+    sheet
+        The sheet of an .xlsx file: its name, or its position from 1. Example: sheet="results"
+    complete
+        The input holds every test, although it looks cut. Example: complete=True
+    tests
+        The number of all tests. Example: tests=2_742_112
+    threads
+        Use so many threads. Default: the CPUs that this job was given. Example: threads=4
+    memory
+        Stay under this much memory, such as 400M. Example: memory="500M"
+    tmpdir
+        The folder for scratch files. Default: $TMPDIR. Example: tmpdir="/scratch"
+    """
+
 def lfdr(
     data: Any,
     *,
@@ -1000,6 +1117,8 @@ def lfdr(
     p_floor: float | None = None,
     inflation: float | str | None = None,
     where: str | None = None,
+    once_per: str | Sequence[str] | None = None,
+    misnamed: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -1056,8 +1175,8 @@ def lfdr(
         recognised by its name. For input in memory, it may be an array. Give several as a list.
         Example: covariate_col="baseMean"
     categorical
-        A covariate whose values are unordered labels. For input in memory, it may be an array. Give
-        several as a list. Example: categorical="chromatin_state"
+        A covariate whose values are unordered labels: a column, an SQL expression or 'file'. For input
+        in memory, it may be an array. Give several as a list. Example: categorical="chromatin_state"
     independent
         Your word that a covariate from another study shares no samples with this one. If the check of
         that fails, it is then only a warning. Example: independent=True
@@ -1080,6 +1199,12 @@ def lfdr(
         takes their median's inflation, as PLINK does. Example: inflation=1.05
     where
         Use only the rows that meet this SQL condition. Example: where="TEST = 'ADD'"
+    once_per
+        Rows with the same values in these columns, and the same p-value, are one test. The first row
+        stands for it. Example: once_per=["variant", "gene"]
+    misnamed
+        This column does not hold what its name suggests, so nothing is refused because of its name.
+        Give several as a list. Example: misnamed="r2"
     columns
         Names for the columns of a text file without a header. Example: columns=["gene", "pvalue"]
     sep
@@ -1102,7 +1227,8 @@ def lfdr(
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
     chrom_col
-        The chromosomes, for `bed` and for loci. Default: recognised. Example: chrom_col="CHR"
+        The chromosomes, for `bed`, loci and the report's Manhattan plot. Default: recognised. Example:
+        chrom_col="CHR"
     pos_col
         The positions, from 1. Default: recognised. Example: pos_col="BP"
     summary
@@ -1154,7 +1280,7 @@ def simulate(
         The format of standard output. Default: tsv. One of "tsv", "csv", "arrow", "parquet". Example:
         format="csv"
     seed
-        Seeds all that is random. Example: seed=7
+        Seeds all that is random, above all the random folds. Example: seed=7
     output
         Write the rows to this .tsv or .csv (with .gz or .zst), .parquet, .arrow or .xlsx file. Without
         it, the command prints them and the Python function returns them. For the model hqtl, a folder.

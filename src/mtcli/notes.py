@@ -24,6 +24,7 @@ class Notes:
     verdicts: list[Verdict] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    is_silent: bool = False  # True to keep them without logging them
 
     def record(self, *verdicts: Verdict) -> None:
         """Keep what checks found, and tell the user of each failure."""
@@ -50,15 +51,19 @@ class Notes:
     def note(self, text: str) -> None:
         """Something that bears on power, not on validity."""
         self.notes.append(text)
-        _log(logging.INFO, "note: ", text)
+        self._log(logging.INFO, "note: ", text)
 
     def tell(self, text: str) -> None:
-        _log(logging.INFO, None, text)
+        self._log(logging.INFO, None, text)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
-            _log(logging.WARNING, "", text)
+            self._log(logging.WARNING, "", text)
+
+    def _log(self, level: int, kind: str | None, text: str) -> None:
+        if not self.is_silent:
+            _log(level, kind, text)
 
 
 class Parts:

@@ -3,7 +3,9 @@
 import math
 import numbers
 import os
-from collections.abc import Collection
+import re
+import shlex
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 from mtcli.errors import UsageError
@@ -71,3 +73,21 @@ def as_list(value: Any) -> list[Any]:
 
 def comma_list(value: Any) -> list[Any]:
     return [item.strip() for item in value.split(",")] if isinstance(value, str) else as_list(value)
+
+
+def as_flags(keywords: Mapping[str, Any]) -> str:
+    """Options as they are typed in a shell. A list repeats its flag."""
+    words = []
+    for name, given in keywords.items():
+        for value in as_list(given):
+            words.append(flag_of(name))
+            if value is not True:
+                words.append(_quoted(str(value)))
+    return " ".join(words)
+
+
+def _quoted(text: str) -> str:
+    """SQL has single quotes, so it reads best in double ones, where the shell leaves those alone."""
+    if shlex.quote(text) != text and not re.search(r'["$`\\!]', text):
+        return f'"{text}"'
+    return shlex.quote(text)

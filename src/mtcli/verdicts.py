@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 
+from mtcli.errors import Remedy
+
 
 class Outcome(StrEnum):
     PASSED = "passed"
@@ -37,6 +39,11 @@ class Check(Enum):
     ENOUGH_TESTS = ("there are enough tests to estimate a density", Stake.GUARANTEE, "the tests are too few")
     STANDARD_NULL = ("null statistics follow the assumed distribution", Stake.GUARANTEE, "the null does not fit")
     COVARIATE_KNOWN = ("the covariate is known to be safe, or was named", Stake.DOUBT)
+    RIGHT_P = ("no other column may be the p-value that is meant", Stake.DOUBT)
+    EACH_TEST_ONCE = ("no test has several rows", Stake.DOUBT)
+    ONE_KIND = ("the rows are tests of one kind", Stake.DOUBT)
+    RELIABLE = ("the tool flags no test as unreliable", Stake.DOUBT)
+    ADJUSTED_WHOLE = ("no rows were dropped before the input's own adjustment", Stake.DOUBT)
     UNLINKED = ("nothing suggests that the tests are dependent", Stake.DOUBT)
     UNCORRELATED = ("null-looking tests do not follow the other study's", Stake.DOUBT)
     LITTLE_INFLATED = ("the median statistic is near that of a null", Stake.DOUBT)
@@ -64,8 +71,8 @@ class Check(Enum):
     def passed(self, subject: str | None = None) -> "Verdict":
         return Verdict(self, Outcome.PASSED, "", subject)
 
-    def failed(self, reason: str, subject: str | None = None) -> "Verdict":
-        return Verdict(self, Outcome.FAILED, reason, subject)
+    def failed(self, reason: str, subject: str | None = None, remedy: Remedy | None = None) -> "Verdict":
+        return Verdict(self, Outcome.FAILED, reason, subject, remedy)
 
     def not_possible(self, reason: str, subject: str | None = None) -> "Verdict":
         return Verdict(self, Outcome.NOT_POSSIBLE, reason, subject)
@@ -79,6 +86,7 @@ class Verdict:
     outcome: Outcome
     reason: str  # for a failure, the whole message to the user
     subject: str | None  # the column, where a check runs on several
+    remedy: Remedy | None = None
 
     @property
     def has_failed(self) -> bool:

@@ -99,7 +99,7 @@ def test_each_parameter_of_simulate_reaches_its_model(name):
 def test_help_starts_with_a_few_common_options_and_lists_each_flag_once(command):
     text = CliRunner().invoke(main, [command, "--help"]).output
     common, *others = text[text.index("Common options:") :].split("\n\n")
-    assert "--output" in common
+    assert "--output" in common or command == "inspect"
     assert len(re.findall("^  -", common, re.MULTILINE)) <= 7
     assert len(others) >= 4
     for flag in flags_of(command).values():

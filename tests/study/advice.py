@@ -6,7 +6,8 @@ import shlex
 import mtcli
 from mtcli.cli.main import main
 
-_OPTION = re.compile(r"""[Pp]ass (--[\w-]+(?: "[^"]*"| [\w-]+(?=[ .]))?)""")
+_VALUE = r""""[^"]*"|'(?:[^']|'"'"')*'|[\w][\w,.-]*?(?=[.,;]?(?:\s|$))"""
+_OPTIONS = re.compile(rf"[Pp]ass((?: --[\w-]+(?: (?!or |in |with )(?:{_VALUE}))?)+)")
 
 
 def refusal(*arguments):
@@ -27,7 +28,12 @@ def run(command, *arguments):
 
 
 def follow(message, *arguments):
-    """Run the command that a message gives, or else add the first option that it says to pass."""
+    """Run the command that a message gives, or else add the first options that it says to pass."""
     if command := re.search(r"^  mtcli (.*)$", message, re.MULTILINE):
         return run(*shlex.split(command[1]))
-    return run(*arguments, *shlex.split(_OPTION.search(message)[1]))
+    advised = shlex.split(_OPTIONS.search(message)[1])
+    kept = list(arguments)
+    for flag in {*advised} & {*map(str, kept)} - {"--misnamed"}:  # the advised value replaces the given one
+        if flag.startswith("--"):
+            del kept[kept.index(flag) : kept.index(flag) + 2]
+    return run(*kept, *advised)

@@ -93,7 +93,7 @@ def test_stretches_that_are_too_short_are_not_advised_again():
 def test_independent_tests_need_no_id_as_their_fold():
     table = clustered(rng())
     failed = verdict(mtcli.ihw(table, covariate_col="x", fold_col="row"))
-    assert failed["reason"].endswith("If the tests are independent, leave out --fold-col.")
+    assert "If the tests are independent, leave out --fold-col." in failed["reason"]
     assert mtcli.ihw(table, covariate_col="x").failed_checks == []
     assert outcome(table, "row % 5") == "passed"
 
@@ -173,7 +173,7 @@ def test_dependent_genes_are_seen_after_a_filter_and_in_any_order(monkeypatch):
 def test_a_gene_with_one_row_is_not_advised_as_the_fold():
     table = neighbours(rng(), sides=1).drop("chrom").with_row_index("gene")
     (warning,) = mtcli.ihw(table, covariate_col="x").warnings
-    assert "--fold-col gene" not in warning and "adjust --method by" in warning
+    assert "--fold-col gene" not in warning and "adjust INPUT --method by" in warning
 
 
 def test_the_count_of_labels_does_not_depend_on_the_batches():

@@ -1,5 +1,7 @@
 """A file that lacks tests is refused, and a whole one is not."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -135,3 +137,62 @@ def test_the_joined_outputs_of_several_scans_are_counted_together():
     assert not [warning for warning in result.warnings if "FDR column" in warning]
     with pytest.raises(mtcli.DataError, match="Too few"):
         mtcli.adjust(joined, tests=len(P) // 3)
+
+
+def test_a_last_adjusted_value_of_1_is_no_excuse(write):
+    p = np.append(P[:-1:24], np.ones(500))
+    path = write(study("bh", p).head(560).write_csv())
+    result = follow(refusal("adjust", path), "adjust", path)
+    assert (result.tests, result.discoveries) == (len(p), bh(p, len(p)))
+
+
+def test_a_whole_table_under_by_is_no_cut_one():
+    assert mtcli.adjust(study("by", P[::12])).warnings == []
+
+
+def stack():
+    tops = [study("bh", P[start::2]).head(20) for start in (0, 1)]
+    return pl.concat([top.with_columns(region=pl.lit(name)) for top, name in zip(tops, "ab", strict=True)])
+
+
+def test_stacked_analyses_are_counted_together(write):
+    path = write(stack().write_csv())
+    message = refusal("adjust", path)
+    assert "in 2 analyses, one for each region" in message
+    result = follow(message, "adjust", path)
+    assert (result.tests, result.discoveries) == (len(P), bh(stack()["pvalue"], len(P)))
+    assert "Too few" in refusal("adjust", path, "--tests", len(P) // 2)
+
+
+def test_a_stack_without_labels_is_noticed_and_its_bound_is_accepted():
+    with pytest.raises(mtcli.DataError, match="seems to stack several analyses") as caught:
+        mtcli.adjust(stack().drop("region"))
+    least = int(re.search(r"at least ([\d,]*\d)", str(caught.value))[1].replace(",", ""))
+    assert mtcli.adjust(stack().drop("region"), tests=least).tests == least
+
+
+@pytest.mark.parametrize("method", ["bh", "bonferroni", "holm"])
+def test_an_adjusted_column_that_fits_proves_a_table_whole(method):
+    averaged = np.append(P[:40] / 100, np.random.default_rng(0).beta(4, 6, 500))  # as means over draws are
+    assert mtcli.adjust({"pvalue": averaged}).failed_checks == ["whole_input"]
+    assert mtcli.adjust(study(method, averaged)).warnings == []
+
+
+def test_a_table_that_was_cut_and_then_adjusted_is_not_passed_in_silence():
+    with pytest.raises(mtcli.DataError, match="looks cut"):
+        mtcli.adjust(study("bh", P[P < 0.05]))
+    result = mtcli.adjust(study("bh", P[:40]))
+    assert result.failed_checks == []
+    assert "dropped by their p-value before" in result.warnings[0]
+
+
+def test_dense_signal_leaves_few_large_p_values():
+    assert mtcli.adjust({"pvalue": np.append(P[:92], [0.09, 0.24, 0.44, 0.53, 0.66, 0.71, 0.74, 0.76])}).warnings == []
+
+
+@pytest.mark.parametrize(("cut", "is_offered"), [(0.001, False), (0.05, False), (0.1, True)])
+def test_complete_is_offered_only_where_most_rows_stay_no_discoveries(cut, is_offered, write):
+    path = write(pl.DataFrame({"pvalue": P[cut > P]}).write_csv())
+    assert ("--complete" in refusal("adjust", path)) == is_offered
+    result = run("adjust", path, "--complete")
+    assert (result.discoveries < result.tests / 2) == is_offered

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from mtcli.api.inspection import Inspection
 from mtcli.api.result import Result
 from mtcli.interface.commands import COMMANDS
 from mtcli.interface.declaring import Option
@@ -18,12 +19,16 @@ _WIDTH = 100
 
 
 @functools.cache
-def public_function(name: str) -> Callable[..., Result]:
+def public_function(name: str) -> Callable[..., Result | Inspection]:
     command = COMMANDS[name]
     running.module_of(command)  # its libraries load now, while the command line still limits their threads
 
-    def function(data: Any, **keywords: Any) -> Result:
+    def function(data: Any, **keywords: Any) -> Result | Inspection:
         held = InMemoryInput.of(data, keywords)
+        if command.only_describes:
+            return Inspection(
+                running.run(command, held.table if held else data, command.options_from(keywords)).summary
+            )
         if held is None:
             return _run(name, data, **keywords)
         result = _run(name, held.table, **held.keywords)
@@ -32,7 +37,8 @@ def public_function(name: str) -> Callable[..., Result]:
 
     parameters = [inspect.Parameter("data", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=Any)]
     parameters += [_keyword(option) for option in command.options.values()]
-    function.__signature__ = inspect.Signature(parameters, return_annotation=Result)  # type: ignore[attr-defined]
+    returned = Inspection if command.only_describes else Result
+    function.__signature__ = inspect.Signature(parameters, return_annotation=returned)  # type: ignore[attr-defined]
     function.__doc__ = docstring(command.description, {"data": _DATA}, command.options.values())
     function.__name__ = function.__qualname__ = name
     function.__module__ = "mtcli"  # where pickle finds it

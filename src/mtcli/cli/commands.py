@@ -10,7 +10,7 @@ import click
 import mtcli
 from mtcli.cli import startup, terminal
 from mtcli.cli.flags import COMMON, CommandWithHeadings, flag_for, quiet_flag
-from mtcli.interface.commands import Command
+from mtcli.interface.commands import COMMANDS, Command
 from mtcli.interface.options import OUTPUT_FILES
 from mtcli.notes import INVOCATION
 from mtcli.runtime import resources
@@ -38,14 +38,19 @@ def click_command(command: Command) -> click.Command:
 def call(command: str, argument: Any, quiet: bool, **options: Any) -> None:
     """Run the public function of that name, once the libraries' thread limits are set, and report."""
     terminal.listen(quiet)
-    INVOCATION.set(shlex.join(["mtcli", *sys.argv[1:]]))
     threads = resources.allot(options.get("threads"), options.get("memory"), None).threads
     with startup.loading_libraries(threads, may_skip_pandas=options.get("scheduler") is None):
         function = getattr(mtcli, command)
     given = {name: value for name, value in options.items() if value is not None and value != ()}
-    result = function(argument, **given)
+    typed = INVOCATION.set(shlex.join(["mtcli", *sys.argv[1:]]))
+    try:
+        result = function(argument, **given)
+    finally:
+        INVOCATION.reset(typed)
     terminal.clear_progress()
-    if result is not None:
+    if result is not None and COMMANDS[result.summary["command"]].only_describes:
+        terminal.show(str(result), is_output_taken=given.get("summary") == "-")
+    elif result is not None:
         terminal.tell_result(result.summary)
         terminal.name_files(_written(given, result.summary))
 

@@ -7,6 +7,9 @@ from collections.abc import Collection
 from mtcli.interface.procedures import METHODS, OTHER_NAMES
 
 _COMMANDS = {
+    "check": "inspect",
+    "describe": "inspect",
+    "info": "inspect",
     "egenes": "genes",
     "gene": "genes",
     "p.adjust": "adjust",
@@ -33,7 +36,7 @@ def for_command(typed: str, commands: Collection[str]) -> str:
     if method in METHODS:
         return f"It is a method: run `mtcli adjust --method {method}`."
     if os.path.exists(typed):
-        return "A command comes before the file: `mtcli ihw` weights by a covariate, and `mtcli adjust` does not."
+        return "A command comes before the file. `mtcli inspect FILE` says which one fits."
     if close := difflib.get_close_matches(name, commands, n=1):
         return f"Did you mean `mtcli {close[0]}`?"
     return f"The commands are {', '.join(commands)}."

@@ -44,6 +44,8 @@ def main() -> None:
     """Multiple testing for huge p-value files.
 
     \b
+    What a file holds, and the command that fits it:
+      mtcli inspect scan.parquet
     The eGenes of a QTL scan:
       mtcli genes scan.parquet -o egenes.tsv --report report.html
     Its variant-gene pairs, or any other linked tests:

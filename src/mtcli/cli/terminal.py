@@ -7,9 +7,12 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+import click
+
 from mtcli.interface import headline
 from mtcli.interface.commands import COMMANDS
 from mtcli.notes import LOG, PROGRESS, STAGES, counted, level_of
+from mtcli.validate import flag_of
 
 _UNEXPECTED_COST = 0.5  # of a stage that was not announced, in first passes
 _SECONDS_TO_JUDGE = 1.0
@@ -71,10 +74,21 @@ def _write(text: str) -> None:
         sys.stderr.flush()
 
 
+def _printable(text: str) -> str:
+    """Control characters, which may come from a user's file, are shown as escapes."""
+    return "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)
+
+
 def say(text: str) -> None:
-    """Print a message. Control characters, which may come from a user's file, are shown as escapes."""
-    plain = "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)
-    _write(f"{_CLEAR_LINE if _on_terminal() else ''}{plain}\n")
+    _write(f"{_CLEAR_LINE if _on_terminal() else ''}{_printable(text)}\n")
+
+
+def show(page: str, is_output_taken: bool) -> None:
+    """Print a page that is the command's result: on standard output, unless a file is written there."""
+    if is_output_taken:
+        LOG.info("%s", page)
+    else:
+        click.echo(_printable(page).encode(errors="replace"))
 
 
 class _Handler(logging.Handler):
@@ -166,7 +180,8 @@ def _tests(summary: dict[str, Any]) -> str:
     if summary["missing"]:
         asides.append(f"{summary['missing']:,} rows without a p-value")
     if summary["filtered"]:
-        asides.append(f"{summary['filtered']:,} rows left out by --where")
+        filters = [flag_of(name) for name in ("where", "once_per") if summary.get(name)]
+        asides.append(f"{summary['filtered']:,} rows left out by {' and '.join(filters)}")
     tests = f"{summary['tests']:,} tests"
     return f"{tests} ({'; '.join(asides)})" if asides else tests
 

@@ -1,5 +1,7 @@
 """The hashes behind folds and checksums. Shards, seeds and summaries depend on them, so they must never change."""
 
+import functools
+
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -43,6 +45,11 @@ def of_names(names: pa.Array) -> Words:
         starts = np.frombuffer(offsets, np.int32)[names.offset :]
         _hash_names(frozen(starts), frozen(np.frombuffer(text or b"", np.uint8)), hashes)
     return hashes
+
+
+def combined(by_column: list[Words]) -> Words:
+    """One hash of each row's hashes in several columns."""
+    return functools.reduce(lambda hashes, more: hashes * GOLDEN + more, by_column)
 
 
 @kernel

@@ -11,9 +11,10 @@ import pyarrow as pa
 from mtcli.arrays import Floats, Ints
 from mtcli.interface.options import PScale
 from mtcli.tables import values
-from mtcli.tables.batch import constant
+from mtcli.tables.batch import Batch, constant
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
+from mtcli.tables.table import TableBatch
 from mtcli.tables.values import Labels
 
 Values = Floats | Labels
@@ -125,6 +126,20 @@ class FileAsFold:
 
     text: str = "file"
     labels: dict[str, str] = field(default_factory=dict, compare=False)  # of files that do not go by their own name
+
+
+@dataclass(frozen=True)
+class FileAsLevel(Expression):
+    """Stands for `--categorical file`: a row's level is the name of its file."""
+
+    text: str = FileAsFold.text
+    columns: tuple[str, ...] = ()
+    sql: str | None = "the name of the file"  # like SQL, it is computed and is no column
+    kind: pa.DataType | None = field(default_factory=pa.string)
+
+    def values(self, batch: Batch) -> pa.Array:
+        assert isinstance(batch, TableBatch)
+        return constant(batch.file_name, batch.rows)
 
 
 def text_of(source: Expression | FileAsFold | None) -> str | None:

@@ -13,7 +13,7 @@ from mtcli.interface.options import OPTIONS, Hypothesis, Options
 from mtcli.interface.procedures import METHODS, OTHER_NAMES
 
 _P_VALUES = "p_col p_scale"
-_READING = "where columns sep encoding sheet complete"
+_READING = "where misnamed columns sep encoding sheet complete"
 _COVARIATES = "covariate_col categorical independent"
 _OTHER_FILES = "join on bed chrom_col pos_col"
 _CUT = "snps genes pairs cis_dist counts censored_at"
@@ -35,6 +35,7 @@ class Command:
 
     unit: str = "test"  # what a discovery is: a test, or a group of tests by its noun
     decides: bool = True  # False if it makes no discoveries
+    only_describes: bool = False  # True if it writes no rows, and returns its summary
     makes_digest: bool = False
     adjust_can_stand_in: bool = False  # without a covariate, `adjust` answers the same question
     slow_stages: Mapping[str, float] = field(default_factory=dict)  # for the progress bar, in first passes
@@ -69,6 +70,23 @@ class Command:
         return Options(**values)
 
 
+_INSPECT = Command(
+    "inspect",
+    "mtcli.methods.inspect",
+    purpose="Show what a file holds, and the command that fits it. Start here.",
+    description="""Read the input and test nothing: show its format, its tool, each column's role and its p-values.
+
+    It says whether the input looks whole, and gives the command that fits. That command follows the advice of the
+    checks, which is shown with it.
+    """,
+    examples=("mtcli inspect results.tsv", "mtcli inspect 'out.cis_qtl_pairs.*.parquet' --summary inspected.json"),
+    keywords=f"z_col once_per tests summary threads memory tmpdir {_P_VALUES} {_READING}",
+    common="p_col summary",
+    changes={"summary": {"help": "Write all that is shown as JSON."}},
+    decides=False,
+    only_describes=True,
+    makes_digest=True,
+)
 _IHW = Command(
     "ihw",
     "mtcli.methods.ihw",
@@ -85,7 +103,7 @@ _IHW = Command(
         "mtcli ihw cis.txt --snps snpsloc.txt --genes geneloc.txt --pairs cis --method block",
     ),
     keywords="method k storey storey_tau tau threshold locus_dist each seed fold_col folds splits bins breaks smooth "
-    f"lambda_ learner z_col inflation loci weights {_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
+    f"lambda_ learner z_col once_per inflation loci weights {_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="covariate_col fold_col method alpha output report",
     makes_digest=True,
     adjust_can_stand_in=True,
@@ -103,7 +121,7 @@ _GENES = Command(
         "mtcli genes cis.txt --snps snpsloc.txt --genes geneloc.txt --pairs cis -o egenes.tsv",
         "mtcli genes 'out.cis_qtl_pairs.*.parquet' --fold-col file --variants pairs.tsv",
     ),
-    keywords="gene_col combine method storey each fold_col folds bins breaks inflation variants weights "
+    keywords="gene_col combine method storey each fold_col folds bins breaks once_per inflation variants weights "
     f"{_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="gene_col covariate_col alpha output variants report",
     changes={
@@ -126,7 +144,7 @@ _ADJUST = Command(
         "mtcli adjust scan.parquet --method block --fold-col chrom -o hits.parquet",
         "mtcli adjust cis.txt --tests 2742112",
     ),
-    keywords="method k weight_col cost_col group_col fold_col folds tau storey each z_col inflation tests "
+    keywords="method k weight_col cost_col group_col fold_col folds tau storey each z_col once_per inflation tests "
     f"{_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="method alpha p_col output all",
     changes={
@@ -154,7 +172,7 @@ _ADAPT = Command(
         "mtcli adapt results.tsv --covariate-col peptides --alpha 0.1",
         "mtcli adapt effects.tsv --z-col beta --se-col se --df 20",
     ),
-    keywords="z_col se_col df inflation null delta mask shape symmetric classifier seed "
+    keywords="z_col se_col df once_per inflation null delta mask shape symmetric classifier seed "
     f"{_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_TESTING}",
     common="covariate_col z_col alpha output report",
     changes={
@@ -180,7 +198,7 @@ _LFDR = Command(
         "mtcli lfdr deseq2.csv --z-col stat --null empirical",
         "mtcli lfdr gwas.tsv --group-col region --gain-col priority",
     ),
-    keywords=f"z_col inflation null group_col bins breaks cost_col gain_col "
+    keywords=f"z_col once_per inflation null group_col bins breaks cost_col gain_col "
     f"{_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_TESTING}",
     common="z_col null group_col alpha output report",
     changes={
@@ -234,4 +252,4 @@ _CENSOR = Command(
     },
     decides=False,
 )
-COMMANDS = {command.name: command for command in (_IHW, _GENES, _ADJUST, _ADAPT, _LFDR, _CARS, _CENSOR)}
+COMMANDS = {command.name: command for command in (_INSPECT, _IHW, _GENES, _ADJUST, _ADAPT, _LFDR, _CARS, _CENSOR)}

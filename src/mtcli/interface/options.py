@@ -133,7 +133,13 @@ class Options:
     )
     classifier: Literal["logit", "network"] = _method("How the covariates enter the model.", '"network"', "logit")
     sparse: bool = _method("Discover only tests whose auxiliary statistic stands out.", "True", False)
-    seed: int = _method("Seeds all that is random.", "7", DEFAULT_SEED, reads=int, check=partial(whole_number, least=0))
+    seed: int = _method(
+        "Seeds all that is random, above all the random folds.",
+        "7",
+        DEFAULT_SEED,
+        reads=int,
+        check=partial(whole_number, least=0),
+    )
     at: float = _method(
         "Keep the rows with a p-value at or under this.",
         "1e-3",
@@ -152,7 +158,7 @@ class Options:
         array_column="covariate",
     )
     categorical: PerTest = _weights(
-        "A covariate whose values are unordered labels.",
+        "A covariate whose values are unordered labels: a column, an SQL expression or 'file'.",
         '"chromatin_state"',
         metavar="COL",
         repeats=True,
@@ -268,6 +274,17 @@ class Options:
         metavar="N|COL",
     )
     where: str | None = _input("Use only the rows that meet this SQL condition.", "\"TEST = 'ADD'\"", metavar="SQL")
+    once_per: Names = _input(
+        "Rows with the same values in these columns, and the same p-value, are one test. The first row stands for it.",
+        '["variant", "gene"]',
+        metavar="A,B,...",
+    )
+    misnamed: Names = _input(
+        "This column does not hold what its name suggests, so nothing is refused because of its name.",
+        '"r2"',
+        metavar="COL",
+        repeats=True,
+    )
     columns: Names = _input(
         "Names for the columns of a text file without a header.", '["gene", "pvalue"]', metavar="A,B,..."
     )
@@ -299,7 +316,7 @@ class Options:
         repeats=True,
     )
     chrom_col: str | None = _other_files(
-        "The chromosomes, for --bed and for loci. Default: recognised.", '"CHR"', metavar="COL"
+        "The chromosomes, for --bed, loci and the report's Manhattan plot. Default: recognised.", '"CHR"', metavar="COL"
     )
     pos_col: str | None = _other_files("The positions, from 1. Default: recognised.", '"BP"', metavar="COL")
 

@@ -114,7 +114,7 @@ def _plan_with_statistics(context: Context, table: Table, t1_col: str | None, t2
 def _plan_with_samples(context: Context, table: Table, variances: Variances) -> tuple[Plan, Floats]:
     """The plan, and the nodes of T₁ on the scale on which its nulls are standard normal."""
     samples = choose_samples(table, context.options, variances)
-    columns = Columns(context, table, Roles(table), TestedColumn(Expression("T1", ()), None))
+    columns = Columns(context, table, Roles(table, context.options.misnamed), TestedColumn(Expression("T1", ()), None))
     reader = columns.reader((Covariate(Expression("T2", ()), False, AUXILIARY),))
     refuse_filter_on_samples(reader.where, samples)
     z = cars.PRIMARY.values

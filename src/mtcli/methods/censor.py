@@ -72,7 +72,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     job = CensorJob(cut, settings.hidden, settings.new_counter, watched_columns(columns, reader), settings.group_cells)
     censored = censor_rows(context.open_scan(table, reader, once=True), job, writer)
     check_rows(columns, reader, censored.first_pass)
-    whole = check_whole(columns, censored.first_pass, _REMEDY)
+    whole = check_whole(columns, censored.first_pass, None, _REMEDY)
     context.notes.record(whole)
 
     total = censored.first_pass.total

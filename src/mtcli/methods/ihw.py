@@ -6,7 +6,7 @@ from typing import Any
 from mtcli import validate
 from mtcli.engine.decisions.weighted import BlockDecision
 from mtcli.interface.learners import LEARNERS
-from mtcli.interface.options import Options
+from mtcli.interface.options import DEFAULT_SEED, Options
 from mtcli.interface.procedures import METHODS, THRESHOLD, check_storey_fits
 from mtcli.methods import block, guarantees, splits, steps
 from mtcli.methods.describing import Conclusion, Description, describe
@@ -89,6 +89,11 @@ def _plan(context: Context, data: Any, threshold: Threshold | None) -> Plan:
     if threshold:
         check_has_positions(plan.columns.positions, threshold, plan.table.name)
     splits.check_folds_are_random(plan, options.splits)
+    if plan.reader.fold is not None and options.seed != DEFAULT_SEED:
+        context.notes.warn(
+            f"--seed does not change the folds, which follow {plan.reader.fold.text}. It only seeds the tuning of the "
+            "weights, so another seed is no test of how stable the result is. Leave it out."
+        )
     if METHODS[options.method].reshapes_by_fold:
         block.check_has_folds(plan)
     return plan

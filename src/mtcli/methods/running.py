@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import pyarrow as pa
 
-from mtcli.errors import FailedCheck
+from mtcli.errors import ColumnError, FailedCheck
 from mtcli.interface.commands import Command
 from mtcli.interface.options import Options
 from mtcli.methods import summary
@@ -47,7 +47,7 @@ def run(command: Command, data: Any, options: Options) -> FinishedRun:
     module = module_of(command)
     options = module.checked(options)
     check_goes_with_each(options)
-    with _started(command, options) as context:
+    with _started(command, options) as context, _pointing_to_inspect(command):
         outputs = Outputs.open(context)
         if options.each is None:
             return _publish(outputs, module.analyse(outputs, data))
@@ -65,6 +65,16 @@ def _started(command: Command, options: Options) -> Iterator[Context]:
     with contextlib.ExitStack() as cleanup:
         staging = cleanup.enter_context(contextlib.closing(Staging()))
         yield Context(command, options=options, resources=allotted, notes=Notes(), staging=staging, cleanup=cleanup)
+
+
+@contextlib.contextmanager
+def _pointing_to_inspect(command: Command) -> Iterator[None]:
+    try:
+        yield
+    except ColumnError as error:
+        if command.only_describes:
+            raise
+        raise ColumnError(f"{error}\n`mtcli inspect` shows what each column is taken for.") from None
 
 
 def _publish(outputs: Outputs, description: Description) -> FinishedRun:

@@ -21,6 +21,7 @@ from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.covariates import check_covariates
 from mtcli.study.checks.folds import check_given_folds
+from mtcli.study.checks.repeats import check_each_test_once
 from mtcli.study.counting import Tally, digest_request, tally_study
 from mtcli.study.inflation import check_can_correct, with_genomic_control
 from mtcli.study.plan import Plan
@@ -67,6 +68,7 @@ def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: DigestReq
     outputs.reserve(plan.table, [*added, "rejected"])
     expect({"reading": 1.0} | _later_stages(outputs, plan, digest is not None))
     study = with_genomic_control(load(plan, digest))
+    plan.notes.record(check_each_test_once(study))
     expect(_later_stages(outputs, plan, study.first_pass.digest is not None))
     return study
 

@@ -178,6 +178,53 @@ class CensorSummary(TypedDict):
     gene_col: str | None
 
 
+class ColumnRole(TypedDict):
+    name: str
+    role: str
+    meaning: str | None
+    guessed: bool  # from the words in its name, as no tool's profile lists it
+
+
+class FollowedAdvice(TypedDict):
+    reason: str
+    options: str
+
+
+class SuggestedCommand(TypedDict):
+    finds: str
+    command: str
+
+
+class InspectedCounts(TypedDict):
+    """All are None if no column of p-values is recognised."""
+
+    p_col: str | None
+    p_scale: str | None
+    z_col: str | None
+    covariate_col: list[str] | None
+    rows: int | None
+    missing: int | None
+    filtered: int | None
+    tests: int | None  # None too for cut input whose number of tests is unknown
+    largest_p: float | None
+    histogram: list[int] | None
+
+
+class InspectSummary(InspectedCounts):
+    inputs: list[str]
+    format: str
+    tool: str | None
+    roles: list[ColumnRole]
+    whole: bool | None
+    inflation: float | None
+    advice: list[FollowedAdvice]
+    problem: str | None  # why no command is suggested
+    warnings: list[str]
+    notes: list[str]
+    suggested_command: str | None
+    suggested_commands: list[SuggestedCommand]
+
+
 Details = IhwSummary | GenesSummary | AdjustSummary | LfdrSummary | CarsSummary | AdaptSummary
 
 
@@ -223,6 +270,9 @@ def of_analysis(context: Context, *sections: Mapping[str, object]) -> dict[str, 
     summary["columns"] = None
     if options.columns is not None:
         summary["columns"] = validate.comma_list(options.columns)
+    summary["misnamed"] = validate.as_list(options.misnamed)
+    if context.command.takes("once_per"):
+        summary["once_per"] = validate.comma_list(options.once_per or ())
     summary["complete"] = context.is_vouched_whole
     summary |= {name: getattr(options, name) for name in _AS_GIVEN}
     return plain_json(summary)

@@ -1,7 +1,8 @@
 """Chooses the folds."""
 
-import shlex
+import contextlib
 
+import numpy as np
 import pyarrow as pa
 
 from mtcli import limits, validate
@@ -10,12 +11,17 @@ from mtcli.engine.folds import DEFAULT_FOLDS, Folds, HashedFolds, LabelledFolds,
 from mtcli.engine.key_columns import FileAsFold, KeyReader
 from mtcli.engine.margins import LabelCounts, Margins
 from mtcli.errors import DataError
+from mtcli.study.advice import in_sql, reading_options, suggested
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.resolving import Columns, are_files_of, in_file_order
 from mtcli.study.plan import Design
 from mtcli.tables import values
+from mtcli.tables.batch import RowError
+from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.sql import expressions
 
 STRETCH = "5e6"  # bases, well beyond the reach of linkage
+SINGLE_REGION = "A single region makes no folds: for one, use mtcli adjust --method by."
 NEIGHBOURS = "blocks of neighbouring genes"
 
 
@@ -45,7 +51,7 @@ def folds_by_label(columns: Columns, name: str, labels: LabelCounts, count: int 
         raise DataError(
             f"every test in {columns.table.name} has {name} = {labels.labels[0]}, which makes a single fold; weights "
             "are learned from the other folds.\n"
-            f"{_finer_folds(columns, name)} For independent tests, leave out --fold-col."
+            f"For independent tests, leave out --fold-col. {_finer_folds(columns, name)}"
         )
     if labels.labels:
         reason = f"does not apply: each of the {len(labels.labels)} values of {name} is a fold"
@@ -55,20 +61,31 @@ def folds_by_label(columns: Columns, name: str, labels: LabelCounts, count: int 
     return LabelledFolds(in_natural_order(labels.labels))
 
 
+def without_folds(columns: Columns) -> str:
+    """The command for dependent tests that cannot be parted into folds."""
+    return suggested("adjust", columns.table, reading_options(columns.context) | {"method": "by"})
+
+
+def makes_several_folds(columns: Columns, text: str) -> bool:
+    """Reads the input as far as the second value of this --fold-col."""
+    fold = expressions.resolve(columns.table, text, "--fold-col")
+    where = columns.where()
+    seen: set[str] = set()
+    with contextlib.closing(columns.table.parts()) as parts, contextlib.suppress(RowError):
+        for batch in (batch for part in parts for batch in part.batches()):
+            labels = values.to_labels(FilteredBatch(batch, where).raw(fold))
+            seen.update(labels.names.take(np.unique(labels.codes)).drop_null().unique()[:2].to_pylist())
+            if len(seen) > 1:
+                return True
+    return False
+
+
 def _finer_folds(columns: Columns, tried: str) -> str:
-    """A column whose first rows vary is sure to give several folds."""
     first = columns.roles.first
-    position = first(Meaning.POSITION)
     candidates = [first(Meaning.CHROMOSOME), first(Meaning.GENE)]
-    names = [name for name in [*candidates, position] if name and name != tried]
-    sample = {
-        name: values.canonical(column).drop_null().unique() for name, column in columns.table.sample(names).items()
-    }
-    for name in candidates:
-        if name in sample and len(sample[name]) > 1:
-            return f"Pass --fold-col {shlex.quote(name)}."
-    if position in sample and position.isidentifier() and position not in tried:
-        return f'Pass --fold-col "floor({position} / {STRETCH})", for stretches of the chromosome.'
-    if candidates[1] in sample:  # a scan may start with one gene's many tests
-        return f"Pass --fold-col {shlex.quote(candidates[1])}."
-    return "Fold by a column of genes or LD blocks."
+    if position := first(Meaning.POSITION):
+        candidates.append(f"floor({in_sql(position)} / {STRETCH})")
+    for fold in candidates:
+        if fold and fold != tried and makes_several_folds(columns, fold):
+            return f"Otherwise pass {validate.as_flags({'fold_col': fold})}."
+    return f"Otherwise fold by a column of LD blocks or, without one, run\n  {without_folds(columns)}"

@@ -79,25 +79,35 @@ class Study:
 
 def load(plan: Plan, digest: DigestRequest | None = None) -> Study:
     """Read the rows for the first time, and check them."""
+    return checked_study(plan, *read_once(plan, digest), wants_digest=digest is not None)
+
+
+def read_once(plan: Plan, digest: DigestRequest | None = None) -> tuple[Scan, FirstPass]:
+    context = plan.context
+    scan = context.open_scan(plan.table, _reader(plan))
+    watched = watched_columns(plan.columns, plan.reader, lists_groups=not plan.is_cut)
+    # A digest would hold the p-values as they are before --inflation corrects them.
+    return scan, run_first_pass(scan, watched, digest if context.options.inflation is None else None)
+
+
+def checked_study(plan: Plan, scan: Scan, first_pass: FirstPass, wants_digest: bool = False) -> Study:
     context = plan.context
     table = plan.table
     counting = plan.counting
-    scan = context.open_scan(table, _reader(plan))
-    watched = watched_columns(plan.columns, plan.reader, lists_groups=not plan.is_cut)
-    # A digest would hold the p-values as they are before --inflation corrects them.
-    first_pass = run_first_pass(scan, watched, digest if context.options.inflation is None else None)
     check_rows(plan.columns, plan.reader, first_pass)
     summary = describe_columns(plan.columns, plan.reader) | describe_rows(plan.columns, first_pass)
     if isinstance(counting, EveryRow):
         if first_pass.groups is not None:
             check_has_groups(plan.columns, plan.reader, first_pass.groups)
-        context.notes.record(check_whole(plan.columns, first_pass, counting.remedy, counting.needs_large_p_values))
-        layout = _lay_out(plan, counting, first_pass, digest is not None)
+        context.notes.record(
+            check_whole(plan.columns, first_pass, scan, counting.remedy, counting.needs_large_p_values)
+        )
+        layout = _lay_out(plan, counting, first_pass, wants_digest)
         tests = first_pass.margins.tests
     else:
         layout = counting.layout
         tests = int(counting.tests.sum())
-        summary |= _check_totals(plan, counting, first_pass)
+        summary |= _check_totals(plan, counting, first_pass, scan)
     context.notes.record(check_zeros(scan, first_pass, tests))
     if isinstance(layout.folds, RandomFolds):
         folds = layout.folds
@@ -127,7 +137,7 @@ def _lay_out(plan: Plan, counting: EveryRow, first_pass: FirstPass, wants_digest
     return Layout(folds, bins)
 
 
-def _check_totals(plan: Plan, totals: Totals, first_pass: FirstPass) -> StudySummary:
+def _check_totals(plan: Plan, totals: Totals, first_pass: FirstPass, scan: Scan) -> StudySummary:
     notes = plan.notes
     tests = int(totals.tests.sum())
     reported = first_pass.total.tests
@@ -139,7 +149,9 @@ def _check_totals(plan: Plan, totals: Totals, first_pass: FirstPass) -> StudySum
     implied = None
     if not totals.is_certain:
         may_count_rows = plan.context.options.snps is None
-        verdicts, implied = check_given_total(plan.columns, first_pass, tests, totals.origin, may_count_rows)
+        verdicts, implied = check_given_total(
+            plan.columns, first_pass, scan, tests, origin=totals.origin, may_count_rows=may_count_rows
+        )
         notes.record(*verdicts)
     agrees = ", as the FDR column implies" if implied == tests else ""
     notes.tell(f"tests: {tests:,} from {totals.origin}{agrees}; {reported:,} have a row")

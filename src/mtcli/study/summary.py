@@ -58,7 +58,7 @@ def describe_columns(columns: Columns, reader: KeyReader) -> StudySummary:
     summary: StudySummary = {"inputs": [file.name for file in columns.table.files]}
     if columns.tested.scale is not None:
         summary |= {"p_col": columns.tested.expression.text, "p_scale": columns.tested.scale}
-    summary["where"] = text_of(reader.where)
+    summary["where"] = text_of(reader.where) or None
     chosen = [covariate for covariate in reader.covariates if covariate.extra is None]
     if chosen:
         summary["covariate_col"] = [covariate.name for covariate in chosen]

@@ -1,6 +1,5 @@
 """Finds a column of unique ids for random folds to follow, so that the order of the rows does not matter."""
 
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -38,7 +37,7 @@ class _HashJob(Job[None, Words]):
         return None
 
     def step(self, state: None, batch: KeyedBatch) -> Words:
-        return _combined([_hashes(batch.filtered(), batch.keys, name) for name in self.names])
+        return hashing.combined([_hashes(batch.filtered(), batch.keys, name) for name in self.names])
 
     def size_of(self, item: Words) -> int:
         return item.nbytes
@@ -49,7 +48,7 @@ def following_ids(folds: RandomFolds, columns: Columns, scan: Scan, tests: int) 
     notes = columns.context.notes
     if not 0 < tests < MOST_TESTS:
         return folds
-    for names in _unique_at_first(scan, list(dict.fromkeys(_candidates(columns)))):
+    for names in _unique_at_first(scan, list(dict.fromkeys(id_candidates(columns)))):
         if (hashes := _unique_hashes(scan, names, tests)) is not None:
             notes.tell(f"folds: random, by {' and '.join(names)}")
             return folds.by_ids(names, hashes)
@@ -57,7 +56,7 @@ def following_ids(folds: RandomFolds, columns: Columns, scan: Scan, tests: int) 
     return folds
 
 
-def _candidates(columns: Columns) -> Iterator[tuple[str, ...]]:
+def id_candidates(columns: Columns) -> Iterator[tuple[str, ...]]:
     """Columns that may name each test, alone or together. Rows' numbers change when a file is sorted, so are none."""
     present = [name for name in columns.table.schema.names if not columns.source_of(name)]
 
@@ -98,10 +97,6 @@ def _hashes(filtered: FilteredBatch, keys: Keys, name: str) -> Words:
     return hashing.of_names(labels.names).take(labels.codes)
 
 
-def _combined(by_column: list[Words]) -> Words:
-    return functools.reduce(lambda hashes, more: hashes * hashing.GOLDEN + more, by_column)
-
-
 def _unique_at_first(scan: Scan, candidates: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
     """Those that do not repeat in the first batch. That rules out nearly all that are no ids, without a pass."""
     if not candidates:
@@ -113,7 +108,7 @@ def _unique_at_first(scan: Scan, candidates: list[tuple[str, ...]]) -> list[tupl
         return {name: _hashes(filtered, keys, name) for name in set().union(*candidates)}
 
     first = scan.table.read(hash_columns, 1)[-1]
-    return [names for names in candidates if not _repeats(_combined([first[name] for name in names]))]
+    return [names for names in candidates if not _repeats(hashing.combined([first[name] for name in names]))]
 
 
 def _unique_hashes(scan: Scan, names: tuple[str, ...], tests: int) -> Words | None:

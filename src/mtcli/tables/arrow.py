@@ -63,6 +63,7 @@ def _joined(batches: list[pa.RecordBatch]) -> pa.Table:
 class MemoryTable(File):
     """A polars, pandas or Arrow table, seen as a file."""
 
+    format = "a table in memory"
     name = "the table"
 
     def __init__(self, data: Any, resources: Resources) -> None:
@@ -109,6 +110,8 @@ def _with_named_levels(frame: Any) -> Any:
 
 class ArrowFile(File):
     """A file in Arrow's random-access format, also known as Feather."""
+
+    format = "Arrow"
 
     def __init__(self, name: str, path: str, resources: Resources) -> None:
         self.name = name
@@ -158,6 +161,7 @@ def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
 class ArrowStream(File):
     """A file or pipe in Arrow's streaming format, which can only be read in turn."""
 
+    format = "an Arrow stream"
     slow = is_sequential = True
 
     def __init__(self, source: ByteSource, resources: Resources) -> None:

@@ -70,6 +70,7 @@ class File(ABC):
 
     name: str
     schema: pa.Schema
+    format = "a table"  # in words
     unit = "row"
     skipped = 0  # lines before the first part
     slow = False  # True if decoding a column again costs more than spooling it

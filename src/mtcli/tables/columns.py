@@ -5,7 +5,7 @@ import functools
 import re
 from collections.abc import Callable, Sequence
 
-from mtcli.errors import DataError
+from mtcli.errors import ColumnError
 from mtcli.tables.table import Table
 
 _LISTED = 30
@@ -44,7 +44,7 @@ def lookup(table: Table, wanted: str, option: str, loose: bool = True) -> str | 
     for spelling in spellings:
         matches = [name for name in table.schema.names if spelling(name) == spelling(wanted)]
         if len(matches) > 1:
-            raise DataError(
+            raise ColumnError(
                 f"{option} {wanted} is ambiguous in {table.name}: it fits {listed(matches)}. Spell one exactly."
             )
         if matches:
@@ -63,8 +63,8 @@ def find(table: Table, wanted: str, option: str) -> str:
     raise unknown(table, wanted, option)
 
 
-def unknown(table: Table, wanted: str, option: str) -> DataError:
+def unknown(table: Table, wanted: str, option: str) -> ColumnError:
     names = table.schema.names
     close = difflib.get_close_matches(wanted, names[: 10 * _LISTED], n=1)
     remedy = f"Did you mean {close[0]}?" if close else "Name one of them."
-    return DataError(f"{option}: {table.name} has no column {wanted!r}. Its columns are {listed(names)}. {remedy}")
+    return ColumnError(f"{option}: {table.name} has no column {wanted!r}. Its columns are {listed(names)}. {remedy}")

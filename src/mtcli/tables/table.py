@@ -53,9 +53,13 @@ class TablePart:
     partition: dict[str, str | None]
     schema: pa.Schema  # plain types
     derived: tuple[DerivedColumns, ...]
+    number: int = 0  # among the parts of its file
 
     def batches(self) -> Iterator["TableBatch"]:
-        return (TableBatch(self, batch) for batch in self.inner.batches())
+        first_row = 0
+        for batch in self.inner.batches():
+            yield TableBatch(self, batch, first_row)
+            first_row += batch.rows
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,9 @@ class _WholeFile:
 class TableBatch(Batch):
     """A file's batch under the table's column names, with the columns of its folders and the derived ones."""
 
-    def __init__(self, part: TablePart, inner: Batch) -> None:
+    def __init__(self, part: TablePart, inner: Batch, first_row: int = 0) -> None:
+        self.part_id = (part.file, part.number)
+        self.first_row = first_row  # counted from the start of its part
         self._part = part
         self._inner = inner
         self._computed: dict[str, pa.Array] = {}
@@ -235,8 +241,8 @@ class Table:
                 yield whole
                 continue
             with contextlib.closing(file.parts()) as file_parts:
-                for part in file_parts:
-                    yield replace(whole, inner=part)
+                for number, part in enumerate(file_parts):
+                    yield replace(whole, inner=part, number=number)
 
     def read(self, convert: Callable[[TableBatch], Item], most_rows: float = math.inf) -> list[Item]:
         """Convert batch after batch on this thread, until `most_rows` are passed. For small tables and samples."""

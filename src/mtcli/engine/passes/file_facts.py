@@ -61,14 +61,14 @@ class FileFacts:
         self.histogram += other.histogram
         for name, theirs in other.ends.items():
             both = [self.ends[name], theirs] if name in self.ends else [theirs]
-            self.ends[name] = _ends(*(np.concatenate(side) for side in zip(*both, strict=True)))
+            self.ends[name] = extreme_rows(*(np.concatenate(side) for side in zip(*both, strict=True)))
         for name, labels in other.labels.items():
             known = self.labels.setdefault(name, set())
             if len(known) < _MOST_LABELS:
                 known |= labels
 
 
-def _ends(smallest: Floats, largest: Floats) -> ExtremeRows:
+def extreme_rows(smallest: Floats, largest: Floats) -> ExtremeRows:
     smallest, largest = (pairs[np.lexsort(pairs.T[::-1])] for pairs in (smallest, largest))
     return ExtremeRows(smallest[:_END_ROWS], largest[-_END_ROWS:])
 
@@ -92,7 +92,7 @@ def file_facts(batch: KeyedBatch, watched: WatchedColumns) -> FileFacts:
         comma = filtered.batch.decimal_comma
         with contextlib.suppress(values.NotANumber):
             pairs = (np.column_stack([keys.p[rows], values.to_numbers(pick(written, rows), comma)]) for rows in sides)
-            facts.ends[column.text] = _ends(*pairs)
+            facts.ends[column.text] = extreme_rows(*pairs)
     for column in watched.labels:
         counts = LabelCounts(limits.LEVELS)
         counts.add(subset(values.to_labels(filtered.raw(column)), keys.test_rows))

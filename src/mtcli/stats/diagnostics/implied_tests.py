@@ -17,6 +17,8 @@ from mtcli.stats.weights.problem import harmonic
 _AGREEING = 0.8  # of the rows: rounding can tie p-values, and so misplace a few ranks
 _BEST_STEPS = 5
 _FLOAT32_ERROR = 2e-7
+_UNSEEN_FILTER = 0.95  # a filter that leaves more of the rows may show in none of the extreme ones
+_ALIKE = 0.01  # relative; a file that lacks no larger share of its tests is as good as whole
 _HIGHEST_FLOOR = 0.05  # permutations leave adjusted values tied at 1 / their number
 
 
@@ -35,11 +37,11 @@ class ImpliedTests(NamedTuple):
     is_bh: bool = False
 
 
-def implied_tests(ends: ExtremeRows, rows: int, has_ranks: bool, is_of_these: bool) -> ImpliedTests | None:
+def implied_tests(ends: ExtremeRows, rows: int, tests: int, has_ranks: bool, is_of_these: bool) -> ImpliedTests | None:
     """The number of tests that the column was adjusted for. None unless more tests than `rows` are proved.
 
-    `has_ranks`: no row was left out of `ends.smallest`. `is_of_these`: the column surely adjusts these p-values;
-    otherwise only a fit to one of the methods is believed.
+    `tests` of the rows have a p-value. `has_ranks`: no row was left out of `ends.smallest`. `is_of_these`: the column
+    surely adjusts these p-values; otherwise only a fit to one of the methods is believed.
     """
     known = _adjusted_rows(ends)
     if not len(known):
@@ -63,7 +65,7 @@ def implied_tests(ends: ExtremeRows, rows: int, has_ranks: bool, is_of_these: bo
         if bh is None:  # a filter on the effect keeps the very best rows, and so their ranks
             is_best_step = before_step & (np.cumsum(before_step) <= _BEST_STEPS)
             bh = _common(low * ranks, high * ranks, is_best_step, _BEST_STEPS)
-    if bh and not is_gross and _may_be_by(ends, bh, rows):
+    if bh and not is_gross and _may_be_by(ends, bh, rows, tests):
         return None
     if after_step.sum() >= 2:
         bonferroni = _common(low, high, is_usable, 2)
@@ -77,6 +79,32 @@ def implied_tests(ends: ExtremeRows, rows: int, has_ranks: bool, is_of_these: bo
     if is_gross:
         return ImpliedTests(max(float(low[p > 1e-300].max(initial=0)), rows + 1))
     return None
+
+
+def fits_the_rows(ends: ExtremeRows, tests: int) -> bool:
+    """Whether the column was adjusted for no more than these tests, by BH, Bonferroni or Holm."""
+    known = _adjusted_rows(ends)
+    if len(known) < len(ends.smallest):
+        return False
+    p, adjusted = known.T
+    if not (adjusted > (1 + _ALIKE) * p).any() or (adjusted < (1 - _ALIKE) * p).any():
+        return False
+    # An approximate BH, such as a mean over Monte Carlo draws, is good enough if it is no stricter than ours.
+    is_positive = p > 0
+    by_bh = p * tests / np.arange(1, len(p) + 1)
+    if is_positive.any() and np.median(adjusted[is_positive] / by_bh[is_positive]) <= 1 + _ALIKE:
+        return True
+    is_usable = (adjusted > 0) & (adjusted < 1)
+    expected = (p * tests, np.maximum.accumulate(p * (tests - np.arange(len(p)))))
+    return is_usable.sum() >= 2 and any(
+        np.allclose(by_method[is_usable], adjusted[is_usable], rtol=_ALIKE, atol=0) for by_method in expected
+    )
+
+
+def is_one_analysis(ends: ExtremeRows) -> bool:
+    """Within one analysis, the adjusted p-value never falls as p rises."""
+    adjusted = _adjusted_rows(ends)[:, 1]
+    return not (adjusted < (1 - _ALIKE) * np.maximum.accumulate(adjusted)).any()
 
 
 def _adjusted_rows(ends: ExtremeRows) -> Floats:
@@ -120,12 +148,16 @@ def _whole(low: float, high: float) -> int | None:
     return int(high)
 
 
-def _may_be_by(ends: ExtremeRows, fit: tuple[float, float], rows: int) -> bool:
+def _may_be_by(ends: ExtremeRows, fit: tuple[float, float], rows: int, tests: int) -> bool:
+    """Whether a fit of BH's form is that of BY on the whole table, or on the rows that a filter left."""
     price = harmonic(rows)
     if fit[0] > 1.001 * rows * price:
         return False
-    last = _last(ends.largest, np.inf)
-    return last is None or last[1] >= min(0.7 * price * last[0], 1)
+    is_filtered = np.isnan(np.concatenate(ends)).any() or len(_adjusted_rows(ends)) < len(ends.smallest)
+    if not is_filtered and fit[1] < _UNSEEN_FILTER * tests * harmonic(tests):
+        return False
+    p, adjusted = ends.largest.T
+    return not (adjusted < np.minimum(0.7 * price * p, 1)).any()
 
 
 def _last(pairs: Floats, under: float) -> Floats | None:

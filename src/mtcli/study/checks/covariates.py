@@ -4,6 +4,7 @@ import numpy as np
 
 from mtcli.arrays import Ints
 from mtcli.engine.bins import Bins
+from mtcli.errors import ColumnError
 from mtcli.stats.diagnostics import strata, thresholded
 from mtcli.stats.pgrid import PGrid
 from mtcli.study.checks.shared_samples import check_shared_samples
@@ -17,6 +18,14 @@ _LACKING = 0.1
 
 def check_covariates(study: Study, tally: Tally) -> list[Verdict]:
     verdicts = [_check_covariate(study, tally, index) for index in range(len(study.layout.covariates))]
+    guessed = [verdict.subject for verdict in study.notes.verdicts_of(Check.COVARIATE_KNOWN)]
+    for verdict in verdicts:
+        if verdict.has_failed and verdict.subject in guessed:
+            instead = ", or use mtcli adjust" if study.plan.context.command.adjust_can_stand_in else ""
+            raise ColumnError(
+                f"{verdict.subject} was taken as the covariate only because no other column could be, and it seems to "
+                f"depend on the results. Name one that was known before testing with --covariate-col{instead}."
+            )
     return verdicts + check_shared_samples(study, tally)
 
 

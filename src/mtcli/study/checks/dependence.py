@@ -36,7 +36,7 @@ def check_random_folds(study: Study, tally: Tally) -> Verdict:
 
 def check_bh_in_folds(study: Study, tally: Tally) -> Verdict:
     """Independent folds keep the weights honest, and BH is seldom hurt by positive dependence. But that is no proof."""
-    evidence = _find(study, tally)
+    evidence = find_dependence(study, tally)
     if evidence is None or not evidence.is_proven:
         return Check.BH_IS_PROVED.passed()
     check = Check.UNLINKED if study.plan.is_cut else Check.BH_IS_PROVED
@@ -47,7 +47,7 @@ def check_bh_in_folds(study: Study, tally: Tally) -> Verdict:
 
 
 def _verdict(study: Study, tally: Tally, consequence: str) -> Verdict:
-    evidence = _find(study, tally)
+    evidence = find_dependence(study, tally)
     if evidence is None and study.plan.is_cut:
         return Check.INDEPENDENT_TESTS.not_possible("the input is cut")
     if evidence is None and study.tests >= FEWEST_TESTS and len(read_first_tests(study).p) < FEWEST_TESTS:
@@ -58,7 +58,7 @@ def _verdict(study: Study, tally: Tally, consequence: str) -> Verdict:
     return check.failed(f"{evidence.sign}, but {consequence} {evidence.advice}")
 
 
-def _find(study: Study, tally: Tally) -> Dependence | None:
+def find_dependence(study: Study, tally: Tally) -> Dependence | None:
     columns = study.plan.columns
     has_variants = has_variant_columns(columns)
     if study.plan.is_cut or study.tests < FEWEST_TESTS:

@@ -105,7 +105,12 @@ def read_first_tests(study: Study) -> FirstTests:
 
 def read_first_keys(study: Study) -> FirstTests:
     """Reads those tests without their labels, which take most of the time."""
-    return _read(study, KnownColumns(None, None, None, None), [])
+    return read_first_labels(study, [])
+
+
+def read_first_labels(study: Study, names: list[str]) -> FirstTests:
+    """Reads those tests with these columns as their only labels."""
+    return _read(study, KnownColumns(None, None, None, None), names)
 
 
 def _encoded(text: pa.Array) -> Labels:

@@ -1,15 +1,15 @@
 """Which --fold-col keeps dependent tests together."""
 
-import re
-
 import numpy as np
 import pyarrow.compute as pc
 
+from mtcli.arrays import Ints
 from mtcli.stats.diagnostics import dependence
-from mtcli.study.checks.first_tests import FirstTests
+from mtcli.study.checks.first_tests import FirstTests, read_first_tests
 from mtcli.study.checks.neighbours import is_nearly_an_id, parted_neighbours
-from mtcli.study.folds import STRETCH
+from mtcli.study.folds import SINGLE_REGION, STRETCH, without_folds
 from mtcli.study.study import Study
+from mtcli.validate import as_flags
 
 _PLACED_ID = r"^(chr)?[0-9XYMT]{{1,2}}{0}[0-9]+({0}|$)"
 _STRETCHES = (STRETCH, "5e7")  # the longer is for long-range linkage, as in crosses
@@ -25,20 +25,47 @@ def fold_advice(study: Study, first: FirstTests | None, tried: str | None = None
         return f"Fold by chromosome where the tests are counted (mtcli censor --fold-col){and_method}."
     by_hand = (
         f"--fold-col with a column that keeps dependent tests together{method and ', and'}{method}. Without such a "
-        "column, use mtcli adjust --method by, which allows any dependence"
+        f"column, use this, which allows any dependence:\n  {without_folds(study.plan.columns)}"
     )
     if first is None:
-        return f"Pass {by_hand}."
+        return f"Pass {by_hand}"
     chromosome, position, has_several = _places(first)
     if chromosome == tried:
         chromosome = None
     if chromosome and has_several:
         return f"Pass {_fold_by(chromosome)}{method}."
-    within = _stretches(first, position, tried) or _best_labels(first, tried)
-    other = _fold_by(within) + method if within else by_hand
-    if chromosome and len(first.p) < study.tests:
-        return f"Pass {_fold_by(chromosome)}{method} or, if there is only one chromosome, {other}."
-    return f"Pass {other}."
+    within = _within_chromosome(study, first, position, tried)
+    other = f"{_fold_by(within)}{method}." if within else by_hand
+    is_all = len(first.p) == study.tests
+    if within and not is_all and _is_one_stretch(first, within):
+        other += f" {SINGLE_REGION}"
+    if chromosome and not is_all:
+        return f"Pass {_fold_by(chromosome)}{method} or, if there is only one chromosome, {other}"
+    return f"Pass {other}"
+
+
+def fold_candidates(study: Study) -> list[str]:
+    """The values of --fold-col that `fold_advice` would name, best first. Some may make a single fold."""
+    first = read_first_tests(study)
+    chromosome, position, _ = _places(first)
+    return [name for name in (chromosome, _within_chromosome(study, first, position, None)) if name]
+
+
+def _within_chromosome(study: Study, first: FirstTests, position: str | None, tried: str | None) -> str | None:
+    stretches = _stretches(first, position, tried)
+    if stretches and len(first.p) == study.tests and _is_one_stretch(first, stretches):
+        stretches = None
+    return stretches or _best_labels(first, tried)
+
+
+def _is_one_stretch(first: FirstTests, fold: str) -> bool:
+    length = next((length for length in _STRETCHES if fold.endswith(f"/ {length})")), None)
+    return length is not None and len(np.unique(_stretch_numbers(first, length))) == 1
+
+
+def _stretch_numbers(first: FirstTests, length: str) -> Ints:
+    assert first.places is not None
+    return np.nan_to_num(first.places.positions // float(length)).astype(np.int64)
 
 
 def _places(first: FirstTests) -> tuple[str | None, str | None, bool]:
@@ -64,8 +91,7 @@ def _stretches(first: FirstTests, position: str | None, tried: str | None) -> st
         return None
     for length in _STRETCHES:
         stretches = f"floor({position} / {length})"
-        folds = np.nan_to_num(first.places.positions // float(length)).astype(np.int64)
-        if stretches != tried and not parted_neighbours(first, folds):
+        if stretches != tried and not parted_neighbours(first, _stretch_numbers(first, length)):
             return stretches
     return None
 
@@ -85,7 +111,4 @@ def _best_labels(first: FirstTests, tried: str | None) -> str | None:
 
 
 def _fold_by(column: str) -> str:
-    typed = column
-    if not re.fullmatch(r"[\w.]+", column):
-        typed = f'"{column}"'
-    return f"--fold-col {typed}"
+    return as_flags({"fold_col": column})

@@ -37,7 +37,7 @@ def check_given_folds(study: Study, tally: Tally) -> list[Verdict]:
     is_usual = _are_usual(study)
     first = read_first_keys(study) if is_usual else read_first_tests(study)
     if not is_usual and (fault := _id_fault(study, first)):
-        return [_CHECK.failed(f"{fault} {_HARM} {_remedy(study)} {_if_independent(study)}")]
+        return [_CHECK.failed(f"{fault} {_HARM} {_if_independent(study)} {_remedy(study)}")]
     if neighbours := parted_neighbours(first, _folds_of(study, first), by_labels_too=not is_usual):
         return [_CHECK.failed(f"{neighbours} have like p-values, but lie in different folds. {_HARM} {_remedy(study)}")]
     has_large_p_values = len(first.p) >= FEWEST_TESTS and first.p.max() > _LARGE_P
@@ -148,7 +148,7 @@ def _remedy(study: Study) -> str:
     if plan.is_cut:  # by location files
         return "Use mtcli adjust --method by, which needs no folds."
     advice = fold_advice(study, first, tried=_fold_name(study))
-    return advice if plan.design.folds is None else f"{advice} Leave out --folds."
+    return advice if plan.design.folds is None else f"Leave out --folds. {advice}"
 
 
 def _remedy_for_genes(study: Study, first: FirstTests) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtcli.engine.passes.file_facts import FileFacts
 from mtcli.engine.passes.first_pass import FirstPass
-from mtcli.errors import DataError
+from mtcli.errors import CutInput, DataError
 from mtcli.study.checks.completeness import FALSE_DISCOVERIES, groups
 from mtcli.tables.table import Table
 from mtcli.verdicts import Check, Verdict
@@ -23,10 +23,12 @@ def refuse_if_cut(table: Table, first_pass: FirstPass, column: str, vouched: boo
         is_lenient = vouched or index < len(judged) - 1
         ratio = _SUBSET_RATIO if is_lenient else 1 + _rounding(facts, column)
         if _last_fdr(facts, column) > facts.largest * ratio:
-            raise DataError(
+            total = _implied(facts, column)
+            is_exact = len(judged) == 1 and _in_words(facts, column) == f"{total:,.0f}"
+            raise CutInput(
                 f"{name} was cut at a threshold: it has {facts.tests:,} row(s), but its FDR column implies "
                 f"{_in_words(facts, column)} tests. {FALSE_DISCOVERIES}\n{remedy}"
-            )
+            ).mended_by({"tests": round(total)} if is_exact else None)
 
 
 def check_total(

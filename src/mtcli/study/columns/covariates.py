@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from mtcli import limits, validate
 from mtcli.engine.key_columns import Covariate
-from mtcli.errors import DataError, UsageError
+from mtcli.errors import ColumnError, UsageError
 from mtcli.notes import Notes
 from mtcli.study.columns.meanings import Meaning, Role
 from mtcli.study.columns.resolving import Columns
@@ -21,7 +21,7 @@ from mtcli.verdicts import Check
 _BEST_FIRST = (Meaning.COVARIATE, Meaning.DISTANCE, Meaning.MEAN_COUNT, Meaning.FREQUENCY, Meaning.SIZE)
 
 
-class NoCovariate(DataError):
+class NoCovariate(ColumnError):
     """No covariate was named, and none could be chosen."""
 
     def __init__(self, message: str, has_candidates: bool = False) -> None:
@@ -78,7 +78,7 @@ def known_covariate(columns: Columns, taken: Sequence[str] = ()) -> str | None:
     candidates = _varying(columns.table, candidates) or candidates
     alike = [name for name in candidates if plain_name(name) == plain_name(candidates[0])]
     if len(alike) > 1:
-        raise DataError(f"{columns.table.name} has several covariates: {listed(alike)}. Choose with --covariate-col.")
+        raise ColumnError(f"{columns.table.name} has several covariates: {listed(alike)}. Choose with --covariate-col.")
     return candidates[0]
 
 
@@ -115,13 +115,17 @@ def _last_one_left(columns: Columns, taken: Sequence[str]) -> str:
         return candidates[0]
     unknown = f"no covariate is recognised in {table.name}."
     rule = "it must be independent of the p-values of true nulls"
-    if candidates:
-        raise NoCovariate(
-            f"{unknown} Candidates are {listed(candidates)}. Choose one with --covariate-col: {rule}.", True
-        )
+    if safe := list(filter(roles.is_safe, candidates)):
+        raise NoCovariate(f"{unknown} Candidates are {listed(safe)}. Choose one with --covariate-col: {rule}.", True)
     instead = ""
     if context.command.adjust_can_stand_in:
         instead = " Without one, use mtcli adjust."
+    if candidates:
+        raise NoCovariate(
+            f"{unknown} No column is known to be safe. If one was known before testing, name it with --covariate-col: "
+            f"{rule}.{instead}",
+            has_candidates=True,
+        )
     raise NoCovariate(
         f"{unknown} No numeric column looks like one. Add one, and name it with --covariate-col: {rule}.{instead}"
     )

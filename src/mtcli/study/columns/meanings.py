@@ -11,6 +11,7 @@ class Role(Enum):
     ADJUSTED_P = auto()
     STATISTIC = auto()
     EFFECT = auto()
+    ONE_ARM = auto()  # a count among the cases or the controls alone
     WINNER = auto()  # a property of the variant that won its gene
     COVARIATE = auto()  # known before the test, so safe
     ID = auto()
@@ -23,6 +24,7 @@ RESULTS = {
     Role.ADJUSTED_P: "an adjusted p-value",
     Role.STATISTIC: "a statistic or effect size",
     Role.EFFECT: "a statistic or effect size",
+    Role.ONE_ARM: "a count in one arm of the comparison",
     Role.WINNER: "a property of the winning variant",
 }
 
@@ -41,18 +43,22 @@ class Meaning(Enum):
     VERDICT = ("verdict", Role.STATISTIC)  # significant or not
     STATISTIC = ("statistic", Role.STATISTIC)
     EFFECT = ("effect", Role.EFFECT)
+    ONE_ARM = ("one_arm", Role.ONE_ARM)
     WINNER = ("winner", Role.WINNER)
     COVARIATE = ("covariate", Role.COVARIATE)
     DISTANCE = ("distance", Role.COVARIATE)
     MEAN_COUNT = ("mean_count", Role.COVARIATE)
     FREQUENCY = ("frequency", Role.COVARIATE)
     SIZE = ("size", Role.COVARIATE)  # of a gene, set or cluster
+    QUALITY = ("quality", Role.COVARIATE)  # of the data; safe, but never chosen unasked
     VARIANT = ("variant", Role.ID)
     GENE = ("gene", Role.ID)
     CHROMOSOME = ("chromosome", Role.ID)
     POSITION = ("position", Role.ID)
     MODEL_TERM = ("model_term", Role.ID)  # which term of a regression a row is about
+    KIND_OF_TEST = ("kind_of_test", Role.ID)  # may be such a term, in a table of an unknown tool
     STATUS = ("status", Role.ID)  # OK, or why a row was not tested
+    UNRELIABLE = ("unreliable", Role.ID)  # true where the tool does not trust its own test
     CONTRAST = ("contrast", Role.ID)  # each of its values was adjusted apart
     BOOKKEEPING = ("bookkeeping", Role.ID)  # numbers that say nothing about a test's chances
 

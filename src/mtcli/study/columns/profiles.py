@@ -9,11 +9,13 @@ class Profile:
 
     `meanings.Meaning` says what each field means. A profile without a `signature` applies to any table. One with
     a signature applies where each of its words, or one of the word's alternatives (a/b), is a column.
-    It overrules the others.
+    It overrules the others, and those with a signature that come after it.
     """
 
     tool: str
     signature: str = ""
+    needs_row_for_each_gene: bool = False  # where a table of all pairs has the same columns
+    holds_only_significant_pairs: bool = False
     p: str = ""  # in order of preference, where the tool writes several
     neglog10: str = ""
     log10: str = ""
@@ -27,18 +29,22 @@ class Profile:
     verdict: str = ""
     statistic: str = ""
     effect: str = ""
+    one_arm: str = ""
     winner: str = ""
     covariate: str = ""
     distance: str = ""
     mean_count: str = ""
     frequency: str = ""
     size: str = ""
+    quality: str = ""
     variant: str = ""
     gene: str = ""
     chromosome: str = ""
     position: str = ""
     model_term: str = ""
+    kind_of_test: str = ""
     status: str = ""
+    unreliable: str = ""
     contrast: str = ""
     bookkeeping: str = ""
 
@@ -49,7 +55,7 @@ ANY_TOOL = Profile(
     neglog10="neglog10p neglog10_pvalue neglog10_pval minus_log10_p mlog10p mlogp nlog10p log10_pvalue log10_pval "
     "neg_log_pvalue",
     ln="ln_p ln_pvalue ln_pval",
-    adjusted="fdr padj p_adjusted adj_p adj_pvalue qvalue qval q bonferroni",
+    adjusted="fdr padj p_adjusted adj_p adj_pvalue qvalue qval q bh bonferroni",
     z="z zscore z_stat zvalue",
     statistic="stat statistic t tvalue chi2 se stderr",
     effect="beta b effect effect_size estimate coef odds_ratio log_or fold_change log2fc lfc",
@@ -58,12 +64,22 @@ ANY_TOOL = Profile(
     frequency="maf af eaf",
     chromosome="chr chrom chromosome",
     position="pos position bp",
+    kind_of_test="term component coefficient parameter test",
     bookkeeping="id index row start end fold rank is_alt unnamed:0 stop begin column_1 ref alt",
 )
 MATRIX_EQTL = Profile("Matrix eQTL", signature="SNP/snps gene/gene_id", bh_of_all="FDR")
 
 PROFILES = (
     ANY_TOOL,
+    Profile(
+        "eigenMT",
+        signature="BF TESTS",
+        p="BF",
+        other_adjusted="FDR",
+        winner="p-value pval_nominal tss_distance start_distance maf af",
+        size="TESTS",
+        bookkeeping="SNP snps variant_id",
+    ),
     MATRIX_EQTL,
     Profile("Matrix eQTL", p="p-value", statistic="t-stat F-test", variant="SNP snps", gene="gene"),
     Profile(
@@ -87,6 +103,27 @@ PROFILES = (
         position="phe_from",
     ),
     Profile("eQTL Catalogue", p="pvalue", variant="variant rsid", gene="molecular_trait_id"),
+    Profile("eQTL Catalogue", signature="molecular_trait_id r2 ma_samples/median_tpm", quality="r2"),
+    Profile(
+        "limix, best variants",
+        signature="feature_id empirical_feature_p_value",
+        needs_row_for_each_gene=True,
+        p="empirical_feature_p_value",
+        winner="p_value snp_position call_rate maf hwe_p",
+        gene="feature_id",
+        chromosome="feature_chromosome",
+        bookkeeping="snp_id alpha_param beta_param",
+    ),
+    Profile(
+        "limix, all pairs",
+        signature="feature_id empirical_feature_p_value",
+        other_adjusted="empirical_feature_p_value",
+        variant="snp_id",
+        gene="feature_id",
+        chromosome="snp_chromosome",
+        position="snp_position",
+    ),
+    Profile("SAIGE-QTL, genes", signature="ACAT_p top_pval", p="ACAT_p", winner="top_pval", bookkeeping="top_MarkerID"),
     Profile(
         "PLINK",
         p="P",
@@ -96,7 +133,9 @@ PROFILES = (
         frequency="A1_FREQ",
     ),
     Profile("PLINK", signature="TEST A1/ALLELE1/OBS_CT/NMISS/CHROM/CHR/ID/SNP", model_term="TEST"),
+    Profile("PLINK", signature="C_A C_U", one_arm="C_A C_U"),
     Profile("REGENIE", neglog10="LOG10P", frequency="A1FREQ", position="GENPOS"),
+    Profile("REGENIE", signature="GENPOS ALLELE0", quality="INFO", position="GENPOS", model_term="TEST"),
     Profile(
         "GWAS-SSF",
         p="p_value",
@@ -114,7 +153,22 @@ PROFILES = (
     ),
     Profile("DESeq2", p="pvalue", statistic="lfcSE", effect="log2FoldChange", mean_count="baseMean"),
     Profile("edgeR", p="PValue", statistic="LR F", effect="logFC", mean_count="logCPM"),
-    Profile("limma", p="P.Value", adjusted="adj.P.Val", mean_count="AveExpr"),
+    Profile("limma", p="P.Value", adjusted="adj.P.Val", effect="logFC", mean_count="AveExpr"),
+    Profile("DEqMS", signature="sca.P.Value", p="sca.P.Value P.Value", adjusted="sca.adj.pval", size="count"),
+    Profile(
+        "MAST", signature="primerid component", p="Pr(>Chisq) Pr..Chisq.", effect="ci.hi ci.lo", model_term="component"
+    ),
+    Profile(
+        "tensorQTL and GTEx, significant pairs",
+        signature="min_pval_nominal pval_nominal_threshold",
+        holds_only_significant_pairs=True,
+        p="pval_nominal",
+        statistic="pval_nominal_threshold pval_beta",
+        winner="min_pval_nominal",
+        distance="tss_distance start_distance",
+        frequency="maf af",
+        variant="variant_id",
+    ),
     # In a permutation pass a row is a gene, and its nominal p-value is the least of thousands.
     Profile(
         "tensorQTL and FastQTL, permutations",
@@ -153,11 +207,12 @@ PROFILES = (
     ),
     Profile(
         "PLINK --adjust",
-        signature="UNADJ",
+        signature="UNADJ/LOG10_UNADJ/NEG_LOG10_UNADJ",
         p="UNADJ",
+        neglog10="LOG10_UNADJ NEG_LOG10_UNADJ",
         adjusted="FDR_BH BONF HOLM FDR_BY",
-        other_adjusted="SIDAK_SS SIDAK_SD",
-        statistic="GC QQ",
+        other_adjusted="SIDAK_SS SIDAK_SD LOG10_HOLM NEG_LOG10_HOLM",
+        statistic="GC QQ LOG10_GC NEG_LOG10_GC LOG10_QQ NEG_LOG10_QQ",
     ),
     Profile(
         "GEMMA",
@@ -206,6 +261,24 @@ PROFILES = (
         neglog10="neglog10_pval_meta_hq neglog10_pval_meta",
         ln_if_negative=True,
         frequency="af_meta_hq af_meta af_EUR",
+        # Each flags one population's test, and not the meta-analysis.
+        quality="low_confidence_AFR low_confidence_AMR low_confidence_CSA low_confidence_EAS low_confidence_EUR "
+        "low_confidence_MID",
+    ),
+    Profile(
+        "the Neale lab's GWAS",
+        signature="low_confidence_variant ytx",
+        statistic="ytx",
+        frequency="minor_AF",
+        quality="expected_case_minor_AC",
+        unreliable="low_confidence_variant",
+    ),
+    Profile(
+        "LDSC, genetic correlations",
+        signature="p1 p2 rg",
+        effect="rg",
+        statistic="gcov_int gcov_int_se",
+        bookkeeping="p1 p2",
     ),
     Profile("GWAS-VCF", signature="CHROM POS FORMAT", neglog10="LP", z="EZ", effect="ES", bookkeeping="QUAL"),
     Profile(
@@ -253,7 +326,15 @@ PROFILES = (
         effect="control_count treatment_count control_mean treat_mean",
     ),
     Profile("sleuth", signature="target_id mean_obs", statistic="rss", mean_count="mean_obs"),
-    Profile("fgsea", signature="pathway NES", statistic="log2err", size="size"),
+    Profile("fgsea", signature="pathway NES", statistic="log2err nMoreExtreme", size="size"),
+    Profile("Enrichr", signature="Term Overlap", effect="Overlap Combined_Score", bookkeeping="Term"),
+    Profile(
+        "ALDEx2",
+        signature="rab.all diff.btw",
+        p="we.ep wi.ep",
+        adjusted="we.eBH wi.eBH",
+        effect="diff.btw diff.win overlap",
+    ),
     Profile("clusterProfiler", signature="GeneRatio BgRatio", effect="Count GeneRatio RichFactor"),
     Profile("MACS", signature="pileup fold_enrichment", effect="length pileup"),
     Profile("SMR", signature="p_SMR", p="p_SMR", statistic="p_GWAS b_GWAS b_SMR"),

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
-from mtcli import limits
-from mtcli.engine.key_columns import Covariate, FileAsFold, KeyReader
+from mtcli import limits, validate
+from mtcli.engine.key_columns import Covariate, FileAsFold, FileAsLevel, KeyReader
+from mtcli.engine.repeats import without_repeats
 from mtcli.engine.z_values import ZValues
 from mtcli.eqtl.positions import Positions
 from mtcli.errors import UsageError
@@ -72,7 +73,7 @@ class Columns:
         expression = self.known_beforehand(text, option)
         for name in expression.columns:
             if self.roles.names_the_winner(name):
-                raise _uses_result(option, name, "the winning variant")
+                raise _uses_result(option, name, "the winning variant", _if_misnamed(name))
         return expression
 
     def known_beforehand(self, text: str, option: str, condition: bool = False) -> Expression:
@@ -84,8 +85,10 @@ class Columns:
             if self._as_tested(name) is None and self._may_be_of_another_study(name):
                 reason = f"{option} uses {name}. That breaks the guarantee if it comes from the same samples."
                 self.context.notes.record(Check.FILTER.failed(reason, name))
-            elif kind := self._as_tested(name) or RESULTS.get(self.roles.role(name)):
+            elif kind := self._as_tested(name):
                 raise _uses_result(option, name, kind)
+            elif kind := RESULTS.get(self.roles.role(name)):
+                raise _uses_result(option, name, kind, _if_misnamed(name))
             elif name in self.tested.expression.columns:
                 reason = (
                     f"{option} uses {name}, a part of the statistic. That breaks the guarantee unless {name} is "
@@ -96,6 +99,8 @@ class Columns:
 
     def covariate(self, text: str, option: str) -> Expression:
         """Resolves a covariate. A result other than the tested one only fails a check: it may be another study's."""
+        if self._means_the_files(text, option):
+            return FileAsLevel()
         expression = expressions.resolve(self.table, str(text), option)
         for name in expression.columns:
             if kind := self._as_tested(name):
@@ -105,7 +110,9 @@ class Columns:
             # The check of shared samples tells by its values whether `rep_z` is this study's or another's.
             is_checked_later = self.context.command.takes("independent") and self.roles.may_be_another_z(name)
             if not is_checked_later and (kind := RESULTS.get(self.roles.role(name))):
-                reason = f"the covariate uses {name}, {kind}. That breaks the guarantee: {_WHY_NOT}."
+                reason = (
+                    f"the covariate uses {name}, {kind}. That breaks the guarantee: {_WHY_NOT}.{_if_misnamed(name)}"
+                )
                 self.context.notes.record(Check.COVARIATE_ROLE.failed(reason, name))
         return expression
 
@@ -123,7 +130,7 @@ class Columns:
     def fold(self, text: str | None, option: str = "--fold-col") -> Expression | FileAsFold | None:
         if text is None:
             return None
-        if text == FileAsFold.text and lookup(self.table, text, option) is None:
+        if self._means_the_files(text, option):
             return _files_as_folds(self.table)
         return self.known_beforehand(text, option)
 
@@ -134,11 +141,19 @@ class Columns:
         return Expression.of_column(name)
 
     def reader(self, covariates: tuple[Covariate, ...] = (), fold: Expression | FileAsFold | None = None) -> KeyReader:
-        """Reads the tested column and these keys, from the rows that pass --where."""
+        """Reads the tested column and these keys, from the rows that --where and --once-per leave."""
         tested = self.tested.expression
         scale = self.tested.scale
         statistic = None if scale else ZValues(tested)
-        return KeyReader(tested, scale or "p", covariates, fold, self.where(), statistic=statistic)
+        reader = KeyReader(tested, scale or "p", where=self.where(), statistic=statistic)
+        once_per = self.context.options.once_per
+        if once_per is not None:
+            ids = [self.known_beforehand(name, "--once-per") for name in validate.comma_list(once_per)]
+            reader = replace(reader, where=without_repeats(self.table, reader, ids, self.context.resources))
+        return replace(reader, covariates=covariates, fold=fold)
+
+    def _means_the_files(self, text: str, option: str) -> bool:
+        return text == FileAsFold.text and lookup(self.table, text, option) is None
 
     def _may_be_of_another_study(self, name: str) -> bool:
         if source := self.source_of(name):
@@ -171,8 +186,12 @@ def in_file_order(paths: list[str]) -> list[str]:
     return sorted(paths, key=lambda path: (natural_order(short_names[path]), path))
 
 
-def _uses_result(option: str, name: str, kind: str) -> UsageError:
-    return UsageError(f"{option} uses {name}, {kind}: {_WHY_NOT}. Use what was known before testing.")
+def _uses_result(option: str, name: str, kind: str, override: str = "") -> UsageError:
+    return UsageError(f"{option} uses {name}, {kind}: {_WHY_NOT}. Use what was known before testing.{override}")
+
+
+def _if_misnamed(name: str) -> str:
+    return f" If {name} holds something else here, pass {validate.as_flags({'misnamed': name})}."
 
 
 def _files_as_folds(table: Table) -> FileAsFold:

@@ -1,17 +1,21 @@
 """The role of each of a table's columns. Every guard, choice and piece of advice about a column reads it here."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
+from mtcli import validate
 from mtcli.interface.options import PScale
 from mtcli.study.columns import name_parts
 from mtcli.study.columns.meanings import RESULTS, Meaning, Role
 from mtcli.study.columns.profiles import ANY_TOOL, PROFILES, Profile
-from mtcli.tables.columns import plain_name
+from mtcli.tables.columns import find, plain_name
 from mtcli.tables.table import Table
-from mtcli.tables.values import number_share
+from mtcli.tables.values import canonical, number_share
 
 _FRACTION = re.compile(r"\d[.,]\d*[1-9]|e-")
+_FEWEST_NAMES_OF_A_TOOL = 3
+_MOST_ROWS_OF_A_GENE = 5
 _P_SCALES: dict[Meaning | None, PScale] = {
     Meaning.NEGLOG10_P: "neglog10",
     Meaning.P: "p",
@@ -29,16 +33,37 @@ def is_p_name(name: str) -> bool:
 class Roles:
     """A name is looked up in the profiles that fit the table, and else understood by its parts."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, misnamed: Any = None) -> None:
+        """The names in `misnamed`, the value of that option, mean nothing."""
         self._table = table
-        present = set(map(plain_name, table.stored_names))
-        fitting = [profile for profile in PROFILES if _fits(profile, present)]
-        self.profiles = sorted(fitting, key=lambda profile: not profile.signature)
+        self._misnamed = {find(table, str(name), "--misnamed") for name in validate.as_list(misnamed)}
+        self._present = {plain_name(name): name for name in table.stored_names if name not in self._misnamed}
+        self.profiles = sorted(filter(self._fits, PROFILES), key=lambda profile: not profile.signature)
         self._listed = _meanings(self.profiles)
         self._by_name = {name: self.meaning(name) for name in table.schema.names}
 
+    @property
+    def tool(self) -> str | None:
+        """The tool that the table seems to come from: by its signature, or else by the most names."""
+        common = {name for meaning in Meaning for name in meaning.names_in(ANY_TOOL)}
+
+        def evidence(profile: Profile) -> tuple[bool, int]:
+            names = {name for meaning in Meaning for name in meaning.names_in(profile)}
+            return bool(profile.signature), len(names & self._present.keys() - common)
+
+        best = max(self.profiles, key=evidence)
+        has_signature, names = evidence(best)
+        if has_signature or names >= _FEWEST_NAMES_OF_A_TOOL:
+            return best.tool
+        return None
+
     def meaning(self, name: str) -> Meaning | None:
+        if name in self._misnamed:
+            return None
         return self._listed.get(plain_name(name)) or name_parts.guess(name)
+
+    def is_misnamed(self, name: str) -> bool:
+        return name in self._misnamed
 
     def is_guessed(self, name: str) -> bool:
         return plain_name(name) not in self._listed
@@ -51,7 +76,7 @@ class Roles:
         is_unsure = len(plain_name(name)) <= 2 or (
             self.is_guessed(name) and meaning in (Meaning.STATISTIC, Meaning.EFFECT)
         )
-        if meaning.role in RESULTS and is_unsure and not self._holds_fractions(name):
+        if meaning.role in RESULTS and meaning is not Meaning.ONE_ARM and is_unsure and not self._holds_fractions(name):
             return Role.UNKNOWN
         return meaning.role
 
@@ -70,9 +95,9 @@ class Roles:
     def p_scale(self, name: str) -> PScale:
         return _P_SCALES.get(self.meaning(name), "p")
 
-    def raw_p_columns(self) -> list[str]:
+    def raw_p_columns(self, without: Collection[str] = ()) -> list[str]:
         """The columns of raw p-values, but none that a tool writes beside a better one. Guesses are a last resort."""
-        every = [name for name, meaning in self._by_name.items() if meaning in _P_SCALES]
+        every = [name for name, meaning in self._by_name.items() if meaning in _P_SCALES and name not in without]
         known = {plain_name(name) for name in every if not self.is_guessed(name)}
         if not known:
             return every
@@ -109,7 +134,23 @@ class Roles:
         meaning = self.meaning(name)
         if meaning is not None:
             return meaning.role in RESULTS
-        return name_parts.may_be_result(name)
+        return name not in self._misnamed and name_parts.may_be_result(name)
+
+    def is_safe(self, name: str) -> bool:
+        """Whether it is known not to depend on the result of a test."""
+        meaning = self.meaning(name)
+        if meaning is None:
+            return name not in self._misnamed and name_parts.is_safe(name)
+        return meaning.role is Role.COVARIATE
+
+    def rows_per_value(self, name: str) -> float:
+        """How many rows share a value of this column, judging by the first rows."""
+        labels = canonical(self._table.sample([name])[name]).drop_null()
+        return len(labels) / max(len(labels.unique()), 1)
+
+    def has_row_for_each(self, gene: str) -> bool:
+        """Whether a row is a gene, perhaps in one of a few conditions, and not one of its many variants."""
+        return 0 < self.rows_per_value(gene) < _MOST_ROWS_OF_A_GENE
 
     def may_be_another_z(self, name: str) -> bool:
         """Whether it is a z-value or χ² that no tool writes, and whose name says what it is of, as `rep_z` does."""
@@ -117,6 +158,12 @@ class Roles:
             return False
         # A voxel's whole-numbered z is no statistic. A shard's covariate has a name, but no column of that name.
         return name not in self._by_name or self.role(name) is Role.STATISTIC
+
+    def _fits(self, profile: Profile) -> bool:
+        for word in profile.signature.split():
+            if self._present.keys().isdisjoint(map(plain_name, word.split("/"))):
+                return False
+        return not profile.needs_row_for_each_gene or self.has_row_for_each(self._present[plain_name(profile.gene)])
 
     def _holds_fractions(self, name: str) -> bool:
         values = self._table.sample([name])[name]
@@ -131,7 +178,3 @@ def _meanings(profiles: Sequence[Profile]) -> dict[str, Meaning]:
             for name in meaning.names_in(profile):
                 meanings.setdefault(name, meaning)
     return meanings
-
-
-def _fits(profile: Profile, present: set[str]) -> bool:
-    return all(not present.isdisjoint(map(plain_name, word.split("/"))) for word in profile.signature.split())

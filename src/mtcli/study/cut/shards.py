@@ -62,7 +62,7 @@ def open_shards(context: Context, table: Table, design: Design, cut: float | Non
     _check_options(context, table, design, cut, settings)
     table = table.without(settings.hidden)
     p = Expression(settings.p, (settings.p_column,))
-    columns = Columns(context, table, Roles(table), TestedColumn(p, settings.p_scale))
+    columns = Columns(context, table, Roles(table, context.options.misnamed), TestedColumn(p, settings.p_scale))
     context.notes.tell(f"p-values: {settings.p}, cut at {settings.cut:g}")
 
     covariate = Covariate(Expression(settings.covariate, (settings.covariate_column,)), settings.categorical)
@@ -122,6 +122,7 @@ def _check_options(context: Context, table: Table, design: Design, cut: float | 
     options = context.options
     validate.refuse_given("says that no test lacks a row, but shards are cut", complete=options.complete)
     validate.refuse_given("does not apply to shards, which hold p-values", z_col=options.z_col)
+    validate.refuse_given("does not apply to shards, whose tests are counted already", once_per=options.once_per)
     fixed = (
         ("--p-col", options.p_col, settings.p),
         ("--p-scale", options.p_scale, settings.p_scale),

@@ -3,21 +3,22 @@
 import pyarrow as pa
 
 from mtcli.engine.key_columns import KeyReader
-from mtcli.errors import DataError
+from mtcli.errors import ColumnError, DataError
 from mtcli.study.advice import reading_options, suggested
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.resolving import Columns
 from mtcli.study.plan import Plan
 from mtcli.tables.columns import listed
 from mtcli.tables.sql.expressions import Expression
-from mtcli.tables.values import canonical
+
+_STRAY_REPEATS = 1.1  # rows a gene; in a table of genes, a few names repeat
 
 
 def choose_group(columns: Columns) -> Expression:
     given = columns.context.options.gene_col
     group = columns.first(Meaning.GENE) if given is None else columns.known_beforehand(given, "--gene-col")
     if group is None:
-        raise DataError(
+        raise ColumnError(
             f"no gene column is recognised in {columns.table.name}. Its columns are "
             f"{listed(columns.table.schema.names)}. Name the one that groups the tests with --gene-col."
         )
@@ -31,7 +32,7 @@ def check_has_groups(columns: Columns, reader: KeyReader, catalogue: pa.Table) -
         raise DataError(
             f"{columns.table.name} already has one row for each {reader.group.text}, so there is nothing to combine. "
             "If each row holds its gene's best variant, give mtcli genes all the pairs instead. If it holds a "
-            f"p-value of the whole gene, run\n  {suggested('adjust', columns.table, *reading_options(columns.context))}"
+            f"p-value of the whole gene, run\n  {suggested('adjust', columns.table, reading_options(columns.context))}"
         )
 
 
@@ -40,9 +41,8 @@ def note_pairs_are_not_genes(plan: Plan) -> None:
     group = plan.columns.first(Meaning.GENE)
     if group is None:
         return
-    sample = canonical(plan.table.sample([group.text])[group.text]).drop_null()
     is_cut_scan = plan.is_cut and plan.columns.first(Meaning.VARIANT) is not None
-    if is_cut_scan or len(sample.unique()) < len(sample):
+    if is_cut_scan or plan.columns.roles.rows_per_value(group.text) > _STRAY_REPEATS:
         plan.notes.note(
             f"the error rate covers pairs, not genes: among the values of {group.text} in these discoveries, a far "
             "larger share can be false. To report genes, use mtcli genes."

@@ -26,12 +26,9 @@ def with_outside(columns: Columns, design: Design, positions: Positions | None =
     if positions:
         reason = "does not go with location files, which give the positions"
         validate.refuse_given(reason, chrom_col=options.chrom_col, pos_col=options.pos_col)
-    elif not bed_files and not counts_loci:
-        reason = "is for --bed and --threshold"
-        validate.refuse_given(reason, chrom_col=options.chrom_col, pos_col=options.pos_col)
     for number, (data, on) in enumerate(joined_files.files_and_keys(columns.context), 1):
         columns = columns.adding(joined_files.join(columns, data, on, uses, number))
-    if bed_files or counts_loci or positions:
+    if bed_files or counts_loci or positions or options.chrom_col or options.pos_col:
         columns = replace(columns, positions=positions or beds.find_positions(columns))
     for name, path in bed_files.items():
         columns = columns.adding(beds.measure(columns, name, path))

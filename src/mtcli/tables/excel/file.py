@@ -29,6 +29,7 @@ Row = tuple[int, list[Any]]  # its number from 0, and its values
 
 
 class ExcelFile(File):
+    format = "Excel"
     is_workbook = is_sequential = True
 
     def __init__(self, name: str, path: str, resources: Resources, options: TextOptions) -> None:

@@ -23,6 +23,8 @@ def encrypted(name: str) -> DataError:
 
 
 class ParquetFile(File):
+    format = "Parquet"
+
     def __init__(self, name: str, path: str, resources: Resources) -> None:
         self.name = name
         self._path = path

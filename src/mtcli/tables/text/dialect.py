@@ -69,6 +69,11 @@ class _SeparatorTrial:
     is_sound: bool  # the header and most rows have the same fields
 
 
+def separator_in_words(separator: str) -> str:
+    words = {"\t": "tabs", ",": "commas", ";": "semicolons", " ": "spaces", PADDED: "runs of spaces"}
+    return words.get(separator, separator)
+
+
 def parse_separator(text: str) -> str:
     separator = _SEPARATOR_NAMES.get(text.lower(), text)
     if separator != PADDED and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0'):

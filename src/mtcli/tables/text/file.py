@@ -17,7 +17,14 @@ from mtcli.runtime.resources import Resources
 from mtcli.tables.batch import Batch, File, Part, RowError
 from mtcli.tables.streams import ByteSource, Stream, changed, unreadable
 from mtcli.tables.text import fields, splitting
-from mtcli.tables.text.dialect import OPEN_QUOTE, OPEN_QUOTE_REMEDY, Dialect, TextOptions, detect_dialect
+from mtcli.tables.text.dialect import (
+    OPEN_QUOTE,
+    OPEN_QUOTE_REMEDY,
+    Dialect,
+    TextOptions,
+    detect_dialect,
+    separator_in_words,
+)
 from mtcli.tables.text.encoding import detect_encoding, repair
 from mtcli.tables.text.row_starts import row_start
 from mtcli.tables.text.sample import PADDED, TOO_LONG, read_head
@@ -40,6 +47,7 @@ class TextFile(File):
         self._old_mac = False
         lines = self._first_lines()
         self.dialect = detect_dialect([_as_text(line) for line in lines], self.name, options)
+        self.format = f"text separated by {separator_in_words(self.dialect.separator)}"
         self.skipped = self.dialect.skipped
         self.has_header = self.dialect.has_header or bool(options.columns)
         self.decimal_comma = self.dialect.decimal_comma
