@@ -16,6 +16,8 @@ from mtcli.study.joins.uses import ColumnUse
 from mtcli.tables import values
 from mtcli.tables.columns import find, listed
 from mtcli.tables.join.joined import JoinedColumn, JoinedColumns, read_joined
+from mtcli.tables.join.key_values import Matching
+from mtcli.tables.join.matching import SUFFIXES, KeyPair
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, is_path
 
@@ -51,18 +53,28 @@ def join(columns: Columns, data: Any, on: str, uses: Sequence[ColumnUse], number
     """Reads one file of --join, and indexes it by its keys. `number` counts the joined files from 1."""
     context = columns.context
     table = columns.table
-    pairs = [_sides(pair, on) for pair in _split(on, ",")]
-    keys = tuple(columns.key(ours, "--on") for ours, _ in pairs)
+    sides = [_sides(pair, on) for pair in _split(on, ",")]
+    keys = tuple(columns.key(ours, "--on") for ours, _, _ in sides)
     if (remembered := f"join {number}") not in table.memory:  # the parts of --each share it
         file = context.open_table(data)
         name = file.name if is_path(data) else f"table {number}"
-        key_names = [find(file, theirs, "--on") for _, theirs in pairs]
+        pairs = [
+            KeyPair(key, find(file, theirs, "--on"), asked) for key, (_, theirs, asked) in zip(keys, sides, strict=True)
+        ]
+        key_names = [pair.theirs for pair in pairs]
         prefix = "joined_" if number == 1 else f"joined{number}_"
         wanted = _wanted(table, file, keys, key_names, uses=uses, prefix=prefix)
         room = _Room(context, name, sum(source.size for source in columns.outside))
-        index, held = read_joined(file, key_names, wanted, context.resources.threads, room.check)
+        joined = read_joined(
+            table,
+            file,
+            pairs,
+            wanted,
+            flag=f"mtcli_joined_{number}",
+            threads=context.resources.threads,
+            check_room=room.check,
+        )
         file.check_unchanged()
-        joined = JoinedColumns(keys, index, held, f"mtcli_joined_{number}")
         _check_spelling(table, name, joined, key_names)
         table.memory[remembered] = OutsideColumns(
             "--join", name, on=on, keys=keys, derived=joined, flag=joined.flag, size=room.needed
@@ -76,11 +88,17 @@ def _split(text: str, mark: str) -> list[str]:
     return [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
 
-def _sides(pair: str, on: str) -> tuple[str, str]:
+def _sides(pair: str, on: str) -> tuple[str, str, Matching | None]:
+    """Returns the input's side, the file's, and the matching that a suffix asks for."""
+    asked = None
+    for suffix, matching in SUFFIXES.items():
+        if pair.lower().endswith(suffix):
+            pair = pair[: -len(suffix)]
+            asked = matching
     sides = _split(pair, "=")
     if len(sides) > 2 or not all(sides):
         raise UsageError(f"--on {on} is not a list of columns. Write it like ID, ID=rsid or CHROM=chr,POS=bp.")
-    return sides[0], sides[-1]
+    return sides[0], sides[-1], asked
 
 
 def _wanted(
@@ -157,7 +175,7 @@ class _Room:
 def _check_spelling(table: Table, file: str, joined: JoinedColumns, key_names: Sequence[str]) -> None:
     """Refuses keys that differ only by `chr`. It judges by the first rows, so that a long run is not wasted."""
     first_rows = table.read(lambda batch: [key.values(batch)[:1000] for key in joined.keys], 1)
-    if not first_rows:
+    if not first_rows or (joined.index.find(joined.index.codes(first_rows[0], decimal_comma=False)) >= 0).any():
         return
     for place, (key, theirs) in enumerate(zip(joined.keys, key_names, strict=True)):
         ours = values.canonical(first_rows[0][place]).drop_null()

@@ -8,11 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtcli import limits
+from mtcli.arrays import Codes
 from mtcli.errors import DataError
+from mtcli.runtime.jit import kernel
 from mtcli.tables import values
 from mtcli.tables.batch import from_flags, pick, plain_type
 from mtcli.tables.filtered import FilteredBatch
-from mtcli.tables.join.keys import KeyIndex, KeyKind, NotNumbers, stored
+from mtcli.tables.join.key_values import POINT_ZERO, SIGNED_EXPONENT, UNSPELLED, Matching, Spellings
+from mtcli.tables.join.keys import KeyIndex, compact, stored
+from mtcli.tables.join.matching import KeyPair, choose_reading
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, TableBatch
 
@@ -29,6 +33,35 @@ class JoinedColumn:
     as_numbers: bool  # True to parse its text once, and not in every batch
 
 
+class _SpellingGuard:
+    """Refuses an input in which two spellings of one number, such as 1.1 and 1.10, find the same joined row."""
+
+    def __init__(self, pair: KeyPair, joined_rows: int, input_files: int) -> None:
+        self._pair = pair
+        self._seen = np.zeros(joined_rows, np.uint16)  # the spelling that first found each row
+        self._has_several_files = input_files > 1
+
+    def check(self, batch: TableBatch, matches: Codes, spellings: Spellings) -> None:
+        if self._has_several_files:  # of which pandas may have written one
+            spellings = np.where(spellings == POINT_ZERO, UNSPELLED, spellings)
+        row = _first_respelled(matches, spellings, self._seen)
+        if row >= 0:
+            after = f", and another row spells that number otherwise, so they may be two codes. {self._pair.remedy}"
+            raise FilteredBatch(batch, None).error(self._pair.ours, row, after)
+
+
+@kernel
+def _first_respelled(matches: Codes, spellings: Spellings, seen: Spellings) -> int:
+    for row in range(len(matches)):
+        if matches[row] < 0 or spellings[row] == UNSPELLED or spellings[row] == SIGNED_EXPONENT:
+            continue
+        if seen[matches[row]] == UNSPELLED:
+            seen[matches[row]] = spellings[row]
+        elif seen[matches[row]] != spellings[row]:
+            return row
+    return -1
+
+
 @dataclass(frozen=True)
 class JoinedColumns:
     """Adds the joined file's columns to each batch of the input."""
@@ -37,6 +70,7 @@ class JoinedColumns:
     index: KeyIndex
     columns: dict[str, pa.Array]
     flag: str  # the helper that says which rows match
+    guards: dict[int, _SpellingGuard]  # by the place of their key
 
     @property
     def fields(self) -> list[pa.Field]:
@@ -47,7 +81,11 @@ class JoinedColumns:
         return [self.flag]
 
     def compute(self, batch: TableBatch) -> dict[str, pa.Array]:
-        matches = self.index.find([key.values(batch) for key in self.keys])
+        keys = self.index.codes([key.values(batch) for key in self.keys], batch.decimal_comma)
+        matches = self.index.find(keys)
+        for place, guard in self.guards.items():
+            if (spellings := keys[place].spellings) is not None:
+                guard.check(batch, matches, spellings)
         is_matched = from_flags(matches >= 0)
         rows = pa.Array.from_buffers(pa.int32(), len(matches), [is_matched.buffers()[1], pa.py_buffer(matches)])
         taken = {name: column.take(rows) for name, column in self.columns.items()}
@@ -58,42 +96,42 @@ class JoinedColumns:
 
 
 def read_joined(
+    table: Table,
     file: Table,
-    key_names: Sequence[str],
+    pairs: Sequence[KeyPair],
     wanted: Sequence[JoinedColumn],
+    flag: str,
     threads: int,
     check_room: Callable[[int], None],
-) -> tuple[KeyIndex, dict[str, pa.Array]]:
-    """Read the joined file, and return the index of its keys and its wanted columns.
+) -> JoinedColumns:
+    """Read the keys and the wanted columns of `file`, which is joined to `table`.
 
     `check_room` hears of the bytes that will be held, as soon as they are known to be at least so many.
     """
-    sample = file.sample(key_names)
-    kinds = [KeyKind.of(sample[name]) for name in key_names]
-    while True:
-        try:
-            pieces = _read(
-                file, key_names=key_names, kinds=kinds, wanted=wanted, threads=threads, check_room=check_room
-            )
-            break
-        except NotNumbers as key:
-            kinds[key.args[0]] = KeyKind.ID
+    key_names = [pair.theirs for pair in pairs]
+    pieces = _read(file, key_names, wanted, threads, check_room)
+    key_pieces = pieces[: len(pairs)]
     if not sum(map(len, pieces[0])):
         raise DataError(f"--join {file.name} has no row with a value of {' and '.join(key_names)}. Check --on.")
     columns = {
-        column.name: _joined(column_pieces) for column, column_pieces in zip(wanted, pieces[len(kinds) :], strict=True)
+        column.name: _joined(column_pieces) for column, column_pieces in zip(wanted, pieces[len(pairs) :], strict=True)
     }
-    index = KeyIndex(pieces[: len(kinds)], kinds)
+    readings = [choose_reading(pair, table, file, its) for pair, its in zip(pairs, key_pieces, strict=True)]
+    index = KeyIndex(key_pieces, readings, file.files[0].decimal_comma)
     for column in wanted:
         _check_repeats_agree(file.name, key_names, index, column.stored_name, columns[column.name])
     index.firsts = index.firsts[:0].copy()
-    return index, columns
+    guards = {
+        place: _SpellingGuard(pair, index.rows, len(table.files))
+        for place, pair in enumerate(pairs)
+        if pair.asked is None and readings[place].matching in (Matching.NUMBERS, Matching.USUAL_NUMBERS)
+    }
+    return JoinedColumns(tuple(pair.ours for pair in pairs), index, columns, flag, guards)
 
 
 def _read(
     file: Table,
     key_names: Sequence[str],
-    kinds: Sequence[KeyKind],
     wanted: Sequence[JoinedColumn],
     threads: int,
     check_room: Callable[[int], None],
@@ -103,16 +141,13 @@ def _read(
     sizes: dict[int, tuple[int, int]] = {}
 
     def convert(batch: TableBatch) -> list[pa.Array]:
-        keys = []
-        for place, (name, kind) in enumerate(zip(key_names, kinds, strict=True)):
-            try:
-                keys.append(stored(batch.column(name), kind))
-            except NotNumbers:
-                raise NotNumbers(place) from None
-        columns = [*keys, *(_values(batch, column) for column in wanted)]
+        keys = [stored(batch.column(name)) for name in key_names]
+        columns = [_values(batch, column) for column in wanted]
         if any(key.null_count for key in keys):
             has_keys = np.all([np.asarray(key.is_valid()) for key in keys], axis=0)
+            keys = [key.filter(has_keys) for key in keys]
             columns = [column.filter(has_keys) for column in columns]
+        columns = [*map(compact, keys), *columns]
         sizes[id(columns)] = batch.rows, sum(column.nbytes for column in columns) + _INDEX_BYTES * len(columns[0])
         rows, size = map(sum, zip(*list(sizes.values()), strict=True))
         if max(rows, known_rows) > limits.JOINED_ROWS:
@@ -121,7 +156,7 @@ def _read(
         return columns
 
     batches = file.read_all(convert, threads)
-    return [[batch[place] for batch in batches] for place in range(len(kinds) + len(wanted))]
+    return [[batch[place] for batch in batches] for place in range(len(key_names) + len(wanted))]
 
 
 def _values(batch: TableBatch, wanted: JoinedColumn) -> pa.Array:
@@ -154,7 +189,7 @@ def _check_repeats_agree(file: str, key_names: Sequence[str], index: KeyIndex, n
     if differs.any():
         at = int(differs.argmax())
         key = " and ".join(
-            f"{key_name} = {value}" for key_name, value in zip(key_names, index.shown(again[at]), strict=True)
+            f"{key_name} = {value}" for key_name, value in zip(key_names, index.shown(int(again[at])), strict=True)
         )
         raise DataError(
             f"--join {file} has several rows with {key}, and they differ in {name}: {values.shown(first, at)} and "

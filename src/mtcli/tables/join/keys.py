@@ -2,91 +2,91 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mtcli.arrays import Codes, Floats, Ints
-from mtcli.tables import values
+from mtcli.arrays import Codes, Ints
+from mtcli.tables import printing, strings, values
 from mtcli.tables.batch import pick
 from mtcli.tables.ids import IdIndex, as_ids, concatenated
+from mtcli.tables.join.key_values import KeyReading, Matching, Spellings, is_missing_number
 from mtcli.tables.missing import MISSING_LABELS
 
-_LARGEST_EXACT = 2.0**53
-_NUMBER = r"^\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*$"
+# A number's code is its bits. Those of NaN are free for the words, and for values that must match nothing.
+_FIRST_WORD = 0x7FF8 << 48
+_MISSING = _FIRST_WORD - 2  # in the joined file; the code between the two is that of a word that it lacks
+_PROBED_ROWS = 1000
+_FEW_LABELS = 100
+_STRIDE = 1 << 16
 
 
-class KeyKind(Enum):
-    """How the values of a key are held and compared."""
-
-    NUMBER = auto()  # so that 100000 matches the 1e+05 that R writes
-    LABEL = auto()  # of few values, as chromosomes are
-    ID = auto()
-
-    @classmethod
-    def of(cls, first_rows: pa.Array) -> "KeyKind":
-        present = values.canonical(first_rows).drop_null()
-        distinct = len(present.unique())
-        are_numbers = values.number_share(first_rows) == 1
-        if 2 * distinct <= len(present) and (distinct <= 100 or not are_numbers):
-            return cls.LABEL
-        return cls.NUMBER if are_numbers else cls.ID
+def stored(column: pa.Array) -> pa.Array:
+    """A joined file's key as it is held until all of it is read, null where it is missing."""
+    column = printing.as_label(pick(column, None))
+    if pa.types.is_floating(column.type):
+        return pc.if_else(np.isnan(values.to_numbers(column)), None, column)
+    if not values.is_text(column.type):
+        return column
+    ids = as_ids(column).cast(pa.string())
+    is_missing = pc.is_in(ids, pa.array(MISSING_LABELS))
+    if is_missing.true_count:
+        return pc.if_else(is_missing, None, ids)
+    return ids
 
 
-class NotNumbers(Exception):
-    """A key whose first rows were numbers has other values too."""
+def compact(column: pa.Array) -> pa.Array:
+    """Hold labels that repeat, such as chromosomes, as codes."""
+    if values.is_text(column.type) and len(column[:_PROBED_ROWS].unique()) <= _FEW_LABELS < len(column):
+        return strings.encode(column)
+    return column
 
 
-def stored(column: pa.Array, kind: KeyKind) -> pa.Array:
-    """A joined file's key as it is held, null where it is missing."""
-    if kind is KeyKind.ID:
-        ids = as_ids(column)
-        is_missing = pc.is_in(ids, pa.array(MISSING_LABELS))
-        if is_missing.true_count:
-            return pc.if_else(is_missing, None, ids)
-        return ids
-    if kind is KeyKind.LABEL:
-        labels = values.to_labels(column)
-        return labels.names.take(labels.codes).cast(pa.large_string())
-    try:
-        numbers = values.to_numbers(column)
-    except values.NotANumber:
-        raise NotNumbers from None
-    if (np.abs(numbers) >= _LARGEST_EXACT).any():
-        raise NotNumbers
-    return pa.array(numbers + 0.0, from_pandas=True)  # -0 becomes 0
+@dataclass(frozen=True)
+class KeyCodes:
+    """A code for each value of a key, which is equal only for equal values."""
+
+    codes: Ints | Codes
+    spellings: Spellings | None  # None if the key has no numbers
 
 
 @dataclass(frozen=True)
 class _Key:
-    """Turns one column's values into numbers, which are equal only for equal values."""
+    """Turns one column's values into codes."""
 
-    kind: KeyKind
-    names: pa.Array | None  # of text; a value's number is its first place here
-    index: IdIndex | None
+    reading: KeyReading
+    words: pa.Array  # the joined file's; a word's code goes by its first place here
+    index: IdIndex
 
-    def numbers(self, column: pa.Array) -> Ints | Codes:
-        if self.index is None:
-            return (_numbers_or_nan(column) + 0.0).view(np.int64)
-        if self.kind is KeyKind.ID and values.is_text(column.type) and not pa.types.is_dictionary(column.type):
-            return self.index.find(as_ids(column))
-        labels = values.to_labels(column)
-        return self.index.find(labels.names)[labels.codes]
+    def codes(self, column: pa.Array, decimal_comma: bool) -> KeyCodes:
+        if pa.types.is_dictionary(column.type):
+            levels, rows = _levels_and_rows(column)
+            found = self.codes(levels, decimal_comma)
+            return KeyCodes(found.codes[rows], None if found.spellings is None else found.spellings[rows])
+        if self.reading.is_of_words:
+            return KeyCodes(self.index.find(self.reading.words(column)), None)
+        read = self.reading.values(column, decimal_comma)
+        codes = read.numbers.view(np.int64)
+        if len(read.words):
+            codes[np.isnan(read.numbers)] = _FIRST_WORD + self.index.find(read.words).astype(np.int64)
+        return KeyCodes(codes, read.spellings)
 
-    def shown(self, number: int) -> str:
-        if self.names is None:
-            return f"{np.int64(number).view(np.float64):.15g}"
-        return str(self.names[int(number)])
+    def shown(self, code: int) -> str:
+        if self.reading.is_of_words:
+            return str(self.words[code])
+        if code >= _FIRST_WORD:
+            return str(self.words[code - _FIRST_WORD])
+        return f"{np.int64(code).view(np.float64):.16g}"
 
 
-def _numbers_or_nan(column: pa.Array) -> Floats:
-    try:
-        return values.to_numbers(column)
-    except values.NotANumber:
-        text = pick(column, None).cast(pa.string())
-        return values.to_numbers(pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None))
+def _levels_and_rows(column: pa.Array) -> tuple[pa.Array, Codes]:
+    levels = pick(column.dictionary, None)
+    rows = column.indices.cast(pa.int32())
+    if rows.null_count:
+        rows = rows.fill_null(len(levels))
+        levels = pa.concat_arrays([levels, pa.nulls(1, levels.type)])
+    return levels, rows.to_numpy()
 
 
 class KeyIndex:
@@ -95,54 +95,88 @@ class KeyIndex:
     `pieces` has, for each key, its stored values piece by piece, none of them null. They are used up.
     """
 
-    def __init__(self, pieces: list[list[pa.Array]], kinds: Sequence[KeyKind]) -> None:
+    def __init__(self, pieces: list[list[pa.Array]], readings: Sequence[KeyReading], decimal_comma: bool) -> None:
         self._keys: list[_Key] = []
-        columns = []
-        for key_pieces, kind in zip(pieces, kinds, strict=True):
-            key, numbers = _indexed(key_pieces, kind, is_alone=len(kinds) == 1)
-            self._keys.append(key)
-            columns.append(numbers)
         self._rows: IdIndex | None = None
-        if len(kinds) == 1 and kinds[0] is not KeyKind.NUMBER:
-            self._numbers = None
-            self.firsts = columns[0]
-        else:
-            self._numbers = np.column_stack(columns).astype(np.int64, copy=False)
-            del columns, numbers
-            self._rows = IdIndex(_as_strings(self._numbers))
-            self.firsts = _firsts(self._rows, _as_strings(self._numbers))  # each row's first with the same key
+        self._codes: Ints | None = None  # [row, key]
+        self.rows = sum(map(len, pieces[0]))
+        if len(readings) == 1 and readings[0].is_of_words:
+            for place, piece in enumerate(pieces[0]):
+                if piece.type != pa.string() or readings[0].matching is Matching.TIMES:
+                    pieces[0][place] = readings[0].words(piece)
+            words = concatenated(pieces[0])
+            self._keys.append(_Key(readings[0], words, IdIndex(words)))
+            self.firsts = _firsts(self._keys[0].index, words)  # each row's first with the same key
+            return
+        self._codes = np.empty((self.rows, len(readings)), np.int64)
+        for place, reading in enumerate(readings):
+            self._keys.append(_encode(pieces[place], reading, decimal_comma, self._codes[:, place]))
+        as_strings = _as_strings(self._codes)
+        self._rows = IdIndex(as_strings)
+        self.firsts = _firsts(self._rows, as_strings)
+        lacking = np.flatnonzero((self._codes == _MISSING).any(axis=1))
+        self.firsts[lacking] = lacking  # so that they are no repeats
 
-    def find(self, columns: Sequence[pa.Array]) -> Codes:
+    def codes(self, columns: Sequence[pa.Array], decimal_comma: bool) -> list[KeyCodes]:
+        return [key.codes(column, decimal_comma) for key, column in zip(self._keys, columns, strict=True)]
+
+    def find(self, keys: Sequence[KeyCodes]) -> Codes:
         """The first row that has each of these keys, or -1."""
-        numbers = [key.numbers(column) for key, column in zip(self._keys, columns, strict=True)]
         if self._rows is None:
-            return numbers[0].astype(np.int32, copy=False)
-        return self._rows.find(_as_strings(np.column_stack(numbers).astype(np.int64, copy=False)))
+            return keys[0].codes.astype(np.int32, copy=False)
+        codes = np.column_stack([key.codes for key in keys]).astype(np.int64, copy=False)
+        return self._rows.find(_as_strings(codes))
 
-    def has_any(self, key: int, column: pa.Array) -> bool:
-        """Whether one key of text, taken alone, has any of these values."""
-        text_key = self._keys[key]
-        return text_key.index is not None and bool((text_key.numbers(column) >= 0).any())
+    def has_any(self, place: int, column: pa.Array) -> bool:
+        """Whether one key, taken alone, has any of these few values."""
+        codes = self._keys[place].codes(column, decimal_comma=False).codes
+        if self._codes is None:
+            return bool((codes >= 0).any())
+        held = self._codes[:, place]
+        return any(np.isin(codes, held[start : start + _STRIDE]).any() for start in range(0, self.rows, _STRIDE))
 
     def shown(self, row: int) -> list[str]:
-        numbers = [row] if self._numbers is None else self._numbers[row].tolist()
-        return [key.shown(number) for key, number in zip(self._keys, numbers, strict=True)]
+        codes = [row] if self._codes is None else self._codes[row].tolist()
+        return [key.shown(code) for key, code in zip(self._keys, codes, strict=True)]
 
 
-def _indexed(pieces: list[pa.Array], kind: KeyKind, is_alone: bool) -> tuple[_Key, Ints | Codes]:
-    if kind is KeyKind.NUMBER:
-        numbers = np.concatenate([piece.to_numpy() for piece in pieces])
-        pieces.clear()
-        return _Key(kind, None, None), numbers.view(np.int64)
-    if kind is KeyKind.ID or is_alone:
-        names = concatenated(pieces)
-        index = IdIndex(names)
-        return _Key(kind, names, index), _firsts(index, names)
-    names = pa.concat_arrays([piece.unique() for piece in pieces]).unique()
-    index = IdIndex(names)
-    codes = np.concatenate([index.find(piece) for piece in pieces])
-    pieces.clear()
-    return _Key(kind, names, index), codes
+def _encode(pieces: list[pa.Array], reading: KeyReading, decimal_comma: bool, codes: Ints) -> _Key:
+    """Fill `codes` from one key's pieces."""
+    first_word = 0 if reading.is_of_words else _FIRST_WORD
+    words: list[pa.Array] = []
+    filled = 0
+    while pieces:
+        piece = pieces.pop(0)
+        rows: Codes | slice = slice(None)
+        levels = piece
+        if pa.types.is_dictionary(piece.type):
+            levels, rows = _levels_and_rows(piece)
+        level_codes, new_words = _own_codes(levels, reading, decimal_comma, first_word + sum(map(len, words)))
+        codes[filled : filled + len(piece)] = level_codes[rows]
+        filled += len(piece)
+        words.append(new_words)
+    all_words = concatenated(words)
+    index = IdIndex(all_words)
+    if not index.is_first.all():
+        firsts = index.find(all_words).astype(np.int64)
+        for start in range(0, len(codes), _STRIDE):
+            some = codes[start : start + _STRIDE]
+            is_word = some >= first_word
+            some[is_word] = first_word + firsts[some[is_word] - first_word]
+    return _Key(reading, all_words, index)
+
+
+def _own_codes(column: pa.Array, reading: KeyReading, decimal_comma: bool, next_word: int) -> tuple[Ints, pa.Array]:
+    """Code a piece of the joined file, giving each of its words a new code. Also returns those words."""
+    if reading.is_of_words:
+        return next_word + np.arange(len(column)), reading.words(column)
+    read = reading.values(column, decimal_comma)
+    word_codes = next_word + np.arange(len(read.words))
+    if reading.matching is Matching.NUMBERS:
+        word_codes[np.asarray(is_missing_number(read.words))] = _MISSING
+    codes = read.numbers.view(np.int64)
+    codes[np.isnan(read.numbers)] = word_codes
+    return codes, read.words
 
 
 def _firsts(index: IdIndex, ids: pa.Array) -> Codes:
@@ -151,7 +185,7 @@ def _firsts(index: IdIndex, ids: pa.Array) -> Codes:
     return index.find(ids)
 
 
-def _as_strings(numbers: Ints) -> pa.Array:
+def _as_strings(codes: Ints) -> pa.Array:
     """Each row's bytes, which an index of ids can then look up."""
-    offsets = np.arange(0, numbers.nbytes + 1, 8 * numbers.shape[1])
-    return pa.LargeStringArray.from_buffers(len(numbers), pa.py_buffer(offsets), pa.py_buffer(numbers.reshape(-1)))
+    offsets = np.arange(0, codes.nbytes + 1, 8 * codes.shape[1])
+    return pa.LargeStringArray.from_buffers(len(codes), pa.py_buffer(offsets), pa.py_buffer(codes.reshape(-1)))

@@ -14,8 +14,8 @@ from mtcli.tables.batch import pick
 from mtcli.tables.missing import MISSING_NUMBERS
 
 FLAG_WORDS = ("true", "false")
-_TRUE = ("true", "t", "1")
-_FALSE = ("false", "f", "0")
+TRUE_WORDS = ("true", "t", "1")
+FALSE_WORDS = ("false", "f", "0")
 _NUMBER = r"^\s*[+-]?(inf|infinity|(\d+{0}?\d*|{0}\d+)(e[+-]?\d+)?)\s*$"
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that a double holds exactly
 _LOG10_OF_2 = math.log10(2)
@@ -57,7 +57,7 @@ def read_column(column: pa.Array, reading: InputReading, decimal_comma: bool) ->
         mark = "," if decimal_comma else r"\."
         number = _NUMBER.format(mark)
         column = pc.if_else(pc.match_substring_regex(_text(column), number, ignore_case=True), _text(column), None)
-    return pa.array(_numbers(column, decimal_comma), from_pandas=True)
+    return pa.array(as_printed(column, decimal_comma), from_pandas=True)
 
 
 def holds_flags(sample: pa.Array) -> bool:
@@ -84,14 +84,14 @@ def _flags(column: pa.Array) -> pa.Array:
         return column
     encoded = _text(column).dictionary_encode()
     words = _words(encoded.dictionary)
-    is_known = pc.is_in(words, pa.array([*_TRUE, *_FALSE, None]))
+    is_known = pc.is_in(words, pa.array([*TRUE_WORDS, *FALSE_WORDS, None]))
     if is_known.false_count:
         raise NotAFlag(pc.index(is_known.take(encoded.indices), False).as_py())
-    return pc.if_else(words.is_valid(), pc.is_in(words, pa.array(_TRUE)), None).take(encoded.indices)
+    return pc.if_else(words.is_valid(), pc.is_in(words, pa.array(TRUE_WORDS)), None).take(encoded.indices)
 
 
-def _numbers(column: pa.Array, decimal_comma: bool) -> Floats:
-    """A narrow float becomes the double of its shortest decimal, which is what a text file would hold."""
+def as_printed(column: pa.Array, decimal_comma: bool = False) -> Floats:
+    """Read numbers. A narrow float becomes the double of its shortest decimal, which is what a text file would hold."""
     if pa.types.is_float16(column.type):
         distinct, codes = np.unique(column.to_numpy(zero_copy_only=False), return_inverse=True)
         return distinct.astype(str).astype(np.float64)[codes]
