@@ -1,8 +1,10 @@
 """What an expression means, and which are refused."""
 
 import contextlib
+import itertools
 import pickle
 import random
+import re
 import sys
 
 import duckdb
@@ -56,6 +58,41 @@ def test_expressions_equal_duckdb(text, table_of):
     expected = [value for (value,) in duckdb.sql(query).fetchall()]
     expected = [pytest.approx(value, rel=1e-15, abs=0) if isinstance(value, float) else value for value in expected]
     assert evaluate(table_of(ROWS), text) == expected
+
+
+EDGES = {
+    "s": ["abcde", "a_b__c", "éß漢İx", " a b\u00a0", "\ta", "a%b.c", "xxaxx", "ΑΣ", None],
+    "t": ["a", "_", "xa", "é", "%", "a.*", None],
+    "n": [-9, -5, -1, 0, 1, 2, 9, None],
+    "m": [-9, -2, 0, 1, 6, None],
+    "x": [-7.25, -1.0, 0.0, 0.25, 1e300, None],
+    "y": [-2.5, 0.0, 3.0, None],
+}
+
+
+@pytest.mark.parametrize(
+    "text",
+    r"""substr(s, -1); substr(s, n); substr(s, n, m); substr(s, 0, 2); substr(s, 3, -2); substring(s FROM n FOR m);
+    substring(s FOR 2); left(s, n); right(s, n); split_part(s, t, n); lower(s); upper(s); reverse(s); length(s);
+    trim(s); ltrim(s); rtrim(s); trim(s, t); ltrim(s, t); trim(LEADING 'x' FROM s); trim(trailing t FROM s);
+    trim(BOTH 'xa' FROM s); trim(LEADING FROM s); replace(s, t, '$0'); strpos(s, t); starts_with(s, t); s LIKE t;
+    ends_with(s, t); s ILIKE 'É%'; regexp_like(s, '^\w+$'); regexp_like(s, '[\W]\bx'); regexp_like(s, 'A', 'i');
+    concat(s, ':', n + 1); s || abs(n); s || coalesce(n, 0); s || (n / 2); s || floor(n); concat_ws('-', s, t);
+    try_cast(' ' || n || 'e+02' AS int); least(s, t); greatest(x / y, 1); least(x / y, 1); nullif(x, y); x % y; n // 2;
+    sign(x); cbrt(x); exp(x); pow(abs(x), y); ceil(x); round(x)""".split(";"),
+    ids=str.strip,
+)
+def test_functions_equal_duckdb_on_edge_arguments(text, table_of):
+    used = sorted(set(re.findall(r"\b[stnmxy]\b", re.sub("'.*?'", "", text))))
+    combinations = itertools.product(*(EDGES[name] for name in used))
+    edges = pa.Table.from_pylist([dict(zip(used, row, strict=True)) for row in combinations])
+    expected = duckdb.sql(f"SELECT {text.replace('regexp_like', 'regexp_matches')} FROM edges").fetchall()
+    assert evaluate(table_of(edges), text) == pytest.approx([value for (value,) in expected], rel=1e-14, nan_ok=True)
+
+
+@pytest.mark.parametrize("name", ["both", "leading", "for"])
+def test_the_words_of_trim_and_substring_are_names_elsewhere(name, table_of):
+    assert evaluate(table_of({name: [" ab "]}), f"substring(trim({name}) FROM 1 FOR 1) || {name}") == ["a ab "]
 
 
 @pytest.mark.parametrize("name", ["#CHROM", "p.value.1", "1000G_AF", "end", "left", "group", "date", "größe"])
@@ -130,6 +167,7 @@ def test_a_stray_value_is_placed_and_the_advice_works(write, table_of):
         ("0 < x < 5", "chains comparisons"),
         ("n = 1 OR 2", "must be a condition"),
         ("ceil(x, 1)", "does not take 2"),
+        ("regexp_like(s, 'a', 'm')", "takes the options 'i'"),
         ("x - avg(x)", "functions of one row"),
         ("abs(x) OVER ()", "one row only"),
         ("x --1", "comment"),

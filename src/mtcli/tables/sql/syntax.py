@@ -35,6 +35,9 @@ _KEYWORDS = frozenset(
 )
 _CONSTANTS = frozenset({"null", "true", "false"})
 _CALLS_WITH_KEYWORDS = frozenset({"cast", "try_cast", "trim", "substring"})
+# These words are names anywhere else.
+_AFTER_A_VALUE = ("end", "for")
+_TRIM_SIDE = re.compile(r"\btrim\s*\(\s*(leading|trailing|both)\b(?!\s*[,).|:])", re.IGNORECASE)
 _CALL_PREFIX = "call_"
 _PIECE = re.compile(
     r"""(?P<value>'(?:[^']|'')*+'|"(?:[^"]|"")*+"|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?!\w))"""
@@ -90,6 +93,7 @@ def _mark_names(text: str) -> str:
     before = ""
     after_value = False
     depth = 0
+    trim_sides = {match.start(1) for match in _TRIM_SIDE.finditer(text)}
 
     def mark(piece: re.Match[str]) -> str:
         nonlocal before, after_value, depth
@@ -100,7 +104,8 @@ def _mark_names(text: str) -> str:
         depth += (word == "(") - (word == ")")
         if depth > limits.EXPRESSION_DEPTH:
             raise RefusedExpression(f"it is nested more than {limits.EXPRESSION_DEPTH} deep")
-        is_sql = word in _KEYWORDS | _CONSTANTS or before in ("as", "::") or (word == "end" and after_value)
+        is_keyword = word in _KEYWORDS or piece.start() in trim_sides or (word in _AFTER_A_VALUE and after_value)
+        is_sql = is_keyword or word in _CONSTANTS or before in ("as", "::")
         if piece["ticked"] is not None:
             marked = '"' + piece["ticked"].replace('"', '""') + '"'
         elif piece["word"] and not is_sql and not piece["call"]:
@@ -108,7 +113,7 @@ def _mark_names(text: str) -> str:
         elif piece["word"] and not is_sql and word not in _CALLS_WITH_KEYWORDS:
             marked = _CALL_PREFIX + marked
         before = word
-        after_value = word == ")" or (piece.lastgroup is not None and word not in _KEYWORDS)
+        after_value = word in (")", "end") or (piece.lastgroup is not None and not is_keyword)
         return marked
 
     return _PIECE.sub(mark, text)

@@ -34,6 +34,7 @@ class Term:
     sql: str = ""
     column: str | None = None
     literal: str | None = None
+    keeps_whole: bool = False  # True for a number such as pos + 1, whose text is 8 and not 8.0
 
 
 NULL = Term(TermKind.UNKNOWN, "NULL")
@@ -105,7 +106,11 @@ class TermWriter:
             return term.sql
         if term.kind is TermKind.WHOLE:
             return f"CAST({self.whole(term)} AS VARCHAR)"
-        return f"CAST({self.plain(term)} AS VARCHAR)"
+        text = f"CAST({self.plain(term)} AS VARCHAR)"
+        if term.keeps_whole:
+            whole = f"TRY_CAST({term.sql} AS BIGINT)"
+            return f"(CASE WHEN {whole} = {term.sql} THEN CAST({whole} AS VARCHAR) ELSE {text} END)"
+        return text
 
     def flag(self, term: Term) -> str:
         if term.column is not None and term.kind in (TermKind.TEXT, TermKind.UNKNOWN):

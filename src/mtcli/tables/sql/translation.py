@@ -1,10 +1,11 @@
 """Writes a parsed expression anew for polars, which so never sees what the user typed."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 from sqlglot import exp
 
+from mtcli.tables.sql import functions
 from mtcli.tables.sql.inputs import InputReading
 from mtcli.tables.sql.syntax import RefusedExpression, function_name
 from mtcli.tables.sql.terms import NULL, Term, TermKind, TermWriter
@@ -30,38 +31,10 @@ _CASTS = {
 }
 
 
-@dataclass(frozen=True)
-class _Signature:
-    """The kinds that a function takes and gives. The last `optional` arguments may be left out."""
-
-    result: TermKind
-    arguments: tuple[TermKind, ...]
-    optional: int = 0
-
-
+_TRIMS = {"LEADING": "ltrim", "TRAILING": "rtrim"}
 _NUMBER = TermKind.NUMBER
 _WHOLE = TermKind.WHOLE
 _TEXT = TermKind.TEXT
-_SIGNATURES = {
-    **dict.fromkeys("abs sign sqrt cbrt exp ln log2 log10 log1p".split(), _Signature(_NUMBER, (_NUMBER,))),
-    **dict.fromkeys(("floor", "ceil", "ceiling"), _Signature(_NUMBER, (_NUMBER,))),
-    **dict.fromkeys(("pow", "power", "mod"), _Signature(_NUMBER, (_NUMBER, _NUMBER))),
-    **dict.fromkeys(("lower", "upper", "initcap", "reverse"), _Signature(_TEXT, (_TEXT,))),
-    **dict.fromkeys(("length", "char_length"), _Signature(_WHOLE, (_TEXT,))),
-    **dict.fromkeys(("ltrim", "rtrim"), _Signature(_TEXT, (_TEXT, _TEXT), optional=1)),
-    **dict.fromkeys(("left", "right"), _Signature(_TEXT, (_TEXT, _WHOLE))),
-    **dict.fromkeys(("starts_with", "ends_with"), _Signature(TermKind.FLAG, (_TEXT, _TEXT))),
-    "div": _Signature(_WHOLE, (_NUMBER, _NUMBER)),
-    "round": _Signature(_NUMBER, (_NUMBER, _WHOLE), optional=1),
-    "split_part": _Signature(_TEXT, (_TEXT, _TEXT, _WHOLE)),
-    "substr": _Signature(_TEXT, (_TEXT, _WHOLE, _WHOLE), optional=1),
-    "replace": _Signature(_TEXT, (_TEXT, _TEXT, _TEXT)),
-    "strpos": _Signature(_WHOLE, (_TEXT, _TEXT)),
-    "regexp_like": _Signature(TermKind.FLAG, (_TEXT, _TEXT, _TEXT), optional=1),
-}
-_CHOOSING = ("least", "greatest", "coalesce", "ifnull", "nullif")
-_JOINING = ("concat", "concat_ws")
-FUNCTIONS = sorted([*_SIGNATURES, *_CHOOSING, *_JOINING, "if", "cast", "try_cast", "trim", "substring"])
 
 
 class Translation:
@@ -77,10 +50,12 @@ class Translation:
 
     def term(self, node: exp.Expression) -> Term:
         term = self._translate(node)
+        if term.kind is _NUMBER and term.sql:
+            term = replace(term, keeps_whole=_keeps_whole(node))
         if term.sql.count("(") <= _STEP_BRACKETS:
             return term
         self.steps.append(term.sql)
-        return Term(term.kind, f"s{len(self.steps) - 1}")
+        return replace(term, sql=f"s{len(self.steps) - 1}")
 
     def _translate(self, node: exp.Expression) -> Term:
         if isinstance(node, exp.Column):
@@ -98,7 +73,9 @@ class Translation:
         if isinstance(node, exp.IntDiv):
             return self._call("div", self._parts(node, "this", "expression"))
         if isinstance(node, exp.Trim):
-            return self._trim(node)
+            return self._call(
+                _TRIMS.get(node.text("position").upper(), "trim"), self._parts(node, "this", "expression")
+            )
         if isinstance(node, exp.DPipe):
             return Term(_TEXT, _between("||", map(self.write.text, self._parts(node, "this", "expression"))))
         if isinstance(node, exp.Cast):
@@ -114,13 +91,6 @@ class Translation:
 
     def _parts(self, node: exp.Expression, *names: str) -> list[Term]:
         return [self.term(node.args[name]) for name in names if node.args.get(name) is not None]
-
-    def _trim(self, node: exp.Trim) -> Term:
-        *letters, text = map(self.write.text, self._parts(node, "expression", "this"))
-        if not letters:
-            return Term(_TEXT, f"trim({text})")
-        side = {"LEADING": "LEADING", "TRAILING": "TRAILING"}.get(node.text("position").upper(), "BOTH")
-        return Term(_TEXT, f"trim({side} {letters[0]} FROM {text})")
 
     def _arithmetic(self, node: exp.Expression) -> Term:
         sides = self._parts(node, "this", "expression")
@@ -161,6 +131,8 @@ class Translation:
             if any(side.kind in (_NUMBER, _WHOLE) for side in sides):
                 raise RefusedExpression("each side of AND and OR must be a condition")
             return _between(node.key.upper(), map(write.flag, sides))
+        if isinstance(node, exp.RegexpLike | exp.RegexpFullMatch):
+            sides[1] = functions.with_ascii_classes(sides[1])
         if type(node) in _PATTERNS:
             return _between(_PATTERNS[type(node)], map(write.text, sides))
         is_chain = any(isinstance(side, exp.Predicate | exp.Not) for side in (node.this, node.expression))
@@ -190,7 +162,7 @@ class Translation:
 
     def _cast(self, node: exp.Cast) -> Term:
         term = self.term(node.this)
-        kind = _CASTS.get(getattr(node.to.this, "name", ""))
+        kind = _cast_kind(node)
         if kind is None:
             raise RefusedExpression("a value can be cast to int, bigint, double or text")
         if kind is _TEXT:
@@ -201,7 +173,9 @@ class Translation:
         else:
             function = "CAST"
             reading = InputReading.NUMBER
-        if term.column is None or term.kind in (TermKind.FLAG, TermKind.OTHER):
+        if term.column is None and term.kind is _TEXT:  # which may be 1e+05, as a column may
+            value = f"{function}(trim({self.write.text(term)}) AS DOUBLE)"
+        elif term.column is None or term.kind in (TermKind.FLAG, TermKind.OTHER):
             value = self.write.plain(term)
         else:
             value = self.write.input(term.column, reading)
@@ -209,28 +183,25 @@ class Translation:
         return Term(kind, f"{function}({value} AS {target})")
 
     def _call(self, name: str, terms: Sequence[Term]) -> Term:
-        write = self.write
-        if name == "log":
-            raise RefusedExpression("log has no agreed base. Write ln(x), log10(x) or log2(x)")
-        if name not in FUNCTIONS:
-            raise RefusedExpression(f"{name} is not among the functions of one row ({', '.join(FUNCTIONS)})")
         if name == "if" and len(terms) == 3:
-            return self._choose([write.flag(terms[0])], list(terms[1:]))
-        signature = _SIGNATURES.get(name)
-        if name in _CHOOSING and terms:
-            kind, arguments = write.alike(terms)
-        elif name in _JOINING and terms:
-            kind = _TEXT
-            arguments = [write.text(term) for term in terms]
-        elif signature and 0 <= len(signature.arguments) - len(terms) <= signature.optional:
-            writers = {_NUMBER: write.number, _WHOLE: write.whole, _TEXT: write.text}
-            kind = signature.result
-            arguments = [writers[wanted](term) for wanted, term in zip(signature.arguments, terms, strict=False)]
-            if name in ("abs", "sign", "mod") and all(term.kind is _WHOLE for term in terms):
-                kind = _WHOLE
-        else:
-            raise RefusedExpression(f"{name} does not take {len(terms)} argument(s)")
-        return Term(kind, f"{name}({', '.join(arguments)})")
+            return self._choose([self.write.flag(terms[0])], list(terms[1:]))
+        return functions.call(name, terms, self.write)
+
+
+def _keeps_whole(node: exp.Expression) -> bool:
+    """Whether DuckDB gives an integer here if the columns hold integers."""
+    for part in node.walk(prune=lambda part: isinstance(part, exp.Predicate)):
+        if isinstance(part, exp.Div) or (isinstance(part, exp.Literal) and not part.name.isdecimal()):
+            return False
+        if isinstance(part, exp.Anonymous) and function_name(part) not in functions.KEEPING_WHOLE:
+            return False
+        if isinstance(part, exp.Cast) and _cast_kind(part) is _NUMBER:
+            return False
+    return True
+
+
+def _cast_kind(node: exp.Cast) -> TermKind | None:
+    return _CASTS.get(getattr(node.to.this, "name", ""))
 
 
 def _constant(node: exp.Expression) -> Term:
