@@ -81,3 +81,14 @@ def test_bad_intervals_name_their_cause(write, intervals, options, message):
 def test_a_table_without_positions_is_told_which_options_to_give(write):
     with pytest.raises(mtcli.UsageError, match="Name them with --chrom-col and --pos-col"):
         mtcli.ihw(TESTS.drop("pos"), bed={"near": as_bed(write, INTERVALS)})
+
+
+def test_rows_with_a_missing_or_odd_chromosome_are_counted(write):
+    def notes(intervals):
+        return " ".join(mtcli.ihw(TESTS, bed={"near": as_bed(write, intervals)}).summary["notes"])
+
+    missing = [(".", 1, 2), ("NA", 1, 2), ("", 1, 2), ("chr1", "NA", 2)]
+    said = notes([*INTERVALS, *missing, ("1", 5, 9), ("Chr2", 5, 9), ("chrUn_7", 5, 9)])
+    assert "has 4 rows without a chromosome or a position" in said
+    assert "has 3 rows on chromosomes that are not named like the others, such as 1, Chr2" in said
+    assert "marks.bed" not in notes([*INTERVALS, ("chrX", 1, 2), ("chrM", 1, 2), ("chr22", 1, 2)])

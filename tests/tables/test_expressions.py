@@ -87,7 +87,10 @@ def test_functions_equal_duckdb_on_edge_arguments(text, table_of):
     combinations = itertools.product(*(EDGES[name] for name in used))
     edges = pa.Table.from_pylist([dict(zip(used, row, strict=True)) for row in combinations])
     expected = duckdb.sql(f"SELECT {text.replace('regexp_like', 'regexp_matches')} FROM edges").fetchall()
-    assert evaluate(table_of(edges), text) == pytest.approx([value for (value,) in expected], rel=1e-14, nan_ok=True)
+    expected = [
+        pytest.approx(value, rel=1e-14, nan_ok=True) if isinstance(value, float) else value for (value,) in expected
+    ]
+    assert evaluate(table_of(edges), text) == expected
 
 
 @pytest.mark.parametrize("name", ["both", "leading", "for"])

@@ -30,6 +30,7 @@ class RequiredColumns:
     noun: str
     id_names: str
     columns: tuple[str, ...]  # in Matrix eQTL's order
+    has_spans: bool = False  # True to read a variant's end too, where the file has one
 
     @property
     def has_two_ends(self) -> bool:
@@ -98,6 +99,8 @@ def find_columns(names: Sequence[str], file: str, wanted: RequiredColumns) -> tu
     # BED's #chr keeps its mark when the columns are put in another order.
     was_bed = chosen[0].startswith("#") and chosen[0] != names[0] and bool(_fitting([chosen[1]], _START))
     is_zero_based = is_bed or was_bed or bool(_fitting([chosen[1]], _ZERO_BASED))
+    if wanted.has_spans and len(ends := _fitting(names, _END)) == 1:
+        chosen.append(ends[0])
     return list(dict.fromkeys(ids)), PlaceColumns(chosen[0], chosen[1], chosen[-1], is_zero_based)
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from mtcli.eqtl import gff
 from mtcli.eqtl.column_names import RequiredColumns
 from mtcli.eqtl.formats import TABLE, Format
-from mtcli.eqtl.places import Places, column, read_places
+from mtcli.eqtl.places import Places, column, note_odd_chromosomes, note_unplaced, read_places
 from mtcli.eqtl.result_ids import without_version
 from mtcli.errors import DataError
 from mtcli.notes import Notes, counted
@@ -20,7 +20,7 @@ from mtcli.tables.table import Table, TableBatch
 
 @dataclass(frozen=True)
 class Features:
-    """SNPs or genes, an entry for each row of their file. A SNP's two ends are the same."""
+    """SNPs or genes, an entry for each row of their file. Only for QTLtools may a SNP's two ends differ."""
 
     file: str
     kind: str  # of file
@@ -50,7 +50,7 @@ def read_features(
     if not len(places.left):
         rows = "rows of the type gene" if form.kind == gff.KIND else "rows"
         raise DataError(f"{wanted.option} {table.name} has no {rows}. Give the location file that the scan used.")
-    if not wanted.has_two_ends:
+    if not (wanted.has_two_ends or wanted.has_spans):
         places = replace(places, right=places.left)
     candidates = {name: pa.concat_arrays([ids[at] for ids, _ in batches]) for at, name in enumerate(form.ids)}
     id_column = form.ids[0]
@@ -65,6 +65,14 @@ def read_features(
     )
     if form.doubt:
         notes.warn(f"{wanted.option} {table.name} {form.doubt}")
+    if wanted.has_spans and form.places.end == form.places.start:
+        notes.warn(
+            f"QTLtools tests a deletion that reaches into the window, but {table.name} does not say where "
+            "variants end. If the scan had any, give its VCF file as --snps."
+        )
+    note_unplaced(places, f"{wanted.option} {table.name}", "so none of their pairs is cis", notes)
+    if form.places.is_zero_based:
+        note_odd_chromosomes(places, f"{wanted.option} {table.name}", notes)
     if form.kind == gff.KIND:
         notes.note(f"every gene in {table.name} counts as tested, from end to end. Untested genes cost power.")
     return Features(table.name, form.kind, candidates[id_column], IdIndex(candidates[id_column]), places)

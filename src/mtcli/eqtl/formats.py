@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from mtcli.eqtl import bed, gff
+from mtcli.eqtl import bed, gff, vcf
 from mtcli.eqtl.column_names import (
     RequiredColumns,
     find_columns,
@@ -27,7 +27,7 @@ from mtcli.tables.table import Table, is_path, open_table
 from mtcli.tables.text.dialect import TextOptions
 
 TABLE = "a table"
-VCF = "VCF or .pvar"
+VCF = vcf.KIND
 PLINK = "PLINK's .bim"
 BED = "BED"
 _POINT = PlaceColumns("chromosome", "position", "position")
@@ -108,6 +108,8 @@ def _tell(source: ByteSource, wanted: RequiredColumns) -> tuple[File, Format] | 
     if variants := _variant_fields(source.name, head):
         kind, fields = variants
         _check_holds(source, wanted, kind, genes=False)
+        if kind == VCF and wanted.has_spans and vcf.has_alleles(head):
+            return vcf.VariantSpans(source, head, fields), Format(kind, ("id",), vcf.SPANS)
         return LeadingFields(source, kind, fields, head.has_tabs, head.first_row), Format(kind, ("id",), _POINT)
     if not _is_bed(source.name, head, wanted):
         return None

@@ -25,6 +25,7 @@ class PlacedFeatures:
     chromosome: Codes  # into `Genome.chromosomes`; -1 for a SNP on none of them
     left: Floats
     right: Floats
+    has_spans: bool  # False if both ends are always the same
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def place(snps: Features, genes: Features, by_id: bool, notes: Notes) -> Genome:
     def placed(features: Features, otherwise: int) -> PlacedFeatures:
         places = features.places
         codes = pc.index_in(places.chromosomes, names[:-1]).fill_null(otherwise).to_numpy()
-        return PlacedFeatures(features.file, features.index, codes, places.left, places.right)
+        has_spans = bool((places.right > places.left).any())
+        return PlacedFeatures(features.file, features.index, codes, places.left, places.right, has_spans)
 
     if not genes.index.is_first.all():
         notes.warn(
@@ -79,6 +81,10 @@ def _place_repeated(
     chromosome = snps.chromosome[first]
     positions = snps.left[first]
     is_elsewhere = (chromosome != snps.chromosome) | ((positions != snps.left) & (chromosome >= 0))
+    if snps.has_spans:  # a row cannot tell which allele of a site it is of, so all reach as far as the longest
+        longest = snps.right.copy()
+        np.fmax.at(longest, first[~is_elsewhere], snps.right[~is_elsewhere])
+        snps = replace(snps, right=np.where(is_elsewhere, snps.right, longest[first]))
     each_counts = f"{_repeats(features, 'SNP')}. Each row counts as a tested SNP"
     if not is_elsewhere.any():
         notes.warn(f"{each_counts}. If the genotypes have an id only once, list it once.")

@@ -53,7 +53,8 @@ class Pairs:
 def distances(genome: Genome, pairs: Pairs, snps: Codes, genes: Codes) -> Floats:
     """Measure from each SNP to the nearer end of its gene: 0 inside it, NaN on another chromosome."""
     position = genome.snps.left[snps]
-    before = genome.genes.left[genes] - position
+    last_base = genome.snps.right[snps] if genome.snps.has_spans else position
+    before = genome.genes.left[genes] - last_base
     before[(before > pairs.cis_distance) & (before < pairs.left_reach)] = pairs.cis_distance  # so that it is cis
     gaps = np.maximum(np.maximum(before, position - genome.genes.right[genes]), 0)
     return np.where(genome.snps.chromosome[snps] == genome.genes.chromosome[genes], gaps, np.nan)
@@ -73,31 +74,31 @@ class PairCounter:
         self._right = genes.right[self.genes]
         self._gene_starts = np.searchsorted(genes.chromosome[self.genes], np.arange(len(genome.chromosomes) + 1))
         self._all_snps = snps
-        self._place(snps.chromosome, snps.left)
+        self._place(np.arange(len(snps.left), dtype=np.int32))
 
     def by_class(self, classes: Codes, count: int) -> Iterator["PairCounter"]:
         """For each class of SNPs in turn, a counter of its pairs alone."""
         order = np.argsort(classes, kind="stable")
         for rows in np.split(order, np.searchsorted(classes[order], np.arange(1, count))):
             counter = copy.copy(self)
-            counter._place(self._all_snps.chromosome[rows], self._all_snps.left[rows])
+            counter._place(rows)
             yield counter
 
-    def _place(self, on: Codes, positions: Floats) -> None:
+    def _place(self, rows: Ints | Codes) -> None:
+        """Sort these rows of the SNP file, chromosome by chromosome."""
+        snps = self._all_snps
         gene_starts = self._gene_starts
-        chromosomes = np.arange(len(self._gene_starts))
+        on = snps.chromosome[rows]
         order = np.argsort(on, kind="stable")
-        snp_starts = np.searchsorted(on[order], chromosomes)
-        positions = positions[order]
-        self.snps = len(positions)
-        self._chromosomes = [
-            (
-                slice(gene_starts[index], gene_starts[index + 1]),
-                SortedPositions(positions[snp_starts[index] : snp_starts[index + 1]]),
-            )
-            for index in chromosomes[:-1]
-            if gene_starts[index] < gene_starts[index + 1] and snp_starts[index] < snp_starts[index + 1]
-        ]
+        snp_starts = np.searchsorted(on[order], np.arange(len(gene_starts), dtype=on.dtype))
+        self.snps = len(rows)
+        self._chromosomes = []
+        for index in range(len(gene_starts) - 1):
+            its_rows = rows[order[snp_starts[index] : snp_starts[index + 1]]]
+            if gene_starts[index] < gene_starts[index + 1] and len(its_rows):
+                last_bases = snps.right[its_rows] if snps.has_spans else None
+                genes = slice(gene_starts[index], gene_starts[index + 1])
+                self._chromosomes.append((genes, SortedPositions(snps.left[its_rows], last_bases)))
 
     def _within(self, distances: Sequence[float], groups: Ints, count: int) -> Ints:
         """Count the pairs on one chromosome by [group of genes, distance], tested or not."""

@@ -1,5 +1,7 @@
 """Reads and checks the chromosomes and positions of any location file."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtcli.arrays import Flags, Floats
+from mtcli.notes import Notes, counted
 from mtcli.tables import values
 from mtcli.tables.batch import pick
+from mtcli.tables.columns import listed
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 
+_USUAL_CHROMOSOME = re.compile(r"(?P<prefix>[A-Za-z]*?_?)([1-9]\d?[ABDLR]?|0\d|[IVX]+|[YWZM]|XY|MT)")
+_MOST_NAMED = 3
 _MAYBE_THOUSANDS = r"^\s*[1-9]\d{0,2}[.,]\d{3}\s*$"
 _SURELY_DECIMALS = r"\d{4}[.,]\d{3}\s*$"
 
@@ -24,6 +30,7 @@ class PlaceColumns:
     start: str
     end: str  # the same as `start`, for a single base
     is_zero_based: bool = False  # as in BED, where the start counts from 0 and the end from 1
+    is_literal: bool = False  # True to start an interval of no length after its end, as QTLtools and FastQTL do
 
 
 @dataclass(frozen=True)
@@ -53,17 +60,19 @@ def column(name: str) -> Expression:
 
 def read_places(filtered: FilteredBatch, columns: PlaceColumns, remedy: str) -> Places:
     """Read and check one batch's places. `remedy` ends the error for a position that is no number."""
-    start = end = _positions(filtered, column(columns.start), remedy)
-    if columns.end != columns.start:
-        end = _positions(filtered, column(columns.end), remedy)
-    if columns.is_zero_based and columns.end == columns.start:
-        start = end = start + 1
+    left = right = _positions(filtered, column(columns.start), remedy)
+    if columns.end == columns.start:
+        left = right = left + columns.is_zero_based
     elif columns.is_zero_based:
+        right = _positions(filtered, column(columns.end), remedy)
         after = f", above its {columns.end}, which BED does not allow. Put the smaller one first."
-        filtered.refuse(column(columns.start), start > end, after)
-        start = np.minimum(start + 1, end)  # equal ends are how some write a single base
-    left = np.minimum(start, end)
-    right = np.maximum(start, end)
+        filtered.refuse(column(columns.start), left > right, after)
+        left = np.minimum(left + 1, right + columns.is_literal)  # equal ends are how some write a single base
+        right = np.where(np.isnan(left), np.nan, right)
+    else:
+        ends = (left, _positions(filtered, column(columns.end), remedy))
+        left = np.minimum(*ends)
+        right = np.maximum(*ends)
     labels = values.to_labels(filtered.raw(column(columns.chromosome)))
     return Places(labels.names.take(pa.array(labels.codes, mask=np.isnan(left))), left, right)
 
@@ -87,3 +96,28 @@ def _positions(filtered: FilteredBatch, source: Expression, remedy: str) -> Floa
 
 def _matches(text: pa.Array, pattern: str) -> Flags:
     return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def note_unplaced(places: Places, file: str, consequence: str, notes: Notes) -> None:
+    if places.chromosomes.null_count:
+        lacking = counted(places.chromosomes.null_count, "row")
+        notes.note(f"{file} has {lacking} without a chromosome or a position, {consequence}.")
+
+
+def note_odd_chromosomes(places: Places, file: str, notes: Notes) -> None:
+    """Count the rows whose chromosome is not named as most are: 1 or chrUn_1 among chr1 and chrX."""
+    rows = {entry["values"]: entry["counts"] for entry in places.chromosomes.value_counts().to_pylist()}
+    rows.pop(None, None)
+    prefixes = {name: match["prefix"] for name in rows if (match := _USUAL_CHROMOSOME.fullmatch(name))}
+    rows_by_prefix = Counter[str]()
+    for name, prefix in prefixes.items():
+        rows_by_prefix[prefix] += rows[name]
+    if 2 * rows_by_prefix.total() < sum(rows.values()) or not prefixes:  # a genome of scaffolds
+        return
+    usual_prefix, _ = rows_by_prefix.most_common(1)[0]
+    odd = [name for name in rows if prefixes.get(name) != usual_prefix]
+    if odd:
+        notes.note(
+            f"{file} has {counted(sum(rows[name] for name in odd), 'row')} on chromosomes that are not named like the "
+            f"others, such as {listed(odd[:_MOST_NAMED])}. Check that the other files name them alike."
+        )

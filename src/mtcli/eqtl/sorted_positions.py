@@ -45,17 +45,27 @@ def _before(point: float, is_included: bool, positions: Floats, buckets: Codes, 
 
 @kernel
 def _count(
-    positions: Floats, buckets: Codes, lefts: Floats, rights: Floats, groups: Ints, reaches: Floats, counts: Ints
+    firsts: Floats,
+    first_buckets: Codes,
+    lasts: Floats,
+    last_buckets: Codes,
+    lefts: Floats,
+    rights: Floats,
+    groups: Ints,
+    reaches: Floats,
+    counts: Ints,
 ) -> None:
-    scale = _scale(positions)
+    """Count the variants that start by a window's end, less those that end before its start."""
+    first_scale = _scale(firsts)
+    last_scale = _scale(lasts)
     for interval in range(len(lefts)):
         group_counts = counts[groups[interval]]
         for index in range(len(reaches)):
             to_left = reaches[index, 0]
             to_right = reaches[index, 1]
             is_open = reaches[index, 2] > 0
-            group_counts[index] += _before(rights[interval] + to_right, True, positions, buckets, scale)
-            group_counts[index] -= _before(lefts[interval] - to_left, is_open, positions, buckets, scale)
+            group_counts[index] += _before(rights[interval] + to_right, True, firsts, first_buckets, first_scale)
+            group_counts[index] -= _before(lefts[interval] - to_left, is_open, lasts, last_buckets, last_scale)
 
 
 class Reach(NamedTuple):
@@ -66,19 +76,33 @@ class Reach(NamedTuple):
     is_open: bool  # True to leave out a position that is exactly `to_left` away
 
 
-class SortedPositions:
-    """The positions on one chromosome, of which there must be some, sorted and indexed."""
+def _indexed(positions: Floats) -> tuple[Floats, Codes]:
+    positions = np.sort(positions)
+    buckets = np.zeros(len(positions) + 1, np.int32)
+    _find_buckets(positions, buckets)
+    return positions, buckets
 
-    def __init__(self, positions: Floats) -> None:
-        self.positions = np.sort(positions)
-        self._buckets = np.zeros(len(positions) + 1, np.int32)
-        _find_buckets(self.positions, self._buckets)
+
+class SortedPositions:
+    """The variants on one chromosome, of which there must be some, sorted and indexed.
+
+    `last_bases` is None if each is a single base.
+    """
+
+    def __init__(self, positions: Floats, last_bases: Floats | None) -> None:
+        self.positions, self._buckets = _indexed(positions)
+        self._lasts = self.positions
+        self._last_buckets = self._buckets
+        if last_bases is not None:
+            self._lasts, self._last_buckets = _indexed(last_bases)
 
     def count_near(self, lefts: Floats, rights: Floats, groups: Ints, reaches: Sequence[Reach], counts: Ints) -> None:
-        """Add the positions within each reach of each interval to `counts` [the interval's group, reach]."""
+        """Add the variants within each reach of each interval to `counts` [the interval's group, reach]."""
         _count(
-            positions=self.positions,
-            buckets=self._buckets,
+            firsts=self.positions,
+            first_buckets=self._buckets,
+            lasts=self._lasts,
+            last_buckets=self._last_buckets,
             lefts=lefts,
             rights=rights,
             groups=groups,

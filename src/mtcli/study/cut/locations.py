@@ -22,6 +22,7 @@ from mtcli.eqtl.locations import Genome, place, without_position_zero
 from mtcli.eqtl.pairs import DEFAULT_CIS_DISTANCE, PairCounter, Pairs
 from mtcli.eqtl.positions import Positions
 from mtcli.eqtl.result_ids import SAMPLE_ROWS, distinct_ids, spelled_as_in_results
+from mtcli.eqtl.windows import OwnDistances, is_of_qtltools, shrunk_to_tss
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import Options
 from mtcli.notes import Notes
@@ -105,12 +106,9 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     columns = choose_tested(context, table)
 
     snp_rows, gene_rows = _read_location_files(context, table, snp, gene)
-    # Other eQTL tools do not call a variant SNP. Only the statistic's name makes it certain, though.
-    looks_up_by_id = plain_name(snp.text) in ("snp", "snps")
-    is_matrix_eqtl = looks_up_by_id and any(plain_name(name) in _MATRIX_EQTL_STATISTICS for name in table.schema.names)
-    if is_matrix_eqtl and pairs.kind in ("cis", "trans"):
+    if _is_of_matrix_eqtl(table, snp) and pairs.kind in ("cis", "trans"):
         snp_rows, gene_rows = without_position_zero(snp_rows, gene_rows, context.notes)
-    genome = place(snp_rows, gene_rows, looks_up_by_id, context.notes)
+    genome = place(snp_rows, gene_rows, _looks_up_by_id(snp), context.notes)
     counter = PairCounter(genome, pairs, context.resources.threads)
     tests = counter.up_to(np.inf) + counter.across()
     if not tests.any():
@@ -122,7 +120,7 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     gene_folds = _label_genes(context.notes, design, genome, counter, tests=tests, gene=gene, chrom=chrom)
     fold_of_row = np.zeros(len(genome.gene_ids), np.int32)
     fold_of_row[counter.genes] = gene_folds.labels.codes
-    lengths = (genome.snps.left, genome.genes.left, genome.genes.right, np.array(pairs.cis_distance))
+    lengths = (genome.snps.left, genome.snps.right, genome.genes.left, genome.genes.right, np.array(pairs.cis_distance))
     is_whole = not any((length > np.floor(length)).any() for length in lengths)
     fold_names = gene_folds.labels.names
     cis_tests = int(counter.up_to(pairs.cis_distance).sum())
@@ -181,14 +179,18 @@ def _read_location_files(
     context: Context, results: Table, snp: Expression, gene: Expression
 ) -> tuple[Features, Features]:
     notes = context.notes
-    snp_table, snp_format = _open(context, context.options.snps, SNPS)
+    wanted_snps = replace(SNPS, has_spans=is_of_qtltools(results))
+    snp_table, snp_format = _open(context, context.options.snps, wanted_snps)
     gene_table, gene_format = _open(context, context.options.genes, GENES)
+    own_distances = _own_distances(results, snp, gene) if gene_format.places.is_zero_based else None
+    if wanted_snps.has_spans or own_distances:
+        gene_format = replace(gene_format, places=replace(gene_format.places, is_literal=True))
 
     some_snps = pa.array([], pa.large_string())
     if len(snp_format.ids) > 1:
         some_snps = distinct_ids(results, snp, SAMPLE_ROWS)
     snps = read_features(
-        snp_table, snp_format, SNPS, in_results=some_snps, notes=notes, threads=context.resources.threads
+        snp_table, snp_format, wanted_snps, in_results=some_snps, notes=notes, threads=context.resources.threads
     )
 
     some_genes = distinct_ids(results, gene, SAMPLE_ROWS)
@@ -196,7 +198,31 @@ def _read_location_files(
     respelled = spelled_as_in_results(genes.ids, genes.file, results, gene, sample=some_genes, notes=notes)
     if respelled is not None:
         genes = genes.renamed(respelled)
+    if own_distances:
+        genes = shrunk_to_tss(snps, genes, own_distances, notes)
     return spelled_as_genes(snps, genes, notes), genes
+
+
+def _own_distances(results: Table, snp: Expression, gene: Expression) -> OwnDistances | None:
+    """tensorQTL's start_distance is none of them, as its window takes in the whole gene."""
+    name = Roles(results).first(Meaning.DISTANCE)
+    if (
+        name is None
+        or plain_name(name) == "startdistance"
+        or is_of_qtltools(results)
+        or _is_of_matrix_eqtl(results, snp)
+    ):
+        return None
+    return OwnDistances(results, snp, gene, Expression.of_column(name))
+
+
+def _looks_up_by_id(snp: Expression) -> bool:
+    """Matrix eQTL does, and other eQTL tools do not call a variant SNP."""
+    return plain_name(snp.text) in ("snp", "snps")
+
+
+def _is_of_matrix_eqtl(results: Table, snp: Expression) -> bool:
+    return _looks_up_by_id(snp) and any(plain_name(name) in _MATRIX_EQTL_STATISTICS for name in results.schema.names)
 
 
 def _open(context: Context, data: object, wanted: RequiredColumns) -> tuple[Table, Format]:

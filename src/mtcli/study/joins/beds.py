@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from mtcli import limits, validate
 from mtcli.eqtl import bed
+from mtcli.eqtl.places import note_odd_chromosomes, note_unplaced
 from mtcli.eqtl.positions import IntervalDistance, Intervals, Positions
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import Options
@@ -82,6 +83,8 @@ def measure(columns: Columns, name: str, path: str) -> OutsideColumns:
         source = context.cleanup.enter_context(contextlib.closing(ByteSource(path, context.resources)))
         context.note_inputs([source])
         places = bed.read_intervals(source)
+        note_unplaced(places, f"--bed {path}", "which no distance is measured to", context.notes)
+        note_odd_chromosomes(places, f"--bed {path}", context.notes)
         if positions.position is None:  # ids give chromosomes without chr
             places = bed.without_chr(places)
         table.memory[remembered] = Intervals(places)
