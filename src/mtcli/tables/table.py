@@ -258,8 +258,8 @@ class Table:
     def read_all(self, convert: Callable[[TableBatch], Item], threads: int) -> list[Item]:
         """Convert every batch, on several threads."""
         try:
-            with contextlib.closing(self.parts()) as parts:
-                return list(ordered_map(lambda part: map(convert, part.batches()), parts, threads, 0))
+            # The parts are not closed here: after an error, a thread may still be taking the next one.
+            return list(ordered_map(lambda part: map(convert, part.batches()), self.parts(), threads, 0))
         except RowError:
             return self.read(convert)  # which knows where the row is
 
