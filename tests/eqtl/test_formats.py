@@ -8,6 +8,7 @@ import pytest
 import mtcli
 from mtcli.eqtl import bed, fields
 from mtcli.runtime.resources import Resources
+from mtcli.tables.held import Room
 from mtcli.tables.streams import ByteSource
 from tests.eqtl.scan import GENES, PAIRS, SNPS, assert_right, cis_pairs, frame, run, said, text
 
@@ -150,7 +151,8 @@ def test_what_cannot_be_read_is_refused(write, option, content, message):
 
 
 def test_plain_intervals_are_read_by_themselves(write):
-    found = bed.read_intervals(ByteSource(str(write("browser hide all\nchr1\t0\t10\nchr2\t4\t5\n")), Resources()))
+    source = ByteSource(str(write("browser hide all\nchr1\t0\t10\nchr2\t4\t5\n")), Resources())
+    found = bed.read_intervals(source, Room(Resources(), None))
     assert (found.chromosomes.to_pylist(), found.left.tolist(), found.right.tolist()) == (
         ["chr1", "chr2"],
         [1, 5],

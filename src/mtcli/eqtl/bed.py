@@ -9,6 +9,7 @@ from mtcli.eqtl.fields import Head, LeadingFields, read_head
 from mtcli.eqtl.places import PlaceColumns, Places, column, read_places
 from mtcli.errors import DataError
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.held import SPARE_BYTES, Room
 from mtcli.tables.streams import ByteSource
 from mtcli.tables.table import Table, TableBatch
 
@@ -24,20 +25,22 @@ def open_bed(source: ByteSource, head: Head, with_names: bool) -> LeadingFields:
     return LeadingFields(source, "BED", fields, head.has_tabs, head.first_row + has_bare_header)
 
 
-def read_intervals(source: ByteSource) -> Places:
+def read_intervals(source: ByteSource, room: Room) -> Places:
     """The intervals of a file that is known to be BED. It needs no column of names."""
     if source.head(2) == PLINK_MAGIC:
         raise DataError(f"{source.name} holds PLINK's binary genotypes, not intervals. Give a BED file of text.")
     table = Table([open_bed(source, read_head(source), with_names=False)], [{}], [source])
     remedy = "BED starts with chromosome, start and end."
 
-    def convert(batch: TableBatch) -> Places:
+    def convert(batch: TableBatch) -> tuple[Places, int]:
         filtered = FilteredBatch(batch, None)
         start = column(COLUMNS.start)
         filtered.refuse(start, filtered.numbers(start, remedy) < 0, ", but BED counts from 0. Correct it.")
-        return read_places(filtered, COLUMNS, remedy)
+        places = read_places(filtered, COLUMNS, remedy)
+        return places, places.loading_bytes
 
-    places = Places.joined(table.read(convert))
+    what = f"the intervals of --bed {source.name}"
+    places = Places.joined(room.read(table, convert, what, remedy="merge them", spare=SPARE_BYTES))
     if places.chromosomes.null_count == len(places.chromosomes):
         raise DataError(f"{source.name} has no interval. {remedy}")
     return places

@@ -14,8 +14,11 @@ from mtcli.eqtl.result_ids import without_version
 from mtcli.errors import DataError
 from mtcli.notes import Notes, counted
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.held import SPARE_BYTES, Room
 from mtcli.tables.ids import IdIndex, as_ids
 from mtcli.tables.table import Table, TableBatch
+
+_NO_IDS = pa.array([], pa.large_string())
 
 
 @dataclass(frozen=True)
@@ -34,25 +37,15 @@ class Features:
 
 
 def read_features(
-    table: Table, form: Format, wanted: RequiredColumns, in_results: pa.Array, notes: Notes, threads: int = 1
+    table: Table, form: Format, wanted: RequiredColumns, in_results: pa.Array, notes: Notes, room: Room
 ) -> Features:
     """Read a location file. `in_results` are some of the results' ids, which decide between several columns of ids."""
-    remedy = "Correct it."
-    if form.kind == TABLE:
-        remedy = f"The columns of {wanted.option} must be {', '.join(wanted.columns)}: in that order, or so named."
-
-    def convert(batch: TableBatch) -> tuple[list[pa.Array], Places]:
-        filtered = FilteredBatch(batch, None)
-        return [as_ids(filtered.raw(column(name))) for name in form.ids], read_places(filtered, form.places, remedy)
-
-    batches = table.read_all(convert, threads)
-    places = Places.joined([places for _, places in batches])
+    candidates, places = _read_rows(table, form, wanted, room)
     if not len(places.left):
         rows = "rows of the type gene" if form.kind == gff.KIND else "rows"
         raise DataError(f"{wanted.option} {table.name} has no {rows}. Give the location file that the scan used.")
     if not (wanted.has_two_ends or wanted.has_spans):
         places = replace(places, right=places.left)
-    candidates = {name: pa.concat_arrays([ids[at] for ids, _ in batches]) for at, name in enumerate(form.ids)}
     id_column = form.ids[0]
     if len(candidates) > 1:
         id_column = max(candidates, key=lambda name: _agreement(in_results, candidates[name]))
@@ -76,6 +69,28 @@ def read_features(
     if form.kind == gff.KIND:
         notes.note(f"every gene in {table.name} counts as tested, from end to end. Untested genes cost power.")
     return Features(table.name, form.kind, candidates[id_column], IdIndex(candidates[id_column]), places)
+
+
+def _read_rows(table: Table, form: Format, wanted: RequiredColumns, room: Room) -> tuple[dict[str, pa.Array], Places]:
+    """Read each column that may hold the ids, and the places."""
+    remedy = "Correct it."
+    if form.kind == TABLE:
+        remedy = f"The columns of {wanted.option} must be {', '.join(wanted.columns)}: in that order, or so named."
+
+    def convert(batch: TableBatch) -> tuple[tuple[list[pa.Array], Places], int]:
+        filtered = FilteredBatch(batch, None)
+        ids = [as_ids(filtered.raw(column(name))) for name in form.ids]
+        places = read_places(filtered, form.places, remedy)
+        return (ids, places), places.loading_bytes + 3 * sum(some.nbytes for some in ids) // 2
+
+    what = f"the locations of {wanted.option} {table.name}"
+    batches = room.read(table, convert, what, remedy=f"list only the tested {wanted.noun}s", spare=SPARE_BYTES)
+    candidates = {
+        name: pa.concat_arrays([_NO_IDS, *(ids[at] for ids, _ in batches)]) for at, name in enumerate(form.ids)
+    }
+    place_pieces = [places for _, places in batches]
+    batches.clear()  # so that the ids are not held twice
+    return candidates, Places.joined(place_pieces)
 
 
 def _agreement(in_results: pa.Array, ids: pa.Array) -> tuple[int, int]:

@@ -18,6 +18,7 @@ from mtcli.tables.sql.expressions import Expression
 
 _USUAL_CHROMOSOME = re.compile(r"(?P<prefix>[A-Za-z]*?_?)([1-9]\d?[ABDLR]?|0\d|[IVX]+|[YWZM]|XY|MT)")
 _MOST_NAMED = 3
+_LOADING_BYTES = 56  # of each row, beside its chromosome
 _MAYBE_THOUSANDS = r"^\s*[1-9]\d{0,2}[.,]\d{3}\s*$"
 _SURELY_DECIMALS = r"\d{4}[.,]\d{3}\s*$"
 
@@ -48,6 +49,11 @@ class Places:
             np.concatenate([np.empty(0), *(part.left for part in parts)]),
             np.concatenate([np.empty(0), *(part.right for part in parts)]),
         )
+
+    @property
+    def loading_bytes(self) -> int:
+        """The most that these take while they are joined and sorted."""
+        return 2 * self.chromosomes.nbytes + _LOADING_BYTES * len(self.left)
 
     def without(self, unplaced: Flags) -> "Places":
         chromosomes = pc.if_else(unplaced, pa.scalar(None, pa.string()), self.chromosomes)

@@ -40,6 +40,7 @@ from mtcli.study.joins.adding import with_outside
 from mtcli.study.plan import Design, Plan, Totals
 from mtcli.study.summary import StudySummary
 from mtcli.tables.columns import listed, plain_name
+from mtcli.tables.held import Room
 from mtcli.tables.sql import expressions
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
@@ -179,6 +180,8 @@ def _read_location_files(
     context: Context, results: Table, snp: Expression, gene: Expression
 ) -> tuple[Features, Features]:
     notes = context.notes
+    room = Room.beside(results, context.resources, context.options.memory)
+    context.cleanup.enter_context(room.for_now())  # each part of --each reads them anew
     wanted_snps = replace(SNPS, has_spans=is_of_qtltools(results))
     snp_table, snp_format = _open(context, context.options.snps, wanted_snps)
     gene_table, gene_format = _open(context, context.options.genes, GENES)
@@ -189,12 +192,10 @@ def _read_location_files(
     some_snps = pa.array([], pa.large_string())
     if len(snp_format.ids) > 1:
         some_snps = distinct_ids(results, snp, SAMPLE_ROWS)
-    snps = read_features(
-        snp_table, snp_format, wanted_snps, in_results=some_snps, notes=notes, threads=context.resources.threads
-    )
+    snps = read_features(snp_table, snp_format, wanted_snps, in_results=some_snps, notes=notes, room=room)
 
     some_genes = distinct_ids(results, gene, SAMPLE_ROWS)
-    genes = read_features(gene_table, gene_format, GENES, some_genes, notes)
+    genes = read_features(gene_table, gene_format, GENES, in_results=some_genes, notes=notes, room=room)
     respelled = spelled_as_in_results(genes.ids, genes.file, results, gene, sample=some_genes, notes=notes)
     if respelled is not None:
         genes = genes.renamed(respelled)

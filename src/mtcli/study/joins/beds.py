@@ -15,6 +15,7 @@ from mtcli.study.columns.resolving import Columns, OutsideColumns
 from mtcli.study.joins.joined_files import respelling
 from mtcli.tables import values
 from mtcli.tables.columns import listed
+from mtcli.tables.held import Room
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.streams import ByteSource
 from mtcli.tables.variant_ids import places_in_ids
@@ -82,7 +83,7 @@ def measure(columns: Columns, name: str, path: str) -> OutsideColumns:
     if (remembered := f"bed {name}") not in table.memory:  # the parts of --each share it
         source = context.cleanup.enter_context(contextlib.closing(ByteSource(path, context.resources)))
         context.note_inputs([source])
-        places = bed.read_intervals(source)
+        places = bed.read_intervals(source, Room.beside(table, context.resources, context.options.memory))
         note_unplaced(places, f"--bed {path}", "which no distance is measured to", context.notes)
         note_odd_chromosomes(places, f"--bed {path}", context.notes)
         if positions.position is None:  # ids give chromosomes without chr

@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 
 from mtcli import limits, validate
 from mtcli.errors import DataError, UsageError
-from mtcli.runtime import resources
 from mtcli.study.columns.resolving import Columns, OutsideColumns
 from mtcli.study.context import Context
 from mtcli.study.joins.uses import ColumnUse
 from mtcli.tables import values
 from mtcli.tables.columns import find, listed
+from mtcli.tables.held import Room
 from mtcli.tables.join.joined import JoinedColumn, JoinedColumns, read_joined
 from mtcli.tables.join.key_values import Matching
 from mtcli.tables.join.matching import SUFFIXES, KeyPair
@@ -22,7 +22,6 @@ from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, is_path
 
 _QUOTED = r"""'[^']*'|"[^"]*"|\((?:[^()]|\([^()]*\))*\)"""
-_LOADING = 1.3  # times what is then held
 
 
 def files_and_keys(context: Context) -> list[tuple[Any, str]]:
@@ -64,21 +63,11 @@ def join(columns: Columns, data: Any, on: str, uses: Sequence[ColumnUse], number
         key_names = [pair.theirs for pair in pairs]
         prefix = "joined_" if number == 1 else f"joined{number}_"
         wanted = _wanted(table, file, keys, key_names, uses=uses, prefix=prefix)
-        room = _Room(context, name, sum(source.size for source in columns.outside))
-        joined = read_joined(
-            table,
-            file,
-            pairs,
-            wanted,
-            flag=f"mtcli_joined_{number}",
-            threads=context.resources.threads,
-            check_room=room.check,
-        )
+        room = Room.beside(table, context.resources, context.options.memory)
+        joined = read_joined(table, file, pairs, wanted, flag=f"mtcli_joined_{number}", room=room)
         file.check_unchanged()
         _check_spelling(table, name, joined, key_names)
-        table.memory[remembered] = OutsideColumns(
-            "--join", name, on=on, keys=keys, derived=joined, flag=joined.flag, size=room.needed
-        )
+        table.memory[remembered] = OutsideColumns("--join", name, on=on, keys=keys, derived=joined, flag=joined.flag)
     return table.memory[remembered]
 
 
@@ -149,27 +138,6 @@ def _in_both(table: Table, file: Table, use: ColumnUse, name: str, joined_name: 
         f"{use.option} uses {name}, which both {table.name} and {file.name} have. For that of {file.name}, write "
         f"{joined_name}. For that of {table.name}, {remedy}."
     )
-
-
-class _Room:
-    """Refuses a joined file that would not fit in memory."""
-
-    def __init__(self, context: Context, file: str, held: int) -> None:
-        self._file = file
-        self._held = held
-        self._given = context.options.memory
-        self._memory = context.resources.memory or resources.available_memory()
-        self.needed = 0
-
-    def check(self, size: int) -> None:
-        self.needed = size
-        needed = resources.SMALLEST_MEMORY + self._held + int(_LOADING * size)
-        if needed > self._memory:
-            limit = "this job has" if self._given is None else f"--memory {self._given}"
-            raise DataError(
-                f"the keys and columns of --join {self._file} are held in memory, so the run needs at least "
-                f"{needed // resources.MB + 1:,}M, more than {limit}. Give it more, or join fewer rows or columns."
-            )
 
 
 def _check_spelling(table: Table, file: str, joined: JoinedColumns, key_names: Sequence[str]) -> None:

@@ -1,6 +1,6 @@
 """Holds the keys and some columns of another file, and adds those columns to the rows that match."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +14,17 @@ from mtcli.runtime.jit import kernel
 from mtcli.tables import values
 from mtcli.tables.batch import from_flags, pick, plain_type
 from mtcli.tables.filtered import FilteredBatch
+from mtcli.tables.held import Room
 from mtcli.tables.join.key_values import POINT_ZERO, SIGNED_EXPONENT, UNSPELLED, Matching, Spellings
 from mtcli.tables.join.keys import KeyIndex, compact, stored
 from mtcli.tables.join.matching import KeyPair, choose_reading
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, TableBatch
 
-_INDEX_BYTES = 24  # of each row, beside its keys and values
+# Of each row, beside its keys and values
+_INDEX_BYTES = 16
+_KEY_BYTES = 8
+_LOADING = 1.3  # times what is then held
 _MOST_CODED = 10_000  # labels; a larger dictionary would cost more in each batch than it saves
 
 
@@ -101,15 +105,11 @@ def read_joined(
     pairs: Sequence[KeyPair],
     wanted: Sequence[JoinedColumn],
     flag: str,
-    threads: int,
-    check_room: Callable[[int], None],
+    room: Room,
 ) -> JoinedColumns:
-    """Read the keys and the wanted columns of `file`, which is joined to `table`.
-
-    `check_room` hears of the bytes that will be held, as soon as they are known to be at least so many.
-    """
+    """Read the keys and the wanted columns of `file`, which is joined to `table`."""
     key_names = [pair.theirs for pair in pairs]
-    pieces = _read(file, key_names, wanted, threads, check_room)
+    pieces = _read(file, key_names, wanted, room)
     key_pieces = pieces[: len(pairs)]
     if not sum(map(len, pieces[0])):
         raise DataError(f"--join {file.name} has no row with a value of {' and '.join(key_names)}. Check --on.")
@@ -129,18 +129,10 @@ def read_joined(
     return JoinedColumns(tuple(pair.ours for pair in pairs), index, columns, flag, guards)
 
 
-def _read(
-    file: Table,
-    key_names: Sequence[str],
-    wanted: Sequence[JoinedColumn],
-    threads: int,
-    check_room: Callable[[int], None],
-) -> list[list[pa.Array]]:
+def _read(file: Table, key_names: Sequence[str], wanted: Sequence[JoinedColumn], room: Room) -> list[list[pa.Array]]:
     """The pieces of each key, and then of each wanted column."""
-    known_rows = sum(getattr(source, "rows", 0) for source in file.files)  # Parquet tells them in advance
-    sizes: dict[int, tuple[int, int]] = {}
 
-    def convert(batch: TableBatch) -> list[pa.Array]:
+    def convert(batch: TableBatch) -> tuple[list[pa.Array], int]:
         keys = [stored(batch.column(name)) for name in key_names]
         columns = [_values(batch, column) for column in wanted]
         if any(key.null_count for key in keys):
@@ -148,14 +140,13 @@ def _read(
             keys = [key.filter(has_keys) for key in keys]
             columns = [column.filter(has_keys) for column in columns]
         columns = [*map(compact, keys), *columns]
-        sizes[id(columns)] = batch.rows, sum(column.nbytes for column in columns) + _INDEX_BYTES * len(columns[0])
-        rows, size = map(sum, zip(*list(sizes.values()), strict=True))
-        if max(rows, known_rows) > limits.JOINED_ROWS:
-            raise DataError(f"--join {file.name} has over {limits.JOINED_ROWS:,} rows, the limit. Keep those you need.")
-        check_room(size * max(known_rows, rows) // max(rows, 1))
-        return columns
+        size = sum(column.nbytes for column in columns) + (_INDEX_BYTES + _KEY_BYTES * len(keys)) * len(keys[0])
+        return columns, int(_LOADING * size)
 
-    batches = file.read_all(convert, threads)
+    what = f"the keys and columns of --join {file.name}"
+    batches = room.read(file, convert, what, remedy="join fewer rows or columns")
+    if sum(len(batch[0]) for batch in batches) > limits.JOINED_ROWS:
+        raise DataError(f"--join {file.name} has over {limits.JOINED_ROWS:,} rows, the limit. Keep those you need.")
     return [[batch[place] for batch in batches] for place in range(len(key_names) + len(wanted))]
 
 
