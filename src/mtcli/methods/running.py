@@ -19,6 +19,7 @@ from mtcli.notes import Notes
 from mtcli.report.evidence import Evidence
 from mtcli.runtime import resources
 from mtcli.study.context import Context
+from mtcli.tables.held import leaving_room
 from mtcli.tables.output.staging import Staging
 
 
@@ -58,6 +59,8 @@ def run(command: Command, data: Any, options: Options) -> FinishedRun:
 def _started(command: Command, options: Options) -> Iterator[Context]:
     """Leaving before the outputs are published removes them."""
     allotted = resources.allot(options.threads, options.memory, options.tmpdir)
+    if options.join is not None or options.bed or options.snps is not None:
+        allotted = leaving_room(allotted)
     if options.all:
         allotted = allotted.for_writing_every_row()
     elif command.makes_digest:

@@ -43,7 +43,6 @@ class OutsideColumns:
     keys: tuple[Expression, ...]  # of the input, from which they follow
     derived: DerivedColumns
     flag: str  # the helper that says which rows the file reaches
-    size: int = 0  # bytes in memory
 
     @property
     def names(self) -> list[str]:
