@@ -30,6 +30,7 @@ from mtcli.tables.values import Labels
 
 _MOST_TESTS = 2**53
 _ROUND_THOUSANDS = r"^\s*[1-9]\d{0,2}[.,]000\s*$"  # 24.000 would pass for the whole number 24
+_TOTAL = r"\b(sub)?totals?\b|^(sum|all|overall)$"
 
 
 def plan_with_counts(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
@@ -133,9 +134,25 @@ def read_counts(table: Table, by_fold: bool, by_covariate: bool) -> pa.Table:
         raise DataError(f"--counts {table.name} has no rows. Give a row for each bin.")
     whole = pa.concat_tables(batches).combine_chunks()
     _check_no_repeats(whole, table.name)
+    _check_no_totals(whole, table.name)
     if whole["tests"].to_numpy().sum(dtype=float) >= _MOST_TESTS:
         raise DataError(f"--counts {table.name} adds up to more than 2^53 tests. Check its `tests` column.")
     return whole
+
+
+def _check_no_totals(counts: pa.Table, file: str) -> None:
+    """A spreadsheet's row of totals would pass for one more fold, level or gene, and double the tests."""
+    tests = counts["tests"].to_numpy()
+    for labels in counts.columns:
+        if not values.is_text(labels.type):
+            continue
+        is_total = pc.match_substring_regex(labels, _TOTAL, ignore_case=True).fill_null(False).to_numpy()
+        others = tests[~is_total]
+        if np.count_nonzero(others) > 1 and others.sum() in (tests[is_total].sum(), tests[is_total].max(initial=0)):
+            raise DataError(
+                f"--counts {file} has {values.shown(labels, is_total.argmax())}, whose tests are the sum of the other "
+                "rows, so each test would count twice. Remove the totals."
+            )
 
 
 def _check_no_repeats(counts: pa.Table, file: str) -> None:
