@@ -130,10 +130,18 @@ def by_duckdb(tests, joined, sql_types):
     return [row for (row,) in duckdb.sql(query).fetchall()]
 
 
+@pytest.mark.parametrize("examples", [4, pytest.param(40, marks=pytest.mark.long)])
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=8)
-@given(data=st.data())
-def test_a_join_equals_duckdbs_for_every_type_and_spelling(tmp_path_factory, kind, data):
+def test_a_join_equals_duckdbs_for_every_type_and_spelling(tmp_path_factory, kind, examples):
+    @settings(max_examples=examples)
+    @given(st.data())
+    def compare(data):
+        compare_with_duckdb(tmp_path_factory.mktemp("join"), kind, data)
+
+    compare()
+
+
+def compare_with_duckdb(folder, kind, data):
     kinds = [kind, *data.draw(st.lists(st.sampled_from(list(KINDS)), max_size=1))]
     rows = st.tuples(*(KINDS[name][0] for name in kinds))
     joined_rows = data.draw(st.lists(rows, min_size=2, max_size=12, unique=True))
@@ -155,7 +163,6 @@ def test_a_join_equals_duckdbs_for_every_type_and_spelling(tmp_path_factory, kin
             form = data.draw(st.sampled_from(forms or [spelled(str)]))
             side[f"key{place}"] = form([row[place] for row in side_rows])
         sides.append(side)
-    folder = tmp_path_factory.mktemp("join")
     tests = save(folder, "tests", sides[0] | {"pvalue": [0.9] * len(test_rows)})
     joined = save(folder, "joined", sides[1] | {"row": range(1, len(joined_rows) + 1)})
     on = ",".join(
@@ -242,7 +249,8 @@ def test_files_of_different_formats_on_either_side(tmp_path):
 
 
 def test_decimal_commas_and_marks_between_thousands(matches, tmp_path):
-    assert matches(["1000", "1234567", "12"], ["12", "1,000", "1.234.567"]) == [2, 3, 1]
+    assert matches(["1000", "1234567", "12"], ["12", "1,000", "1,234,567"]) == [2, 3, 1]
+    assert matches(["12", "1.234.567"], ["12.000", "1.234.567"]) == [None, 2]
     joined = save(tmp_path, "r", {"key": ["1,125", "1,5e+07", "2.000"], "row": [1, 2, 3], "x": ["0,5"] * 3}, sep=";")
     tests = save(tmp_path, "tests", {"key": ["15000000", "1.125", "2000"], "pvalue": [0.9] * 3})
     assert found_rows(tests, joined) == [2, 1, 3]

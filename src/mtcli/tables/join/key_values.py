@@ -32,7 +32,7 @@ _IN_NUMBERS = np.isin(np.arange(256), list("0123456789+-.,eE' \xa0\u202fiInNfFtT
 _WITH_SIGNED_EXPONENT = r"-?\d([.,]\d+)?[eE][+-][0-2]?\d\d"
 _USUAL_NUMBER = rf"-?(0|[1-9]\d*)([.,](0|\d*[1-9]))?|{_WITH_SIGNED_EXPONENT}"
 _ANY_NUMBER = r"(?i)[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?[0-2]?\d?\d)?|inf|infinity)"
-_IN_THOUSANDS = r"-?[1-9]\d{0,2}((['MARK \x{a0}\x{202f}]\d{3})+|([.,]\d{3}){2,})"
+_IN_THOUSANDS = r"-?[1-9]\d{0,2}(['MARK \x{a0}\x{202f}]\d{3})+"
 _DIGITS = r"[+-]?\d+([.,]0*)?"
 
 

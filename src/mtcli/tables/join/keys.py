@@ -37,8 +37,10 @@ def stored(column: pa.Array) -> pa.Array:
 
 
 def compact(column: pa.Array) -> pa.Array:
-    """Hold labels that repeat, such as chromosomes, as codes."""
-    if values.is_text(column.type) and len(column[:_PROBED_ROWS].unique()) <= _FEW_LABELS < len(column):
+    """Encode labels that repeat, such as chromosomes, which then take less room and are looked up once."""
+    if column.type in (pa.string(), pa.large_string()) and len(column[:_PROBED_ROWS].unique()) <= _FEW_LABELS < len(
+        column
+    ):
         return strings.encode(column)
     return column
 
@@ -118,7 +120,7 @@ class KeyIndex:
         self.firsts[lacking] = lacking  # so that they are no repeats
 
     def codes(self, columns: Sequence[pa.Array], decimal_comma: bool) -> list[KeyCodes]:
-        return [key.codes(column, decimal_comma) for key, column in zip(self._keys, columns, strict=True)]
+        return [key.codes(compact(column), decimal_comma) for key, column in zip(self._keys, columns, strict=True)]
 
     def find(self, keys: Sequence[KeyCodes]) -> Codes:
         """The first row that has each of these keys, or -1."""
