@@ -9,18 +9,19 @@ import pyarrow.compute as pc
 
 from mtcli import limits, validate
 from mtcli.errors import DataError, UsageError
-from mtcli.runtime import resources
 from mtcli.study.columns.resolving import Columns, OutsideColumns
 from mtcli.study.context import Context
 from mtcli.study.joins.uses import ColumnUse
 from mtcli.tables import values
 from mtcli.tables.columns import find, listed
+from mtcli.tables.held import Room
 from mtcli.tables.join.joined import JoinedColumn, JoinedColumns, read_joined
+from mtcli.tables.join.key_values import Matching
+from mtcli.tables.join.matching import SUFFIXES, KeyPair
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, is_path
 
 _QUOTED = r"""'[^']*'|"[^"]*"|\((?:[^()]|\([^()]*\))*\)"""
-_LOADING = 1.3  # times what is then held
 
 
 def files_and_keys(context: Context) -> list[tuple[Any, str]]:
@@ -51,22 +52,22 @@ def join(columns: Columns, data: Any, on: str, uses: Sequence[ColumnUse], number
     """Reads one file of --join, and indexes it by its keys. `number` counts the joined files from 1."""
     context = columns.context
     table = columns.table
-    pairs = [_sides(pair, on) for pair in _split(on, ",")]
-    keys = tuple(columns.key(ours, "--on") for ours, _ in pairs)
+    sides = [_sides(pair, on) for pair in _split(on, ",")]
+    keys = tuple(columns.key(ours, "--on") for ours, _, _ in sides)
     if (remembered := f"join {number}") not in table.memory:  # the parts of --each share it
         file = context.open_table(data)
         name = file.name if is_path(data) else f"table {number}"
-        key_names = [find(file, theirs, "--on") for _, theirs in pairs]
+        pairs = [
+            KeyPair(key, find(file, theirs, "--on"), asked) for key, (_, theirs, asked) in zip(keys, sides, strict=True)
+        ]
+        key_names = [pair.theirs for pair in pairs]
         prefix = "joined_" if number == 1 else f"joined{number}_"
         wanted = _wanted(table, file, keys, key_names, uses=uses, prefix=prefix)
-        room = _Room(context, name, sum(source.size for source in columns.outside))
-        index, held = read_joined(file, key_names, wanted, context.resources.threads, room.check)
+        room = Room.beside(table, context.resources, context.options.memory)
+        joined = read_joined(table, file, pairs, wanted, flag=f"mtcli_joined_{number}", room=room)
         file.check_unchanged()
-        joined = JoinedColumns(keys, index, held, f"mtcli_joined_{number}")
         _check_spelling(table, name, joined, key_names)
-        table.memory[remembered] = OutsideColumns(
-            "--join", name, on=on, keys=keys, derived=joined, flag=joined.flag, size=room.needed
-        )
+        table.memory[remembered] = OutsideColumns("--join", name, on=on, keys=keys, derived=joined, flag=joined.flag)
     return table.memory[remembered]
 
 
@@ -76,11 +77,17 @@ def _split(text: str, mark: str) -> list[str]:
     return [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
 
-def _sides(pair: str, on: str) -> tuple[str, str]:
+def _sides(pair: str, on: str) -> tuple[str, str, Matching | None]:
+    """Returns the input's side, the file's, and the matching that a suffix asks for."""
+    asked = None
+    for suffix, matching in SUFFIXES.items():
+        if pair.lower().endswith(suffix):
+            pair = pair[: -len(suffix)]
+            asked = matching
     sides = _split(pair, "=")
     if len(sides) > 2 or not all(sides):
         raise UsageError(f"--on {on} is not a list of columns. Write it like ID, ID=rsid or CHROM=chr,POS=bp.")
-    return sides[0], sides[-1]
+    return sides[0], sides[-1], asked
 
 
 def _wanted(
@@ -133,31 +140,10 @@ def _in_both(table: Table, file: Table, use: ColumnUse, name: str, joined_name: 
     )
 
 
-class _Room:
-    """Refuses a joined file that would not fit in memory."""
-
-    def __init__(self, context: Context, file: str, held: int) -> None:
-        self._file = file
-        self._held = held
-        self._given = context.options.memory
-        self._memory = context.resources.memory or resources.available_memory()
-        self.needed = 0
-
-    def check(self, size: int) -> None:
-        self.needed = size
-        needed = resources.SMALLEST_MEMORY + self._held + int(_LOADING * size)
-        if needed > self._memory:
-            limit = "this job has" if self._given is None else f"--memory {self._given}"
-            raise DataError(
-                f"the keys and columns of --join {self._file} are held in memory, so the run needs at least "
-                f"{needed // resources.MB + 1:,}M, more than {limit}. Give it more, or join fewer rows or columns."
-            )
-
-
 def _check_spelling(table: Table, file: str, joined: JoinedColumns, key_names: Sequence[str]) -> None:
     """Refuses keys that differ only by `chr`. It judges by the first rows, so that a long run is not wasted."""
     first_rows = table.read(lambda batch: [key.values(batch)[:1000] for key in joined.keys], 1)
-    if not first_rows:
+    if not first_rows or (joined.index.find(joined.index.codes(first_rows[0], decimal_comma=False)) >= 0).any():
         return
     for place, (key, theirs) in enumerate(zip(joined.keys, key_names, strict=True)):
         ours = values.canonical(first_rows[0][place]).drop_null()
