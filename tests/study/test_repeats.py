@@ -77,3 +77,9 @@ def test_genes_are_those_of_the_table_without_repeats():
     options = {"gene_col": "molecular_trait_id", "bins": 1, "all": True}
     once = mtcli.genes(pl.concat([PAIRS, PAIRS[::3]]), once_per=["molecular_trait_id", "variant"], **options)
     assert_frame_equal(once.table, mtcli.genes(PAIRS, **options).table)
+
+
+def test_a_test_with_more_rows_than_the_sort_holds_is_counted_once(tiny_buffers):
+    tiny_buffers(1000)
+    table = pl.concat([TESTS[:300], *[TESTS[:2]] * 3000])
+    assert mtcli.adjust(table, once_per="metabolite").tests == 300

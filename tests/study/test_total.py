@@ -146,6 +146,15 @@ def test_a_last_adjusted_value_of_1_is_no_excuse(write):
     assert (result.tests, result.discoveries) == (len(p), bh(p, len(p)))
 
 
+def test_nor_is_it_beside_a_filter():
+    whole = study("bh", np.append(P[:-12:12], 1.0))
+    table = pl.concat([whole.head(549), whole.tail(1)]).with_columns(
+        padj=pl.when(pl.int_range(550) != 450).then("padj")
+    )
+    with pytest.raises(mtcli.DataError, match="adjusted for 1,000"):
+        mtcli.adjust(table)
+
+
 def test_a_whole_table_under_by_is_no_cut_one():
     assert mtcli.adjust(study("by", P[::12])).warnings == []
 

@@ -70,6 +70,7 @@ def test_a_winner_by_its_name_alone_is_asked_about(saved):
     [
         {"corrected": np.minimum(P * 20, 1)},  # a function of p
         {"padj": np.minimum(false_discovery_control(P) * RNG.uniform(1, 2, ROWS), 1)},  # weighted
+        {"posterior": np.minimum(P * np.exp(RNG.normal(0.5, 1, ROWS)), 1)},  # mostly larger, but not always
         {"call_rate": RNG.uniform(0.99, 1, ROWS)},  # never smaller, but unrelated
     ],
 )

@@ -303,7 +303,8 @@ class Options:
         "Take the columns that options use from this file too.", '"freq.tsv"', metavar="FILE", repeats=True
     )
     on: Names = _other_files(
-        "For --join: the input's column, and after = the file's, if its name differs.",
+        "For --join: the input's column, and after = the file's, if its name differs. End it in ::text or "
+        "::number to say how keys match.",
         '"ID=rsid"',
         metavar="A[=B],...",
         repeats=True,
