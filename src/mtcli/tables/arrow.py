@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from mtcli.errors import DataError, UsageError
+from mtcli.runtime.forking import check_polars_can_run
 from mtcli.runtime.resources import Resources
 from mtcli.tables.batch import ArrowBatch, Batch, File, Part, rows_that_fit
 from mtcli.tables.parquet.row_groups import arrow_errors
@@ -80,6 +81,8 @@ class MemoryTable(File):
 
 def to_arrow(data: Any) -> pa.Table:
     library = type(data).__module__.partition(".")[0]
+    if library == "polars":
+        check_polars_can_run()
     try:
         if library == "polars":
             if hasattr(data, "collect"):

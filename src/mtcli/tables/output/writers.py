@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from mtcli.errors import UsageError
+from mtcli.runtime.forking import check_polars_can_run
 from mtcli.runtime.resources import Resources
 from mtcli.tables import column_types, printing
 from mtcli.tables.excel.workbook import require_openpyxl
@@ -137,6 +138,7 @@ class TextWriter(_FileWriter):
         self._codec = codec
         self._needs_quotes = r'[,"\r\n]' if separator == "," else r'^ *"|[\t\r\n]'
         printing.check_printable(schema, "text")
+        check_polars_can_run()
 
     def _start(self) -> Any:
         sink: Any = self._gate

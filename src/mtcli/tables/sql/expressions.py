@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from mtcli import limits
 from mtcli.errors import UsageError
+from mtcli.runtime.forking import check_polars_can_run
 from mtcli.tables import columns, values
 from mtcli.tables.batch import Batch, plain_type
 from mtcli.tables.sql.inputs import InputReading, NotAFlag, may_be_flags, read_column
@@ -114,6 +115,7 @@ def _evaluate(sql: str, steps: tuple[str, ...], inputs: list[pa.Array]) -> pa.Ar
         return inputs[0]
     import polars as pl
 
+    check_polars_can_run()
     try:
         frame: Any = pl.from_arrow(pa.table(inputs, names=[f"c{index}" for index in range(len(inputs))]))
         for index, step in enumerate(steps):
