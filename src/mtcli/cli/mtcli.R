@@ -12,16 +12,24 @@
 # It returns the rows of `data`, with their types and row names, and mtcli's columns added.
 # Messages and warnings are R's own, and the attribute "guarantee" says what is promised.
 mtcli <- function(data, command = "ihw", ..., all = TRUE) {
+  # Numbers become text in R's usual way, whatever the session has set for printing them.
+  settings <- options(OutDec = ".", scipen = 0)
+  on.exit(options(settings))
+  numeric_locale <- Sys.getlocale("LC_NUMERIC")
+  on.exit(suppressWarnings(Sys.setlocale("LC_NUMERIC", numeric_locale)), add = TRUE)
+  Sys.setlocale("LC_NUMERIC", "C")
+
   data <- as.data.frame(data)
   given <- list(..., all = all)
   if (!base::all(nzchar(names(given)))) stop("every option of mtcli() needs a name, as in alpha = 0.1", call. = FALSE)
   prefix <- if (is.null(given[["prefix"]])) "mt_" else given[["prefix"]]
   files <- tempfile(c("input", "output", "messages"), fileext = c(".csv", ".tsv", ".txt"))
-  on.exit(unlink(files))
+  on.exit(unlink(files), add = TRUE)
 
   .mtcli_write(data, files[1])
   words <- c(command, files[1], "--sep", ",", "-o", files[2], unlist(Map(.mtcli_option, names(given), given)))
-  status <- suppressWarnings(system2(getOption("mtcli.path", "mtcli"), shQuote(words), stderr = files[3], env = .mtcli_env()))
+  program <- path.expand(getOption("mtcli.path", "mtcli"))
+  status <- suppressWarnings(system2(program, shQuote(words), stderr = files[3], env = .mtcli_env()))
   said <- gsub(files[1], "the data frame", readLines(files[3], encoding = "UTF-8"), fixed = TRUE)
   if (status == 127) stop("the program mtcli was not found. Set options(mtcli.path = ...) to its path.", call. = FALSE)
   if (status != 0) stop(sub("^.*?error: ", "", paste(said, collapse = "\n")), call. = FALSE)
@@ -36,24 +44,46 @@ mtcli <- function(data, command = "ihw", ..., all = TRUE) {
 }
 
 .mtcli_option <- function(name, value) {
-  flag <- paste0("--", gsub("[_.]", "-", sub("_$", "", name)))
+  name <- gsub("[.-]", "_", sub("_$", "", name))
+  flag <- paste0("--", gsub("_", "-", name))
   if (name == "symmetric" && isFALSE(value)) return("--no-symmetric")
   if (is.null(value) || isFALSE(value)) return(NULL)
   if (isTRUE(value)) return(flag)
-  if (name == "bed" && !is.null(names(value))) value <- paste0(names(value), "=", value)
+  if (name %in% .mtcli_paths) value <- path.expand(as.character(value))
+  if (name == "bed") value <- .mtcli_beds(unlist(value))
   is_one_list <- name %in% c("breaks", "mask", "sizes", "mean_cols", "sd_cols", "x_cols", "y_cols")
   if (is_one_list && !is.list(value)) value <- list(value)
-  paste0(flag, "=", vapply(value, function(each) paste(each, collapse = ","), ""))
+  paste0(flag, "=", vapply(value, function(each) paste(.mtcli_text(each), collapse = ","), ""))
+}
+
+# No shell sees these, so R must expand their ~.
+.mtcli_paths <- c("join", "snps", "genes", "counts", "output", "variants", "loci", "weights", "summary", "report",
+                  "tmpdir", "scheduler")
+
+# They come as c(NAME = "FILE") or as "NAME=FILE".
+.mtcli_beds <- function(beds) {
+  if (!is.null(names(beds))) beds <- ifelse(nzchar(names(beds)), paste0(names(beds), "=", beds), beds)
+  file <- sub("^[^=]*=", "", beds)
+  paste0(substring(beds, 1, nchar(beds) - nchar(file)), path.expand(file))
+}
+
+# as.character() writes 100000 as 1e+05, which is no whole number to the program, and keeps only 15 digits.
+.mtcli_text <- function(value) {
+  if (!is.numeric(value)) return(as.character(value))
+  short <- sprintf("%.15g", value)
+  ifelse(is.finite(value) & as.numeric(short) != value, sprintf("%.17g", value), short)
 }
 
 # write.csv() keeps only 15 digits.
 .mtcli_write <- function(data, file) {
   quoted <- function(text) paste0('"', gsub('"', '""', gsub("[\r\n]", " ", enc2utf8(text)), fixed = TRUE), '"')
   as_text <- function(column) {
-    text <- if (is.double(column) && !is.object(column)) sprintf("%.17g", column) else quoted(as.character(column))
+    is_number <- is.double(column) && all(oldClass(column) %in% c("AsIs", "table"))
+    text <- if (is_number) sprintf("%.17g", column) else quoted(as.character(column))
     ifelse(is.na(column), "NA", text)
   }
-  plain <- as.list(data)[vapply(data, function(column) is.atomic(column) && is.null(dim(column)), TRUE)]
+  # scale() gives a matrix of one column, and tapply() an array of one dimension.
+  plain <- as.list(data)[vapply(data, function(column) is.atomic(column) && length(column) == nrow(data), TRUE)]
   rows <- do.call(paste, c(unname(lapply(plain, as_text)), list(seq_len(nrow(data)), sep = ",")))
   writeLines(c(paste(quoted(c(names(plain), "mtcli_input_row")), collapse = ","), rows), file, useBytes = TRUE)
 }
@@ -69,7 +99,7 @@ mtcli <- function(data, command = "ihw", ..., all = TRUE) {
     result[[name]] <- switch(kind,
       rejected = text == "true",
       bin = , variants = as.integer(text),
-      fold = , gene = text,
+      fold = , gene = , each = text,
       joined = utils::type.convert(text, as.is = TRUE),
       as.numeric(text)
     )
