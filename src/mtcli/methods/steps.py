@@ -66,6 +66,7 @@ def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: DigestReq
         added = [*added, _CORRECTED_P]
     outputs.reserve(plan.table, [*added, "rejected"])
     expect({"reading": 1.0} | _later_stages(outputs, plan, digest is not None))
+    plan = replace(plan, columns=replace(plan.columns, table=outputs.numbered(plan.table)))
     study = with_genomic_control(load(plan, digest))
     expect(_later_stages(outputs, plan, study.first_pass.digest is not None))
     return study
@@ -124,18 +125,22 @@ def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Findings:
         added.append(pa.field(_CORRECTED_P, pa.float64()))
     schema = pa.schema([*study.table.schema, *(field.with_name(outputs.prefix + field.name) for field in added)])
     writer = outputs.writer(outputs.rows, schema)
+    every_row = outputs.every_row
+    if outputs.placement is not None:
+        writer = outputs.placement.recording(writer, schema, outputs.prefix, every_row)
+        every_row = every_row or outputs.placement.padj is not None  # `Result.padj` has every row's
     plain = EqualWeights(replace(rule.procedure, tau=1.0))
     unweighted_rules = [plain]
     if rule.equal_weights is not None and not rule.equal_weights.is_plain:
         unweighted_rules.append(rule.equal_weights)
     baselines = [Baseline.from_counts(unweighted, study.layout, *tally) for unweighted in unweighted_rules]
     scan = study.scan
-    if not outputs.every_row:
+    if not every_row:
         reach = max(baseline.reach for baseline in baselines)
         scan = study.scan_up_to(np.maximum(rule.decision.reach(rule.decision.bound(False)), reach))
     highlights = Highlights(outputs, study)
     sink = RowSink(writer, schema.names, highlights.see, shows_p)
-    selected = selection.select(scan, rule.decision, baselines, sink, outputs.every_row)
+    selected = selection.select(scan, rule.decision, baselines, sink, every_row)
     outputs.close_rows(writer, stated_alpha(rule.procedure), rule.method)
     return Findings(
         method=rule.method,

@@ -11,7 +11,7 @@ from mtcli.engine.key_columns import KeyReader
 from mtcli.engine.scan import Scan
 from mtcli.errors import UsageError
 from mtcli.interface.commands import Command
-from mtcli.interface.options import Options
+from mtcli.interface.options import INPUT_ROW, Options
 from mtcli.notes import Notes
 from mtcli.runtime.cluster import Cluster
 from mtcli.runtime.resources import Resources
@@ -62,6 +62,8 @@ class Context:
             encoding = parse_encoding(encoding)
         text = TextOptions(sep, names, encoding, is_p_name, self.options.sheet)
         table = self.open_table(data, text)
+        if not table.sources:  # the numbers of rows in memory are not the user's column
+            table = table.without([INPUT_ROW])
         # Given a position, the user reads the columns by position, and their names stay as they are.
         if self.options.p_col is None and (layout := recognise_layout(table)):
             self.notes.tell(f"columns: {table.name} has no header, and is laid out as {layout.tool} writes it")
