@@ -131,3 +131,41 @@ def test_a_failed_check_names_its_part():
 def test_what_cannot_be_parted_is_refused(table, options, message):
     with pytest.raises(mtcli.MtcliError, match=message):
         mtcli.adjust(table, **{"each": "tissue"} | options)
+
+
+@pytest.mark.parametrize("command", ["adjust", "ihw", "genes"])
+def test_rows_name_the_file_that_they_came_from(tmp_path, cli_in_process, command):
+    for name in ("liver", "10"):
+        LONG.filter(tissue=name).drop("chrom").write_csv(tmp_path / f"{name}.csv")
+    variants = ["--variants", "pairs.tsv"] if command == "genes" else []
+    printed = cli_in_process(command, "liver.csv", "10.csv", "--each", "file", *variants).out
+    for source in [printed.encode(), *(tmp_path / name for name in variants[1:])]:
+        rows = pl.read_csv(source, separator="\t", infer_schema=False)
+        assert rows.columns[-1] == "mt_each"
+        assert set(rows.select("tissue", "mt_each").rows()) == {("liver", "liver.csv"), ("10", "10.csv")}
+
+
+def test_a_part_gets_a_column_only_if_it_has_none():
+    found = mtcli.adjust(MIXED.to_pandas(), each="upper(tissue)", all=True, prefix="x_")
+    assert found.table.columns[-1] == "x_each"
+    assert found.to_pandas()["x_each"].tolist() == MIXED["tissue"].str.to_uppercase().to_list()
+    assert "mt_each" not in mtcli.adjust(MIXED, each="TISSUE").table.columns
+    organs = pl.DataFrame({"tissue": list(SIZES), "organ": list("aabb")})
+    joined = mtcli.adjust(MIXED, join=organs, on="tissue", each="organ")
+    assert joined.table.columns == [*MIXED.columns, "organ", "mt_padj", "mt_rejected"]
+
+
+def test_a_taken_name_for_the_part_asks_for_a_prefix():
+    table = LONG.with_columns(mt_each=1)
+    with pytest.raises(mtcli.DataError, match=r"already has a column mt_each\. Choose another prefix"):
+        mtcli.adjust(table, each="upper(tissue)")
+    assert mtcli.adjust(table, each="upper(tissue)", prefix="b_").table.columns[-1] == "b_each"
+
+
+@pytest.mark.parametrize(("each", "column"), [("tissue", "tissue"), ("lower(tissue)", "mt_each")])
+def test_a_gene_without_a_row_has_its_part(each, column):
+    snps = pl.DataFrame({"snp": ["s1", "s2"], "chr": "1", "pos": [100, 200]})
+    genes = pl.DataFrame({"geneid": ["g1", "g2"], "chr": "1", "left": [150, 160], "right": [170, 180]})
+    cut = pl.DataFrame({"SNP": "s1", "gene": ["g1", "g2"], "p-value": 1e-5, "tissue": ["a", "b"]})
+    found = mtcli.genes(cut, snps=snps, genes=genes, pairs="cis", each=each, all=True)
+    assert found.table.select("gene", column).rows() == [("g1", "a"), ("g2", "a"), ("g2", "b"), ("g1", "b")]

@@ -12,6 +12,7 @@ from mtcli.interface.commands import COMMANDS
 from mtcli.interface.declaring import Option
 from mtcli.methods import running
 from mtcli.methods.in_memory import InMemoryInput
+from mtcli.methods.placing import Placement
 
 _DATA = 'A path, a list of paths, a polars, pandas or Arrow table, or an array of p-values. Example: "scan.parquet"'
 _WIDTH = 100
@@ -25,10 +26,10 @@ def public_function(name: str) -> Callable[..., Result]:
     def function(data: Any, **keywords: Any) -> Result:
         held = InMemoryInput.of(data, keywords)
         if held is None:
-            return _run(name, data, **keywords)
-        result = _run(name, held.table, **held.keywords)
-        result._input = (held, functools.partial(_run, name))
-        return result
+            return Result(running.run(command, data, command.options_from(keywords)))
+        placement = Placement(len(held.table), keeps_rows=held.index is not None)
+        finished = running.run(command, held.numbered(), command.options_from(held.keywords), placement)
+        return Result(finished, held, placement)
 
     parameters = [inspect.Parameter("data", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=Any)]
     parameters += [_keyword(option) for option in command.options.values()]
@@ -37,11 +38,6 @@ def public_function(name: str) -> Callable[..., Result]:
     function.__name__ = function.__qualname__ = name
     function.__module__ = "mtcli"  # where pickle finds it
     return function
-
-
-def _run(name: str, data: Any, /, **keywords: Any) -> Result:
-    command = COMMANDS[name]
-    return Result(*running.run(command, data, command.options_from(keywords)))
 
 
 def _keyword(option: Option) -> inspect.Parameter:

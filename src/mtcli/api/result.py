@@ -8,37 +8,48 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from mtcli.errors import DataError
 from mtcli.interface.commands import COMMANDS
 from mtcli.interface.options import INPUT_ROW
+from mtcli.methods.in_memory import InMemoryInput, as_frame
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     import polars as pl
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
-    from mtcli.methods.in_memory import InMemoryInput
+    from mtcli.methods.placing import Placement
+    from mtcli.methods.running import FinishedRun
+
+_WRITTEN = "the rows were written to `output`; leave it out to keep them in memory"
 
 
 class Result:
-    """The outcome of a run. `summary` is what `--summary` writes."""
+    """The outcome of a run. `summary` is what `--summary` writes. It shares no memory with the input, and pickles."""
 
-    def __init__(
-        self, summary: dict[str, Any], table: pa.Table | None, weights: pa.Table | None, figures: Any = None
-    ) -> None:
-        self.summary = summary
-        self._table = table
-        self._weights = weights
-        self._figures = figures
-        self._input: tuple[InMemoryInput, Callable[..., Result]] | None = None
+    def __init__(self, run: FinishedRun, held: InMemoryInput | None = None, placement: Placement | None = None) -> None:
+        self.summary = run.summary
+        self._table = run.rows
+        self._weights = run.weights
+        self._figures = run.figures
+        self._placement = None
+        self._pandas_rows = None
+        command = COMMANDS[run.summary["command"]]
+        if command.decides and not command.decides_groups:
+            self._placement = placement
+        if held is not None and run.rows is not None:
+            self._table = run.rows.drop_columns([INPUT_ROW])
+            if held.index is not None:
+                self._pandas_rows = _PandasRows(held, run.rows[INPUT_ROW])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The polars frames are made again from the Arrow tables.
+        return {name: value for name, value in vars(self).items() if name not in ("table", "weights")}
 
     @functools.cached_property
     def table(self) -> pl.DataFrame:
         """The discoveries in input order, or every row with `all=True`. Only if no `output` was named."""
-        if self._table is None:
-            raise AttributeError("the rows were written to `output`; leave it out to keep them in memory")
+        if self._table is None or self.summary["output"] is not None:
+            raise AttributeError(_WRITTEN)
         return as_frame(self._table)
 
     @functools.cached_property
@@ -51,31 +62,23 @@ class Result:
     @property
     def padj(self) -> NDArray[np.float64]:
         """The adjusted p-value of every row of an input in memory, in its order; NaN where a row is no test."""
-        return self._for_every_row("padj", np.nan)
+        padj = self._placed("padj").padj
+        if padj is None:
+            raise AttributeError("this method has no adjusted p-values. Use `rejected` or `table`.")
+        return padj.copy()
 
     @property
     def rejected(self) -> NDArray[np.bool_]:
         """Whether each row of an input in memory is a discovery, in its order."""
-        return self._for_every_row("rejected", False)
+        return self._placed("rejected").rejected.copy()
 
     def to_pandas(self) -> Any:
         """`table` as a pandas DataFrame. Its rows keep the index that they had in a pandas input."""
-        if self._input is None or self._input[0].index is None:
-            table = self._table
-            if table is None:
-                table = self.table.to_arrow()
-            return _as_pandas(table, self.summary)
-        held = self._input[0]
-        if self.summary["all"]:
-            places, table = self._every_row
-        else:
-            places, table = self._placed(every_row=False)
-        frame = _as_pandas(table, self.summary)
-        frame.index = held.index[places]
-        if held.frame is None:
-            return frame
-        added = [name for name in frame.columns if name not in held.table.column_names]
-        return held.frame.iloc[places].assign(**{name: frame[name].array for name in added})
+        if self._table is None:
+            raise AttributeError(_WRITTEN)
+        if self._pandas_rows is None:
+            return _as_pandas(self._table, self.summary)
+        return self._pandas_rows.with_results(self._table, self.summary)
 
     def plot(self) -> dict[str, Figure]:
         """The figures of the report, as matplotlib's, by their titles."""
@@ -85,38 +88,10 @@ class Result:
             )
         return self._figures()
 
-    @property
-    def _decides_each_row(self) -> bool:
-        command = COMMANDS[self.summary["command"]]
-        return command.decides and not command.decides_groups
-
-    def _for_every_row(self, column: str, otherwise: Any) -> Any:
-        if self._input is None or not self._decides_each_row:
-            raise AttributeError(f"`{column}` has an entry for each test of an input in memory. Use `table` instead.")
-        places, table = self._every_row
-        if self.summary["prefix"] + column not in table.column_names:
-            raise AttributeError("this method has no adjusted p-values. Use `rejected` or `table`.")
-        by_row = np.full(len(self._input[0].table), otherwise)
-        by_row[places] = table[self.summary["prefix"] + column].fill_null(otherwise).to_numpy()
-        return by_row
-
-    @functools.cached_property
-    def _every_row(self) -> tuple[NDArray[np.int64], pa.Table]:
-        return self._placed(True)
-
-    def _placed(self, every_row: bool) -> tuple[NDArray[np.int64], pa.Table]:
-        """Rows of the result, and their places in the input. Unless those are plain, the run is repeated to tell."""
-        assert self._input is not None
-        held, function = self._input
-        is_whole = self.summary["all"] and not self.summary["filtered"] and self._decides_each_row
-        if is_whole and self._table is not None:
-            return np.arange(len(self._table)), self._table
-        again = held.run_numbered(function, every_row)
-        table = again._table.drop_columns([INPUT_ROW])
-        if again.discoveries != self.discoveries or (self._table and not _agree(table, self._table, self.summary)):
-            raise DataError("the input has changed since the run, so its rows cannot be matched. Run it again.")
-        has_place = again._table[INPUT_ROW].is_valid()  # a gene of cut input may have no row
-        return again._table[INPUT_ROW].filter(has_place).to_numpy(), table.filter(has_place)
+    def _placed(self, wanted: str) -> Placement:
+        if self._placement is None:
+            raise AttributeError(f"`{wanted}` has an entry for each test of an input in memory. Use `table` instead.")
+        return self._placement
 
     @property
     def tests(self) -> int:
@@ -154,6 +129,38 @@ class Result:
         return f"Result({', '.join(counts)})"
 
 
+class _PandasRows:
+    """A copy of the rows of a pandas input that a result lists, with their index and in their own types."""
+
+    def __init__(self, held: InMemoryInput, places: pa.ChunkedArray) -> None:
+        self._has_place = places.is_valid()  # a gene of cut input may have no row
+        rows = places.drop_null().to_numpy()
+        self._input_names = held.table.column_names
+        self._index = held.index[rows].copy(deep=True)
+        self._frame = None
+        if held.frame is not None:
+            self._frame = _copied_rows(held.frame, rows)
+            self._frame.index = self._index
+
+    def with_results(self, table: pa.Table, summary: dict[str, Any]) -> Any:
+        results = _as_pandas(table.filter(self._has_place), summary)
+        if self._frame is None:
+            return results.set_axis(self._index.copy())
+        added = [name for name in results.columns if name not in self._input_names]
+        return self._frame.assign(**{name: results[name].array for name in added})
+
+
+def _copied_rows(frame: Any, rows: NDArray[np.int64]) -> Any:
+    import pandas as pd
+
+    copied = frame.iloc[rows].copy()
+    for position, kind in enumerate(frame.dtypes):
+        # pandas does not copy Arrow's buffers, though one may be a view of a NumPy array.
+        if isinstance(kind, pd.ArrowDtype):
+            copied.isetitem(position, frame.iloc[:, position].array.take(rows))
+    return copied
+
+
 def _as_pandas(table: pa.Table, summary: dict[str, Any]) -> Any:
     import pandas as pd
 
@@ -161,17 +168,3 @@ def _as_pandas(table: pa.Table, summary: dict[str, Any]) -> Any:
         return table.to_pandas()
     # A row without a p-value has no verdict, which would make the column one of objects.
     return table.to_pandas(types_mapper={pa.bool_(): pd.BooleanDtype()}.get)
-
-
-def _agree(one: pa.Table, other: pa.Table, summary: dict[str, Any]) -> bool:
-    """Whether two tables give their discoveries the same results."""
-    prefix = summary["prefix"]
-    added = [name for name in one.column_names if name.startswith(prefix)]
-    first, second = (table.select(added).filter(table[prefix + "rejected"]) for table in (one, other))
-    return first.equals(second)
-
-
-def as_frame(table: pa.Table) -> pl.DataFrame:
-    import polars as pl
-
-    return pl.DataFrame(table)

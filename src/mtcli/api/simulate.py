@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from mtcli.api.public import docstring
-from mtcli.api.result import as_frame
 from mtcli.interface.options import DEFAULT_SEED, Path
 from mtcli.interface.simulating import SIMULATE_OPTIONS, StreamFormat
+from mtcli.methods.in_memory import as_frame
 from mtcli.methods.simulate import run_simulate
 
 if TYPE_CHECKING:

@@ -1,19 +1,19 @@
 """Input that is in memory: frames, and arrays in place of a table or of columns' names."""
 
-import contextlib
-import logging
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from mtcli.errors import DataError, UsageError
-from mtcli.interface.options import INPUT_ROW, OPTIONS, OUTPUT_FILES
-from mtcli.notes import LOG
+from mtcli.interface.options import INPUT_ROW, OPTIONS
+from mtcli.runtime.forking import check_polars_can_run
 from mtcli.tables.arrow import to_arrow
 from mtcli.tables.table import is_path
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # Keywords that may hold a value for each test, and the name of the column that this becomes.
 _ARRAYS = {name: option.array_column for name, option in OPTIONS.items() if option.array_column}
@@ -46,7 +46,7 @@ class InMemoryInput:
                 keywords["p_col"] = name
         else:
             table = to_arrow(data)
-            frame = data.copy(deep=False) if _is_pandas(data) else None
+            frame = data if _is_pandas(data) else None
         for keyword, usual in _ARRAYS.items():
             given = _listed(keywords.get(keyword), len(table))
             if not all(map(_is_name, given)):
@@ -60,24 +60,16 @@ class InMemoryInput:
                 keywords[keyword] = names[0] if len(names) == 1 else names
         return cls(table, keywords, frame, index)
 
-    def run_numbered(self, function: Callable[..., Any], every_row: bool) -> Any:
-        """The same run again, without files or messages, on rows that carry their place in the input."""
-        keywords = {name: value for name, value in self.keywords.items() if name not in OUTPUT_FILES}
-        numbered = self.table.append_column(INPUT_ROW, pa.array(np.arange(len(self.table))))
-        with _silence():
-            return function(numbered, **keywords | {"all": every_row, "strict": False})
+    def numbered(self) -> pa.Table:
+        """The table, with each row's place in the column INPUT_ROW."""
+        return self.table.append_column(INPUT_ROW, pa.array(np.arange(len(self.table))))
 
 
-@contextlib.contextmanager
-def _silence() -> Iterator[None]:
-    def drop(record: logging.LogRecord) -> bool:
-        return False
+def as_frame(table: pa.Table) -> "pl.DataFrame":
+    import polars as pl
 
-    LOG.addFilter(drop)
-    try:
-        yield
-    finally:
-        LOG.removeFilter(drop)
+    check_polars_can_run()
+    return pl.DataFrame(table)
 
 
 def _is_pandas(data: Any) -> bool:
@@ -129,8 +121,6 @@ def _as_column(array: Any, keyword: str) -> pa.Array:
             return array.to_arrow()
         if isinstance(array, pa.Array | pa.ChunkedArray):
             return array
-        if isinstance(array, np.ndarray):
-            array = array.copy()  # the caller may change it later
         return pa.array(array, from_pandas=True)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise DataError(f"{keyword} is no array of values of one type ({error}).") from None

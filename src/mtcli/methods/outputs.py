@@ -11,7 +11,8 @@ import mtcli
 from mtcli import validate
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.declaring import Writes
-from mtcli.interface.options import Path
+from mtcli.interface.options import INPUT_ROW, Path
+from mtcli.methods.placing import ForwardingWriter, Placement, RowNumbers
 from mtcli.report.evidence import Evidence
 from mtcli.study.context import Context
 from mtcli.tables.column_types import has_decimal_comma, is_untyped
@@ -40,9 +41,10 @@ class Outputs:
     summary: Destination | None
     report: Destination | None
     kept: dict[str, pa.Table] = field(default_factory=dict)  # for the Python result, by keyword
+    placement: Placement | None = None  # for input in memory
 
     @classmethod
-    def open(cls, context: Context) -> "Outputs":
+    def open(cls, context: Context, placement: Placement | None = None) -> "Outputs":
         options = context.options
         rows = None
         if options.output is not None:
@@ -63,7 +65,7 @@ class Outputs:
             path = getattr(options, name)
             if name != "output" and option.writes in (Writes.ROWS, Writes.SHORT_TABLE) and path is not None:
                 tables[name] = _open_table_file(context, path, option.flag)
-        return cls(context, rows, tables, summary, report)
+        return cls(context, rows, tables, summary, report, placement=placement)
 
     @property
     def prefix(self) -> str:
@@ -72,6 +74,12 @@ class Outputs:
     @property
     def every_row(self) -> bool:
         return bool(self.context.options.all)
+
+    def numbered(self, table: Table) -> Table:
+        """The table, whose rows carry their place in the input if that is in memory."""
+        if self.placement is None:
+            return table
+        return table.with_derived(RowNumbers())
 
     def reserve(self, table: Table, added: list[str]) -> None:
         """Refuse rows that could not be written with these columns added."""
@@ -90,6 +98,15 @@ class Outputs:
     def writer(self, destination: Destination | None, schema: pa.Schema) -> writers.Writer:
         if isinstance(destination, CollectedFile):
             return destination.writer(schema)
+        if destination is None or self.placement is None or INPUT_ROW not in schema.names:
+            return self._open_writer(destination, schema)
+        shown = schema.remove(schema.get_field_index(INPUT_ROW))
+        targets = [(self._open_writer(destination, shown), shown)]
+        if destination is self.rows and self.placement.keeps_rows:
+            targets.append((self._open_writer(None, schema), schema))
+        return ForwardingWriter(targets)
+
+    def _open_writer(self, destination: Destination | None, schema: pa.Schema) -> writers.Writer:
         resources = self.context.resources
 
         def opened(final_schema: pa.Schema) -> writers.Writer:

@@ -15,6 +15,7 @@ from mtcli.methods import summary
 from mtcli.methods.describing import Description
 from mtcli.methods.each.run import analyse_each, check_goes_with_each
 from mtcli.methods.outputs import Outputs
+from mtcli.methods.placing import Placement
 from mtcli.notes import Notes
 from mtcli.report.evidence import Evidence
 from mtcli.runtime import resources
@@ -34,7 +35,7 @@ class CommandModule(Protocol):
 
 class FinishedRun(NamedTuple):
     summary: dict[str, Any]
-    rows: pa.Table | None  # if no output was named
+    rows: pa.Table | None  # if they were kept in memory
     weights: pa.Table | None
     figures: Callable[[], dict[str, Any]] | None
 
@@ -43,12 +44,12 @@ def module_of(command: Command) -> CommandModule:
     return importlib.import_module(command.module)
 
 
-def run(command: Command, data: Any, options: Options) -> FinishedRun:
+def run(command: Command, data: Any, options: Options, placement: Placement | None = None) -> FinishedRun:
     module = module_of(command)
     options = module.checked(options)
     check_goes_with_each(options)
     with _started(command, options) as context:
-        outputs = Outputs.open(context)
+        outputs = Outputs.open(context, placement)
         if options.each is None:
             return _publish(outputs, module.analyse(outputs, data))
         return _publish(outputs, analyse_each(outputs, data, module.analyse))

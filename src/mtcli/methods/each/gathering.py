@@ -1,7 +1,7 @@
 """Keeps what each part's analysis writes, and then writes it all as one file."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,19 +16,29 @@ from mtcli.tables.parts_by_label import ROW
 _FEWEST_ROWS = 64
 
 
+class PartColumn(NamedTuple):
+    """The column that says which part a row belongs to. Rows that lack it get it last, with the part's label."""
+
+    name: str
+    label: str
+
+
 class StoredRows(CollectedFile, Writer):
     """One part's rows, in scratch space."""
 
-    def __init__(self, spool: Spool, piece_rows: int) -> None:
+    def __init__(self, spool: Spool, piece_rows: int, column: PartColumn) -> None:
         CollectedFile.__init__(self, "a part of --each")
         Writer.__init__(self)
         self.schema = pa.schema([])
+        self._column = column
         self._spool = spool
         self._piece_rows = max(piece_rows, _FEWEST_ROWS)
         self._extents: list[Extent] = []
 
     def writer(self, schema: pa.Schema) -> Writer:
         self.schema = schema
+        if self._column.name not in schema.names:
+            self.schema = schema.append(pa.field(self._column.name, pa.string()))
         return self
 
     def encode(self, batch: pa.RecordBatch) -> list[Extent]:
@@ -47,7 +57,18 @@ class StoredRows(CollectedFile, Writer):
     def batches(self, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         """The stored rows, in the plain types of `schema`."""
         plain = pa.schema([(field.name, plain_type(field.type)) for field in schema])
-        return (load_rows(self._spool, extent).select(plain.names).cast(plain) for extent in self._extents)
+        for extent in self._extents:
+            yield self._with_part(load_rows(self._spool, extent)).select(plain.names).cast(plain)
+
+    def _with_part(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        name = self._column.name
+        if name not in batch.schema.names:
+            return batch.append_column(name, pa.repeat(self._column.label, len(batch)))
+        if not batch[name].null_count:
+            return batch
+        # A gene of cut input may have no row, and so no value. Such genes come last.
+        value = load_rows(self._spool, self._extents[0])[name][0]
+        return batch.set_column(batch.schema.get_field_index(name), name, batch[name].fill_null(value))
 
 
 def common_schema(parts: Sequence[StoredRows]) -> pa.Schema:

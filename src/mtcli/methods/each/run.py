@@ -16,11 +16,11 @@ from mtcli.arrays import Ints
 from mtcli.engine.key_columns import read_labels
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.declaring import Writes
-from mtcli.interface.options import OPTIONS, Options
+from mtcli.interface.options import INPUT_ROW, OPTIONS, Options
 from mtcli.methods import summary
 from mtcli.methods.describing import Description
 from mtcli.methods.each import gathering
-from mtcli.methods.each.gathering import StoredRows
+from mtcli.methods.each.gathering import PartColumn, StoredRows
 from mtcli.methods.each.summary import failed_parts, of_all
 from mtcli.methods.outputs import Outputs
 from mtcli.notes import Parts, expect, progress
@@ -34,11 +34,13 @@ from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.output.staging import Destination
 from mtcli.tables.parts_by_label import ROW, SplitTable
 from mtcli.tables.paths import natural_order
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, TableBatch
 from mtcli.tables.values import Labels
 
 Analyse = Callable[[Outputs, Any], Description]
 _LONGEST_IN_A_FILE_NAME = 60
+_ADDED = "each"  # the column that names a row's part, without its prefix
 
 
 def check_goes_with_each(options: Options) -> None:
@@ -56,7 +58,8 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         spool = context.cleanup.enter_context(contextlib.closing(Spool(context.resources.tmpdir, 0)))
         writing = 3.0 if outputs.every_row else 0.1
         expect({"reading": 1.0, "testing": 2.0, "writing": writing})
-        name, split = _split(outputs, data, spool)
+        name, is_a_column, split = _split(outputs, data, spool)
+        written_name = name if is_a_column else outputs.prefix + _ADDED
         labels = sorted(split.tables, key=natural_order)
         reports = _open_reports(context, labels)
         piece_rows = context.resources.batch_rows // len(labels)
@@ -64,7 +67,7 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         parts = {}
         done = 0
         for label in labels:
-            part = _Part(outputs, spool, piece_rows)
+            part = _Part(outputs, PartColumn(written_name, label), spool, piece_rows)
             with messages.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
                 part.run(analyse, split.tables[label], reports.get(label))
             parts[label] = part
@@ -86,11 +89,14 @@ class _Part:
 
     description: Description
 
-    def __init__(self, whole: Outputs, spool: Spool, piece_rows: int) -> None:
+    def __init__(self, whole: Outputs, column: PartColumn, spool: Spool, piece_rows: int) -> None:
         self._context = whole.context
-        self.rows = StoredRows(spool, piece_rows)
+        self._placement = whole.placement
+        self.rows = StoredRows(spool, piece_rows, column)
         self.long_tables = {
-            keyword: StoredRows(spool, piece_rows) for keyword in whole.tables if OPTIONS[keyword].writes is Writes.ROWS
+            keyword: StoredRows(spool, piece_rows, column)
+            for keyword in whole.tables
+            if OPTIONS[keyword].writes is Writes.ROWS
         }
         self.short_tables: dict[str, pa.Table] = {}
 
@@ -98,15 +104,19 @@ class _Part:
         path = report.path if report else None
         options = replace(self._context.options, report=path)
         with self._context.for_part(options) as context:
-            outputs = Outputs(context, self.rows, {**self.long_tables}, None, report, kept=self.short_tables)
+            outputs = Outputs(
+                context, self.rows, {**self.long_tables}, None, report, self.short_tables, placement=self._placement
+            )
+            if self._placement is not None:
+                table = table.without([INPUT_ROW])
             description = analyse(outputs, table)
             if description.evidence is not None:
                 outputs.write_report(summary.of_run(context, description.summary), description.evidence)
         self.description = replace(description, input=table, evidence=None)  # frees its tally and joined columns
 
 
-def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, SplitTable]:
-    """Deals the rows into a table for each label. Also returns the name of the labels' column."""
+def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, bool, SplitTable]:
+    """Deals the rows into a table for each label. Also returns the labels' name, and whether it is a column's."""
     context = outputs.context
     options = context.options
     table = context.open_input(data)
@@ -123,6 +133,9 @@ def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, SplitTable]:
     label_column = columns.fold(options.each, "--each")
     where = columns.where()
     assert label_column is not None
+    is_a_column = isinstance(label_column, Expression) and label_column.sql is None
+    if not is_a_column:
+        outputs.reserve(columns.table, [_ADDED])
     seen: set[str] = set()
 
     def labelling(batch: TableBatch) -> tuple[Ints, Labels]:
@@ -140,14 +153,19 @@ def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, SplitTable]:
 
     keeps_order = not context.command.decides_groups
     split = parts_by_label.split(
-        columns.table, table, labelling, numbered=keeps_order, spool=spool, resources=context.resources
+        outputs.numbered(columns.table),
+        outputs.numbered(table),
+        labelling,
+        numbered=keeps_order,
+        spool=spool,
+        resources=context.resources,
     )
     for note in split.notes:
         context.notes.warn(note)
     if not split.tables:
         hint = ". Check --where" if where else ""
         raise DataError(f"{table.name} has no rows for --each to part{hint}.")
-    return label_column.text, split
+    return label_column.text, is_a_column, split
 
 
 @contextlib.contextmanager
