@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mtcli.runtime.resources import Resources
+from mtcli.runtime.threads import starting_threads
 from mtcli.tables import column_types
 from mtcli.tables.output.base import Writer
 from mtcli.tables.output.staging import Destination
@@ -78,7 +79,8 @@ class ParquetWriter(Writer):
         self._waiting = []
         self._waiting_rows = 0
         self._waiting_bytes = 0
-        self._encoding.append(self._pool.submit(self._as_file, table))
+        with starting_threads():
+            self._encoding.append(self._pool.submit(self._as_file, table))
         self._collect(self._resources.threads - 1)
 
     def _collect(self, most_left: int) -> None:

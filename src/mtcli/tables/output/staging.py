@@ -81,6 +81,19 @@ class Destination:
                     select.select([], [self.file], [])
                 rest = rest[written or 0 :]
 
+    def set_aside(self) -> None:
+        """Close a file until `write_whole`, as a process may hold only so many open."""
+        if self._temporary:
+            self.finish()
+
+    def write_whole(self, data: bytes) -> None:
+        """Write all that the file will hold."""
+        if self._temporary and self.file.closed:
+            with self.writing():
+                self._file = open(self._temporary, "r+b")  # noqa: SIM115
+        self.write(data)
+        self.set_aside()
+
     def finish(self) -> None:
         with self.writing():
             if self.path == STANDARD_OUTPUT:
@@ -115,7 +128,7 @@ class Staging:
     def open(self, path: str | os.PathLike[str], option: str) -> Destination:
         destination = Destination(os.fspath(path) or os.curdir)
         for other_option, other in self._destinations.items():
-            if _same_place(other.path, destination.path):
+            if other.path != os.devnull and other._final == destination._final:
                 raise UsageError(f"{other_option} and {option} both write to {destination.name}. Name two files.")
         self._destinations[option] = destination
         destination.open()
@@ -138,10 +151,6 @@ class Staging:
     def close(self) -> None:
         for destination in self._destinations.values():
             destination.discard()
-
-
-def _same_place(one: str, other: str) -> bool:
-    return one != os.devnull and os.path.realpath(one) == os.path.realpath(other)
 
 
 def _is_same_file(input_path: str, output_path: str) -> bool:
