@@ -12,7 +12,7 @@ from mtcli.cli import startup, terminal
 from mtcli.cli.flags import COMMON, CommandWithHeadings, flag_for, quiet_flag
 from mtcli.interface.commands import Command
 from mtcli.interface.options import OUTPUT_FILES
-from mtcli.notes import INVOCATION
+from mtcli.notes import INVOCATION, LOG
 from mtcli.runtime import resources
 
 _INPUT = (
@@ -42,12 +42,22 @@ def call(command: str, argument: Any, quiet: bool, **options: Any) -> None:
     threads = resources.allot(options.get("threads"), options.get("memory"), None).threads
     with startup.loading_libraries(threads, may_skip_pandas=options.get("scheduler") is None):
         function = getattr(mtcli, command)
+    if options.get("report") is not None:
+        startup.prepare_matplotlib()
     given = {name: value for name, value in options.items() if value is not None and value != ()}
     result = function(argument, **given)
     terminal.clear_progress()
     if result is not None:
+        _warn_of_excess(options.get("memory"))
         terminal.tell_result(result.summary)
         terminal.name_files(_written(given, result.summary))
+
+
+def _warn_of_excess(memory: str | None) -> None:
+    """What a run will hold can only be estimated, so the user is told if it came to more."""
+    peak = resources.peak_memory()
+    if memory is not None and peak > resources.parse_size(memory):
+        LOG.warning("the run used %dM, more than --memory %s.", peak // resources.MB + 1, memory)
 
 
 def _written(given: dict[str, Any], summary: dict[str, Any]) -> list[str]:

@@ -17,6 +17,7 @@ from mtcli.cli.terminal import say
 from mtcli.errors import MtcliError
 from mtcli.interface.commands import COMMANDS
 from mtcli.runtime import temporary_files
+from mtcli.runtime.stacks import small_stacks
 
 _SIGNALLED = 128
 _CLOSED_PIPE = 141
@@ -60,7 +61,8 @@ def run() -> NoReturn:
     for number in (signal.SIGHUP, signal.SIGXCPU, signal.SIGUSR1, signal.SIGUSR2):
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
-    status = _status()
+    with small_stacks():
+        status = _status()
     with contextlib.suppress(OSError, AttributeError):
         sys.stdout.flush()
     # Everything is closed by now. Tearing the interpreter down takes time, and would wait on a silent pipe.

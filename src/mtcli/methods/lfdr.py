@@ -20,6 +20,7 @@ from mtcli.methods.summary import LfdrSummary
 from mtcli.report import fitted
 from mtcli.stats.local import grouped, groups
 from mtcli.stats.weights.problem import Procedure
+from mtcli.study import memory
 from mtcli.study.checks.dependence import check_independence
 from mtcli.study.checks.null_centre import guard_against_piles
 from mtcli.study.checks.reach import can_estimate_null_share
@@ -70,6 +71,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
         counts = tally.counts[0]
     else:
         cells = local.ZCells(bins, groups.z_nodes(bins))
+        study = memory.with_room(study, memory.of_table(*cells.shape))
         tally, counts = steps.tally_cells_and_check(study, grid_for(study, alpha), cells)
     if is_grouped:
         context.notes.record(check_independence(study, tally, "lfdr in groups"))

@@ -19,6 +19,7 @@ from mtcli.stats.equal_weights import EqualWeights
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.weights.problem import Procedure
+from mtcli.study import memory
 from mtcli.study.checks.covariates import check_covariates
 from mtcli.study.checks.folds import check_given_folds
 from mtcli.study.counting import Tally, digest_request, tally_study
@@ -67,7 +68,10 @@ def load_study(outputs: Outputs, plan: Plan, added: list[str], digest: DigestReq
     outputs.reserve(plan.table, [*added, "rejected"])
     expect({"reading": 1.0} | _later_stages(outputs, plan, digest is not None))
     plan = replace(plan, columns=replace(plan.columns, table=outputs.numbered(plan.table)))
-    study = with_genomic_control(load(plan, digest))
+    study = load(plan, digest)
+    if plan.context.resources.memory is not None:
+        study = memory.with_room(study, memory.of_study(study))
+    study = with_genomic_control(study)
     expect(_later_stages(outputs, plan, study.first_pass.digest is not None))
     return study
 

@@ -17,7 +17,7 @@ from mtcli.runtime.jit import STRIP, kernel
 from mtcli.stats.pgrid import FINE_BITS, MANTISSA_BITS, PGrid
 from mtcli.stats.weights.problem import Axis
 
-_MOST_COUNTERS = 1 << 22
+MOST_COUNTERS = 1 << 22
 _MANY_BINS = 300  # with more, learning takes long on a fine grid, and each bin has few tests to fill it
 _MAGNITUDE = np.iinfo(np.int64).max
 
@@ -68,7 +68,7 @@ def choose_grid(layout: Layout, tests: int, alpha: float, exact: Iterable[float 
     finest = FINE_BITS if bins <= _MANY_BINS else 2
     for bits in range(finest, -1, -1):
         grid = PGrid.for_tests(tests, alpha, bits, points)
-        if folds * bins * grid.cells <= _MOST_COUNTERS:
+        if folds * bins * grid.cells <= MOST_COUNTERS:
             break
     return grid
 
@@ -157,7 +157,7 @@ class _SplitsJob(Job[Ints, None]):
 
 def tally_splits(scan: Scan, layout: Layout, grid: PGrid, splits: Sequence[RandomFolds]) -> Iterator[Ints]:
     """The tally of each split in turn. A pass counts as many as fit in the room of the largest single tally."""
-    in_a_pass = max(_MOST_COUNTERS // max(math.prod(layout.shape) * grid.cells, 1), 1)
+    in_a_pass = max(MOST_COUNTERS // max(math.prod(layout.shape) * grid.cells, 1), 1)
     for start in range(0, len(splits), in_a_pass):
         yield from _counted(scan, _SplitsJob(TallyJob(layout, grid), splits[start : start + in_a_pass]))
 
