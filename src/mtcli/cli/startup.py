@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import gc
+import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -39,3 +40,13 @@ def loading_libraries(threads: int, may_skip_pandas: bool) -> Iterator[None]:
     yield
     gc.freeze()
     gc.enable()
+
+
+def prepare_matplotlib() -> None:
+    """Keep its list of fonts beside our compiled code. Without a writable home it would warn, and leave a folder."""
+    from mtcli.runtime.jit import cache_folder  # it loads numba
+
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it talks of that list
+    if folder := cache_folder():
+        os.environ["MPLCONFIGDIR"] = str(folder / "matplotlib")
+        os.environ["XDG_CACHE_HOME"] = str(folder)  # for fontconfig, which it asks

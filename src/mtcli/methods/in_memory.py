@@ -9,6 +9,7 @@ import pyarrow as pa
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import INPUT_ROW, OPTIONS
 from mtcli.runtime.forking import check_polars_can_run
+from mtcli.runtime.stacks import small_stacks
 from mtcli.tables.arrow import to_arrow
 from mtcli.tables.table import is_path
 
@@ -45,7 +46,8 @@ class InMemoryInput:
             if keywords.get("z_col") is None and keywords.get("p_col") is None:
                 keywords["p_col"] = name
         else:
-            table = to_arrow(data)
+            with small_stacks():  # pyarrow converts a pandas frame on threads
+                table = to_arrow(data)
             frame = data if _is_pandas(data) else None
         for keyword, usual in _ARRAYS.items():
             given = _listed(keywords.get(keyword), len(table))

@@ -1,5 +1,6 @@
 """The files that a run writes. They are opened before the work starts, and appear only if it succeeds."""
 
+import io
 import json
 import os
 from dataclasses import dataclass, field
@@ -142,13 +143,15 @@ class Outputs:
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         if self.summary:
-            self.summary.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
+            text = io.StringIO()
+            json.dump(summary, text, indent=2, allow_nan=False)  # `dumps` would first list every word
+            self.summary.write(text.getvalue().encode() + b"\n")
 
     def write_report(self, summary: dict[str, Any], evidence: Evidence) -> None:
         if self.report:
             from mtcli.report import page  # it loads matplotlib
 
-            self.report.write(page.render(summary, evidence))
+            self.report.write_whole(page.render(summary, evidence))
 
 
 def _keeps_types(destination: Destination | None) -> bool:

@@ -19,6 +19,8 @@ from mtcli.methods.placing import Placement
 from mtcli.notes import Notes
 from mtcli.report.evidence import Evidence
 from mtcli.runtime import resources
+from mtcli.runtime.stacks import small_stacks
+from mtcli.study import memory
 from mtcli.study.context import Context
 from mtcli.tables.output.staging import Staging
 
@@ -58,14 +60,18 @@ def run(command: Command, data: Any, options: Options, placement: Placement | No
 @contextlib.contextmanager
 def _started(command: Command, options: Options) -> Iterator[Context]:
     """Leaving before the outputs are published removes them."""
-    allotted = resources.allot(options.threads, options.memory, options.tmpdir)
+    held = 0 if options.report is None else memory.REPORT.size
+    allotted = resources.allot(options.threads, options.memory, options.tmpdir, held)
     if options.all:
         allotted = allotted.for_writing_every_row()
     elif command.makes_digest:
         allotted = allotted.for_reading_keys()
     with contextlib.ExitStack() as cleanup:
+        cleanup.enter_context(small_stacks())
         staging = cleanup.enter_context(contextlib.closing(Staging()))
-        yield Context(command, options=options, resources=allotted, notes=Notes(), staging=staging, cleanup=cleanup)
+        context = Context(command, options=options, resources=allotted, notes=Notes(), staging=staging, cleanup=cleanup)
+        memory.warn_if_short(context, allotted, memory.REPORT)
+        yield context
 
 
 def _publish(outputs: Outputs, description: Description) -> FinishedRun:

@@ -3,23 +3,19 @@
 import base64
 import contextlib
 import io
-import logging
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import matplotlib
 import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it talks of its font cache
-
-import matplotlib  # noqa: E402
-from matplotlib import ticker  # noqa: E402
-from matplotlib.axes import Axes  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
-
-from mtcli.arrays import Floats  # noqa: E402
-from mtcli.engine.bins import Bins, NumericBins  # noqa: E402
-from mtcli.notes import short_number  # noqa: E402
+from mtcli.arrays import Floats
+from mtcli.engine.bins import Bins, NumericBins
+from mtcli.notes import short_number
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE = "#0072b2"

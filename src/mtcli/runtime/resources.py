@@ -17,6 +17,7 @@ _LIBRARIES = 272 * MB  # the interpreter with NumPy, numba, pyarrow and polars l
 _PER_THREAD = 96 * MB  # one batch in flight, with its decoding buffers and tally
 _SMALLEST_PER_THREAD = 24 * MB
 _DEFAULT_SHARED = 96 * MB  # spools, queued results and the sorter
+_SMALLEST_SHARED = 14 * MB
 SMALLEST_MEMORY = 300 * MB
 # `ulimit -v` counts address space, of which libraries, stacks and allocators reserve far more than they use.
 _SMALLEST_ADDRESS_SPACE = 900 * MB  # for one thread
@@ -39,6 +40,38 @@ class Resources:
     sort_rows: int = 1 << 20
     memory: int | None = None  # --memory, in bytes
     sample_rows: int = 1 << 18  # from which a digest is planned
+    held: int = 0  # bytes of `memory` that are set aside for other things than buffers
+
+    def holding(self, size: int, size_per_thread: int) -> "Resources":
+        """Set more memory aside. The batches keep their size, as the input has been divided into them."""
+        assert self.memory is not None
+        room = self.memory - _LIBRARIES - self.held - size
+        per_thread = self._bytes_in_flight + size_per_thread
+        threads = max(1, min(self.threads, room // per_thread))
+        scale = max(room - threads * per_thread, _SMALLEST_SHARED) / _DEFAULT_SHARED
+        full = Resources()
+        return replace(
+            self,
+            threads=threads,
+            buffer_bytes=min(self.buffer_bytes, int(full.buffer_bytes * scale)),
+            sort_rows=min(self.sort_rows, int(full.sort_rows * scale)),
+            held=self.held + size + threads * size_per_thread,
+        )
+
+    @property
+    def fit_memory(self) -> bool:
+        return self.memory is None or _LIBRARIES + self.held + self.threads * self._bytes_in_flight <= self.memory
+
+    @property
+    def ample_memory(self) -> int:
+        """A round size that has room for what is set aside, whatever the batches."""
+        step = 50 * MB
+        return step * math.ceil((SMALLEST_MEMORY + _PER_THREAD + self.held) / step)
+
+    @property
+    def _bytes_in_flight(self) -> int:
+        """What each thread needs for its batch."""
+        return _PER_THREAD * self.block_bytes // Resources().block_bytes
 
     def for_reading_keys(self) -> "Resources":
         """Lengthen the batches, which spares a tenth of the time: of each row, only the keys are in flight."""
@@ -51,8 +84,10 @@ class Resources:
         return replace(self, batch_rows=-(-self.batch_rows // 2), buffer_bytes=self.buffer_bytes // 2)
 
 
-def allot(threads: int | None, memory: int | str | None, tmpdir: str | os.PathLike[str] | None) -> Resources:
-    """Fit threads and buffers into `memory`, giving up threads before anything else."""
+def allot(
+    threads: int | None, memory: int | str | None, tmpdir: str | os.PathLike[str] | None, held: int = 0
+) -> Resources:
+    """Fit threads and buffers into `memory` beside `held` bytes, giving up threads before anything else."""
     if threads is not None and not 1 <= threads <= limits.THREADS:
         raise UsageError(f"--threads is {threads}; give a number from 1 to {limits.THREADS}.")
     threads = _within_address_space(threads or available_cpus())
@@ -64,7 +99,7 @@ def allot(threads: int | None, memory: int | str | None, tmpdir: str | os.PathLi
         raise UsageError(
             f"--memory {memory} is less than the libraries need to load; give at least {SMALLEST_MEMORY // MB}M."
         )
-    room = total - _LIBRARIES
+    room = max(total - held, SMALLEST_MEMORY) - _LIBRARIES
     threads = max(1, min(threads, room // (2 * _SMALLEST_PER_THREAD)))
     scale = min(1.0, room / (threads * _PER_THREAD + _DEFAULT_SHARED))
     full = Resources()
@@ -76,6 +111,7 @@ def allot(threads: int | None, memory: int | str | None, tmpdir: str | os.PathLi
         buffer_bytes=int(full.buffer_bytes * scale),
         sort_rows=int(full.sort_rows * scale),
         memory=total,
+        held=held,
     )
 
 
@@ -125,6 +161,14 @@ def available_memory() -> int:
             with contextlib.suppress(OSError, ValueError):
                 sizes.append(int(Path(f"/sys/fs/cgroup/{name}").read_text()))
     return min(sizes)
+
+
+def peak_memory() -> int:
+    """The most that this process has held, or 0 if that is unknown. `getrusage` would count its parent's too."""
+    with contextlib.suppress(OSError):
+        if peak := re.search(rb"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_bytes()):
+            return int(peak[1]) << 10
+    return 0
 
 
 def _cgroups(membership: Path) -> set[str]:

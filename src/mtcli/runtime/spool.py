@@ -4,6 +4,8 @@ import os
 import pickle
 import tempfile
 import threading
+from array import array
+from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from mtcli.errors import DataError
 
 _SMALL_BYTES = 1 << 17  # copying so few costs less than a call of their own, which gives up Python's lock
+_RECORDS_AT_ONCE = 64
 
 
 class Extent(NamedTuple):
@@ -94,3 +97,28 @@ class Spool:
             if self._file is None:
                 self._file = tempfile.TemporaryFile(dir=self._tmpdir, buffering=0)  # noqa: SIM115
             return self._file.fileno()
+
+
+class SpooledRecords:
+    """A growing list of records, each of `width` integers. Only the newest few are in memory."""
+
+    def __init__(self, spool: Spool, width: int) -> None:
+        self._spool = spool
+        self._width = width
+        self._newest = array("q")
+        self._offsets = array("q")  # of the blocks of older records
+
+    def append(self, *record: int) -> None:
+        self._newest.extend(record)
+        if len(self._newest) == _RECORDS_AT_ONCE * self._width:
+            self._offsets.append(self._spool.append(self._newest).offset)
+            self._newest = array("q")
+
+    def __iter__(self) -> Iterator[list[int]]:
+        block_bytes = _RECORDS_AT_ONCE * self._width * self._newest.itemsize
+        for offset in self._offsets:
+            yield from self._records(self._spool.read(offset, block_bytes))
+        yield from self._records(self._newest.tobytes())
+
+    def _records(self, block: bytes | memoryview) -> Iterator[list[int]]:
+        return (record.tolist() for record in np.frombuffer(block, np.int64).reshape(-1, self._width))

@@ -1,5 +1,6 @@
 """Maps a generator over tasks on threads, in order, with a bound on what waits in memory."""
 
+import contextlib
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -7,6 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import pyarrow as pa
+
+from mtcli.errors import UsageError
+from mtcli.runtime.stacks import small_stacks
 
 Task = TypeVar("Task")
 Item = TypeVar("Item")
@@ -28,12 +32,25 @@ def ordered_map(
         return
     pool = _Pool(work, iter(tasks), threads * _TASKS_AHEAD, buffer_bytes, size_of)
     try:
-        for _ in range(threads):
-            threading.Thread(target=pool.serve, daemon=True).start()
+        with starting_threads():
+            for _ in range(threads):
+                threading.Thread(target=pool.serve, daemon=True).start()
         yield from pool.results()
     finally:
         pool.stop()
         pa.system_memory_pool().release_unused()  # what these threads freed is of no use to the next stage's
+
+
+@contextlib.contextmanager
+def starting_threads() -> Iterator[None]:
+    try:
+        with small_stacks():
+            yield
+    except RuntimeError:
+        raise UsageError(
+            "this job may not start another thread. Pass --threads 1, or raise its limits on processes (ulimit -u) "
+            "and virtual memory (ulimit -v)."
+        ) from None
 
 
 def parallel_map(function: Callable[[Task], Item], tasks: Iterable[Task], threads: int) -> list[Item]:

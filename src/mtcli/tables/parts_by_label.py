@@ -1,6 +1,7 @@
 """Deals a table's rows, in one pass, into a table for each label. They are kept in scratch space, compressed."""
 
-from collections import defaultdict
+import itertools
+from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import pyarrow as pa
 from mtcli.arrays import Ints
 from mtcli.notes import progress
 from mtcli.runtime.resources import Resources
-from mtcli.runtime.spool import Extent, Spool
+from mtcli.runtime.spool import Spool, SpooledRecords
 from mtcli.runtime.stored_rows import store_rows, unpack_rows
 from mtcli.runtime.threads import ordered_map
 from mtcli.tables.batch import Batch, File, Part, RowError, pick, rows_that_fit
@@ -19,15 +20,18 @@ from mtcli.tables.table import Table, TableBatch, TablePart
 from mtcli.tables.values import Labels
 
 ROW = "mtcli_row"  # a row's number in the whole input
+_PIECE_BYTES = 300  # of a `_LabelPiece` and its label
 Labelling = Callable[[TableBatch], tuple[Ints, Labels]]  # the rows to keep, and their labels, none of them missing
 
 
 class _LabelPiece(NamedTuple):
     """One label's rows of one batch. They end in two columns: their row, and their line, within the batch."""
 
-    extent: Extent
+    offset: int  # this and the next say where it lies in the spool
+    stored_size: int
     rows: int
     size: int  # unpacked
+    file: int = 0
     rows_before: int = 0  # the batch, in the input
     lines_before: int = 0  # in its file
 
@@ -46,10 +50,10 @@ class _DealtBatch(NamedTuple):
 
 @dataclass(frozen=True)
 class SplitTable:
-    """The table of each label, and its number of rows."""
+    """The rows of each label. A label's table is made only when it is needed, as that lists all its pieces."""
 
-    tables: dict[str, Table]
-    rows: dict[str, int]
+    table_of: Callable[[str], Table]
+    rows: dict[str, int]  # by label
     all_rows: int  # those that were not kept too
     notes: list[str]  # on how the files had to be read
 
@@ -74,16 +78,18 @@ def split(
             yield _DealtBatch(part.file, share=0.0, error=error)
         yield _DealtBatch(part.file, part.inner.share)
 
-    pieces: dict[str, dict[int, list[_LabelPiece]]] = defaultdict(lambda: defaultdict(list))
+    pieces: dict[str, SpooledRecords] = defaultdict(lambda: SpooledRecords(spool, len(_LabelPiece._fields)))
+    counts: Counter[str] = Counter()
     passed = [file.skipped for file in table.files]
     notes = []
     rows = 0
     share = 0.0
-    for dealt in ordered_map(deal, table.parts(), resources.threads, 0):
+    for dealt in ordered_map(deal, table.parts(), resources.threads, resources.buffer_bytes, _bytes_of):
         if dealt.error:
             raise dealt.error.placed(table.files[dealt.file], passed[dealt.file])
         for label, piece in (dealt.pieces or {}).items():
-            pieces[label][dealt.file].append(piece._replace(rows_before=rows, lines_before=passed[dealt.file]))
+            pieces[label].append(*piece._replace(file=dealt.file, rows_before=rows, lines_before=passed[dealt.file]))
+            counts[label] += piece.rows
         if dealt.note:
             notes.append(f"{table.files[dealt.file].name} {dealt.note}")
         passed[dealt.file] += dealt.span
@@ -95,16 +101,18 @@ def split(
     schema = written.schema
     if numbered:
         schema = schema.append(pa.field(ROW, pa.int64()))
-    tables = {}
-    counts = {}
-    for label, by_file in pieces.items():
-        files: list[File] = [
-            _LabelFile(table.files[file], schema, file_pieces, spool, resources)
-            for file, file_pieces in by_file.items()
-        ]
-        tables[label] = written.of_files(files)
-        counts[label] = sum(piece.rows for file_pieces in by_file.values() for piece in file_pieces)
-    return SplitTable(tables, counts, rows, list(dict.fromkeys(notes)))
+
+    def table_of(label: str) -> Table:
+        by_file = itertools.groupby(map(_LabelPiece._make, pieces[label]), key=lambda piece: piece.file)
+        return written.of_files(
+            [_LabelFile(table.files[file], schema, list(its_pieces), spool, resources) for file, its_pieces in by_file]
+        )
+
+    return SplitTable(table_of, counts, rows, list(dict.fromkeys(notes)))
+
+
+def _bytes_of(dealt: _DealtBatch) -> int:
+    return _PIECE_BYTES * len(dealt.pieces or ())
 
 
 def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Spool) -> dict[str, _LabelPiece]:
@@ -125,7 +133,7 @@ def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Sp
     for start, end in zip(starts, [*starts[1:], len(codes)], strict=True):
         label = distinct.dictionary[codes[start]].as_py()
         label_rows = records.slice(start, end - start)
-        pieces[label] = _LabelPiece(store_rows(spool, label_rows), len(label_rows), label_rows.nbytes)
+        pieces[label] = _LabelPiece(*store_rows(spool, label_rows), len(label_rows), label_rows.nbytes)
     return pieces
 
 
@@ -210,7 +218,9 @@ class _LabelBatch(Batch):
 
     def _columns(self, places: list[int]) -> pa.RecordBatch:
         if not self._stored:
-            self._stored = [pa.py_buffer(self._part.spool.read(*piece.extent)) for piece in self._part.pieces]
+            self._stored = [
+                pa.py_buffer(self._part.spool.read(piece.offset, piece.stored_size)) for piece in self._part.pieces
+            ]
         batches = [unpack_rows(stored, places) for stored in self._stored]
         if len(batches) == 1:
             return batches[0]

@@ -1,7 +1,7 @@
 """Lists the groups of an input, with the number of each one's tests and where it lies."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from mtcli import limits
 from mtcli.arrays import Codes, Floats, Ints, frozen
+from mtcli.engine import hashing
 from mtcli.engine.bins import spread
 from mtcli.engine.histogram import cells_of, upper_edges
 from mtcli.engine.job import KeyedBatch
@@ -37,6 +38,7 @@ CATALOGUE = pa.schema(
 )
 _MERGES = {"tests": "sum", "label": "min", "last_label": "max", "position": "min"}
 _FEWEST_WAITING = 1 << 17
+_GROUPED_AT_ONCE = 1 << 17  # Arrow takes several hundred bytes for each group that it forms
 
 
 @dataclass(frozen=True)
@@ -120,17 +122,32 @@ class CatalogueMerger:
         return self._buffer.merged().sort_by([(key, "ascending") for key in self._keys]).combine_chunks()
 
     def _merge(self, tables: list[pa.Table]) -> pa.Table:
-        names = self._schema.names
-        merges = [(name, _MERGES[name]) for name in names if name not in self._keys]
         joined = pa.concat_tables([self._schema.empty_table(), *tables])
-        merged = joined.group_by(self._keys, use_threads=False).aggregate(merges)
-        merged = merged.rename_columns({f"{name}_{how}": name for name, how in merges}).select(names)
+        merged = pa.concat_tables(map(self._grouped, _in_shares(joined)))
         if len(merged) > self._most:
             raise DataError(
                 f"there are more than {self._most:,} {' × '.join(key + 's' for key in self._keys)}, which is the "
                 "limit. Check that --gene-col names groups of tests, not single tests."
             )
         return merged
+
+    def _grouped(self, table: pa.Table) -> pa.Table:
+        names = self._schema.names
+        merges = [(name, _MERGES[name]) for name in names if name not in self._keys]
+        grouped = table.group_by(self._keys, use_threads=False).aggregate(merges)
+        return grouped.rename_columns({f"{name}_{how}": name for name, how in merges}).select(names)
+
+
+def _in_shares(table: pa.Table) -> Iterator[pa.Table]:
+    """Splits a long table by a hash of the groups' names, so that all rows of a group are in one share."""
+    count = len(table) // _GROUPED_AT_ONCE
+    if count < 2:
+        yield table
+        return
+    hashes = np.concatenate([hashing.of_names(names) for names in table["gene"].chunks])
+    shares = (hashes % count).astype(np.uint16)
+    for share in range(count):
+        yield table.filter(shares == share)
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,13 @@ class _SumJob(Job[GroupSums, None]):
 
 def sum_groups(scan: Scan, layout: GroupLayout, grid: PGrid) -> GroupSums:
     job = _SumJob(layout, TallyJob(layout, grid))
-    sums = job.begin()
-    scan.run(job, lambda item: None, sums.merge)
-    return sums
+    merged: list[GroupSums] = []  # the first worker's state takes in the others, which spares a copy
+
+    def merge(state: GroupSums) -> None:
+        if merged:
+            merged[0].merge(state)
+        else:
+            merged.append(state)
+
+    scan.run(job, lambda item: None, merge)
+    return merged[0] if merged else job.begin()

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.methods.outputs import CollectedFile
-from mtcli.runtime.spool import Extent, Spool
+from mtcli.runtime.spool import Extent, Spool, SpooledRecords
 from mtcli.runtime.stored_rows import load_rows, store_rows
 from mtcli.tables.batch import plain_type
 from mtcli.tables.output.writers import Writer
@@ -33,7 +33,7 @@ class StoredRows(CollectedFile, Writer):
         self._column = column
         self._spool = spool
         self._piece_rows = max(piece_rows, _FEWEST_ROWS)
-        self._extents: list[Extent] = []
+        self._extents = SpooledRecords(spool, len(Extent._fields))
 
     def writer(self, schema: pa.Schema) -> Writer:
         self.schema = schema
@@ -49,7 +49,8 @@ class StoredRows(CollectedFile, Writer):
         return 0
 
     def write(self, encoded: Any) -> None:
-        self._extents += encoded
+        for extent in encoded:
+            self._extents.append(*extent)
 
     def finish(self) -> None:
         pass
@@ -58,7 +59,10 @@ class StoredRows(CollectedFile, Writer):
         """The stored rows, in the plain types of `schema`."""
         plain = pa.schema([(field.name, plain_type(field.type)) for field in schema])
         for extent in self._extents:
-            yield self._with_part(load_rows(self._spool, extent)).select(plain.names).cast(plain)
+            batch = self._with_part(load_rows(self._spool, Extent(*extent))).select(plain.names)
+            if batch.schema != plain:
+                batch = batch.cast(plain)
+            yield batch
 
     def _with_part(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         name = self._column.name
@@ -67,7 +71,7 @@ class StoredRows(CollectedFile, Writer):
         if not batch[name].null_count:
             return batch
         # A gene of cut input may have no row, and so no value. Such genes come last.
-        value = load_rows(self._spool, self._extents[0])[name][0]
+        value = load_rows(self._spool, Extent(*next(iter(self._extents))))[name][0]
         return batch.set_column(batch.schema.get_field_index(name), name, batch[name].fill_null(value))
 
 

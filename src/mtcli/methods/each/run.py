@@ -1,6 +1,7 @@
 """Reads the input once, runs the command on each part as if it stood alone, and joins the results."""
 
 import contextlib
+import gc
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ from mtcli.methods.each.summary import failed_parts, of_all
 from mtcli.methods.outputs import Outputs
 from mtcli.notes import Parts, expect, progress
 from mtcli.runtime.spool import Spool
+from mtcli.study import memory
 from mtcli.study.context import Context
 from mtcli.study.cut.shard_format import is_shard
 from mtcli.study.joins.adding import choose_columns
@@ -60,8 +62,12 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         expect({"reading": 1.0, "testing": 2.0, "writing": writing})
         name, is_a_column, split = _split(outputs, data, spool)
         written_name = name if is_a_column else outputs.prefix + _ADDED
-        labels = sorted(split.tables, key=natural_order)
+        labels = sorted(split.rows, key=natural_order)
+        first_table = split.table_of(labels[0])
         reports = _open_reports(context, labels)
+        context.staging.protect(source.path for source in first_table.sources)
+        context = replace(context, resources=memory.make_room(context, context.resources, memory.of_parts(len(labels))))
+        outputs = replace(outputs, context=context)
         piece_rows = context.resources.batch_rows // len(labels)
 
         parts = {}
@@ -69,25 +75,28 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         for label in labels:
             part = _Part(outputs, PartColumn(written_name, label), spool, piece_rows)
             with messages.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
-                part.run(analyse, split.tables[label], reports.get(label))
+                part.run(analyse, split.table_of(label), reports.get(label))
             parts[label] = part
             done += split.rows[label]
             progress("testing", done, done / sum(split.rows.values()))
 
-        described = {label: part.description for label, part in parts.items()}
+        described = {
+            label: Description(first_table, part.summary, failure=part.failure) for label, part in parts.items()
+        }
         written = of_all(context, name, described, split.all_rows - done)
         _write_tables(outputs, parts, written)
     failed = failed_parts(described)
     failure = ""
     if failed:
         failure = f"the guarantee does not hold for {failed}"
-    return Description(split.tables[labels[0]], written, failure=failure)
+    return Description(first_table, written, failure=failure)
 
 
 class _Part:
     """Runs the analysis of one part, and holds its tables until those of all parts are joined."""
 
-    description: Description
+    summary: dict[str, Any]
+    failure: str
 
     def __init__(self, whole: Outputs, column: PartColumn, spool: Spool, piece_rows: int) -> None:
         self._context = whole.context
@@ -112,7 +121,10 @@ class _Part:
             description = analyse(outputs, table)
             if description.evidence is not None:
                 outputs.write_report(summary.of_run(context, description.summary), description.evidence)
-        self.description = replace(description, input=table, evidence=None)  # frees its tally and joined columns
+        self.summary = description.summary
+        self.failure = description.failure
+        if report:
+            gc.collect()  # figures hold cycles, which would pile up
 
 
 def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, bool, SplitTable]:
@@ -162,7 +174,7 @@ def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, bool, SplitT
     )
     for note in split.notes:
         context.notes.warn(note)
-    if not split.tables:
+    if not split.rows:
         hint = ". Check --where" if where else ""
         raise DataError(f"{table.name} has no rows for --each to part{hint}.")
     return label_column.text, is_a_column, split
@@ -187,10 +199,12 @@ def _open_reports(context: Context, labels: list[str]) -> dict[str, Destination]
     names = [re.sub(r"[^\w-]+", "_", label)[:_LONGEST_IN_A_FILE_NAME] for label in labels]
     if len({name.casefold() for name in names}) < len(names):
         names = [f"{number}-{name}" for number, name in enumerate(names, 1)]
-    paths = (given.with_name(f"{given.stem}.{name}{given.suffix}") for name in names)
-    return {
-        label: context.staging.open(file, f"--report of {label}") for label, file in zip(labels, paths, strict=True)
-    }
+    reports = {}
+    for label, name in zip(labels, names, strict=True):
+        file = given.with_name(f"{given.stem}.{name}{given.suffix}")
+        reports[label] = context.staging.open(file, f"--report of {label}")
+        reports[label].set_aside()
+    return reports
 
 
 def _write_tables(outputs: Outputs, parts: dict[str, _Part], written: dict[str, Any]) -> None:
