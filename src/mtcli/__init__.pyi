@@ -164,8 +164,8 @@ def adapt(
         Take the columns that options use from this file too. Give several as a list. Example:
         join="freq.tsv"
     on
-        For `join`: the input's column, and after = the file's, if its name differs. Give several as a
-        list. Example: on="ID=rsid"
+        For `join`: the input's column, and after = the file's, if its name differs. End it in ::text or
+        ::number to say how keys match. Give several as a list. Example: on="ID=rsid"
     bed
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
@@ -327,8 +327,8 @@ def adjust(
         Take the columns that options use from this file too. Give several as a list. Example:
         join="freq.tsv"
     on
-        For `join`: the input's column, and after = the file's, if its name differs. Give several as a
-        list. Example: on="ID=rsid"
+        For `join`: the input's column, and after = the file's, if its name differs. End it in ::text or
+        ::number to say how keys match. Give several as a list. Example: on="ID=rsid"
     bed
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
@@ -585,8 +585,8 @@ def censor(
         Take the columns that options use from this file too. Give several as a list. Example:
         join="freq.tsv"
     on
-        For `join`: the input's column, and after = the file's, if its name differs. Give several as a
-        list. Example: on="ID=rsid"
+        For `join`: the input's column, and after = the file's, if its name differs. End it in ::text or
+        ::number to say how keys match. Give several as a list. Example: on="ID=rsid"
     bed
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
@@ -751,8 +751,8 @@ def genes(
         Take the columns that options use from this file too. Give several as a list. Example:
         join="freq.tsv"
     on
-        For `join`: the input's column, and after = the file's, if its name differs. Give several as a
-        list. Example: on="ID=rsid"
+        For `join`: the input's column, and after = the file's, if its name differs. End it in ::text or
+        ::number to say how keys match. Give several as a list. Example: on="ID=rsid"
     bed
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
@@ -975,8 +975,8 @@ def ihw(
         Take the columns that options use from this file too. Give several as a list. Example:
         join="freq.tsv"
     on
-        For `join`: the input's column, and after = the file's, if its name differs. Give several as a
-        list. Example: on="ID=rsid"
+        For `join`: the input's column, and after = the file's, if its name differs. End it in ::text or
+        ::number to say how keys match. Give several as a list. Example: on="ID=rsid"
     bed
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}
@@ -1221,8 +1221,8 @@ def lfdr(
         Take the columns that options use from this file too. Give several as a list. Example:
         join="freq.tsv"
     on
-        For `join`: the input's column, and after = the file's, if its name differs. Give several as a
-        list. Example: on="ID=rsid"
+        For `join`: the input's column, and after = the file's, if its name differs. End it in ::text or
+        ::number to say how keys match. Give several as a list. Example: on="ID=rsid"
     bed
         Add a column with the distance to the nearest interval of a BED file. Without `covariate_col`,
         it is the covariate. Give several as a list. Example: bed={"enhancer": "enhancers.bed"}

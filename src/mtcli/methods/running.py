@@ -15,9 +15,12 @@ from mtcli.methods import summary
 from mtcli.methods.describing import Description
 from mtcli.methods.each.run import analyse_each, check_goes_with_each
 from mtcli.methods.outputs import Outputs
+from mtcli.methods.placing import Placement
 from mtcli.notes import Notes
 from mtcli.report.evidence import Evidence
 from mtcli.runtime import resources
+from mtcli.runtime.stacks import small_stacks
+from mtcli.study import memory
 from mtcli.study.context import Context
 from mtcli.tables.held import leaving_room
 from mtcli.tables.output.staging import Staging
@@ -35,7 +38,7 @@ class CommandModule(Protocol):
 
 class FinishedRun(NamedTuple):
     summary: dict[str, Any]
-    rows: pa.Table | None  # if no output was named
+    rows: pa.Table | None  # if they were kept in memory
     weights: pa.Table | None
     figures: Callable[[], dict[str, Any]] | None
 
@@ -44,12 +47,12 @@ def module_of(command: Command) -> CommandModule:
     return importlib.import_module(command.module)
 
 
-def run(command: Command, data: Any, options: Options) -> FinishedRun:
+def run(command: Command, data: Any, options: Options, placement: Placement | None = None) -> FinishedRun:
     module = module_of(command)
     options = module.checked(options)
     check_goes_with_each(options)
     with _started(command, options) as context, _pointing_to_inspect(command):
-        outputs = Outputs.open(context)
+        outputs = Outputs.open(context, placement)
         if options.each is None:
             return _publish(outputs, module.analyse(outputs, data))
         return _publish(outputs, analyse_each(outputs, data, module.analyse))
@@ -58,7 +61,8 @@ def run(command: Command, data: Any, options: Options) -> FinishedRun:
 @contextlib.contextmanager
 def _started(command: Command, options: Options) -> Iterator[Context]:
     """Leaving before the outputs are published removes them."""
-    allotted = resources.allot(options.threads, options.memory, options.tmpdir)
+    held = 0 if options.report is None else memory.REPORT.size
+    allotted = resources.allot(options.threads, options.memory, options.tmpdir, held)
     if options.join is not None or options.bed or options.snps is not None:
         allotted = leaving_room(allotted)
     if options.all:
@@ -66,8 +70,11 @@ def _started(command: Command, options: Options) -> Iterator[Context]:
     elif command.makes_digest:
         allotted = allotted.for_reading_keys()
     with contextlib.ExitStack() as cleanup:
+        cleanup.enter_context(small_stacks())
         staging = cleanup.enter_context(contextlib.closing(Staging()))
-        yield Context(command, options=options, resources=allotted, notes=Notes(), staging=staging, cleanup=cleanup)
+        context = Context(command, options=options, resources=allotted, notes=Notes(), staging=staging, cleanup=cleanup)
+        memory.warn_if_short(context, allotted, memory.REPORT)
+        yield context
 
 
 @contextlib.contextmanager

@@ -21,8 +21,15 @@ def leaving_room(allotted: Resources) -> Resources:
     """Shrink the threads and buffers, so that they fit into --memory beside the files that are held."""
     if allotted.memory is None:
         return allotted
-    for_buffers = SMALLEST_MEMORY + int(_SHARE_OF_BUFFERS * (allotted.memory - SMALLEST_MEMORY))
-    return replace(resources.allot(allotted.threads, for_buffers, allotted.tmpdir), memory=allotted.memory)
+    free = max(allotted.memory - allotted.held - SMALLEST_MEMORY, 0)
+    shrunk = resources.allot(allotted.threads, SMALLEST_MEMORY + int(_SHARE_OF_BUFFERS * free), allotted.tmpdir)
+    return replace(shrunk, memory=allotted.memory, held=allotted.held)
+
+
+def held_beside(tests: Table) -> int:
+    """The bytes that the files of this input take, once they are loaded."""
+    room = tests.memory.get("room")
+    return int((1 - _SHARE_OF_BUFFERS) * room.held) if room else 0
 
 
 class Room:
@@ -32,14 +39,14 @@ class Room:
         self._threads = allotted.threads
         self._memory = allotted.memory or resources.available_memory()
         self._limit = "this job has" if given is None else f"--memory {given}"
-        self._held = 0
+        self.held = 0
 
     @contextlib.contextmanager
     def for_now(self) -> Iterator[None]:
         """What is read inside is let go afterwards."""
-        held = self._held
+        held = self.held
         yield
-        self._held = held
+        self.held = held
 
     @classmethod
     def beside(cls, tests: Table, allotted: Resources, given: int | str | None) -> "Room":
@@ -54,7 +61,7 @@ class Room:
         A file that is too large is read to its end without being kept, so that the error can name what is enough.
         `spare` bytes are allowed beyond the limit.
         """
-        others = SMALLEST_MEMORY + self._held - spare
+        others = SMALLEST_MEMORY + self.held - spare
         lock = threading.Lock()
         size = 0
 
@@ -66,7 +73,7 @@ class Room:
                 return item if others + size <= self._memory else None
 
         items = file.read_all(kept, self._threads)
-        self._held += size
+        self.held += size
         if others + size > self._memory:
             # The sizes of batches, and so this sum, vary a little with --memory.
             enough = int(others + 1.02 * size) // MB + 1

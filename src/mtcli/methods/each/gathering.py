@@ -1,13 +1,13 @@
 """Keeps what each part's analysis writes, and then writes it all as one file."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from mtcli.methods.outputs import CollectedFile
-from mtcli.runtime.spool import Extent, Spool
+from mtcli.runtime.spool import Extent, Spool, SpooledRecords
 from mtcli.runtime.stored_rows import load_rows, store_rows
 from mtcli.tables.batch import plain_type
 from mtcli.tables.output.writers import Writer
@@ -16,19 +16,29 @@ from mtcli.tables.parts_by_label import ROW
 _FEWEST_ROWS = 64
 
 
+class PartColumn(NamedTuple):
+    """The column that says which part a row belongs to. Rows that lack it get it last, with the part's label."""
+
+    name: str
+    label: str
+
+
 class StoredRows(CollectedFile, Writer):
     """One part's rows, in scratch space."""
 
-    def __init__(self, spool: Spool, piece_rows: int) -> None:
+    def __init__(self, spool: Spool, piece_rows: int, column: PartColumn) -> None:
         CollectedFile.__init__(self, "a part of --each")
         Writer.__init__(self)
         self.schema = pa.schema([])
+        self._column = column
         self._spool = spool
         self._piece_rows = max(piece_rows, _FEWEST_ROWS)
-        self._extents: list[Extent] = []
+        self._extents = SpooledRecords(spool, len(Extent._fields))
 
     def writer(self, schema: pa.Schema) -> Writer:
         self.schema = schema
+        if self._column.name not in schema.names:
+            self.schema = schema.append(pa.field(self._column.name, pa.string()))
         return self
 
     def encode(self, batch: pa.RecordBatch) -> list[Extent]:
@@ -39,7 +49,8 @@ class StoredRows(CollectedFile, Writer):
         return 0
 
     def write(self, encoded: Any) -> None:
-        self._extents += encoded
+        for extent in encoded:
+            self._extents.append(*extent)
 
     def finish(self) -> None:
         pass
@@ -47,7 +58,21 @@ class StoredRows(CollectedFile, Writer):
     def batches(self, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         """The stored rows, in the plain types of `schema`."""
         plain = pa.schema([(field.name, plain_type(field.type)) for field in schema])
-        return (load_rows(self._spool, extent).select(plain.names).cast(plain) for extent in self._extents)
+        for extent in self._extents:
+            batch = self._with_part(load_rows(self._spool, Extent(*extent))).select(plain.names)
+            if batch.schema != plain:
+                batch = batch.cast(plain)
+            yield batch
+
+    def _with_part(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        name = self._column.name
+        if name not in batch.schema.names:
+            return batch.append_column(name, pa.repeat(self._column.label, len(batch)))
+        if not batch[name].null_count:
+            return batch
+        # A gene of cut input may have no row, and so no value. Such genes come last.
+        value = load_rows(self._spool, Extent(*next(iter(self._extents))))[name][0]
+        return batch.set_column(batch.schema.get_field_index(name), name, batch[name].fill_null(value))
 
 
 def common_schema(parts: Sequence[StoredRows]) -> pa.Schema:

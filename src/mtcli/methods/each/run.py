@@ -1,6 +1,7 @@
 """Reads the input once, runs the command on each part as if it stood alone, and joins the results."""
 
 import contextlib
+import gc
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -16,15 +17,16 @@ from mtcli.arrays import Ints
 from mtcli.engine.key_columns import read_labels
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.declaring import Writes
-from mtcli.interface.options import OPTIONS, Options
+from mtcli.interface.options import INPUT_ROW, OPTIONS, Options
 from mtcli.methods import summary
 from mtcli.methods.describing import Description
 from mtcli.methods.each import gathering
-from mtcli.methods.each.gathering import StoredRows
+from mtcli.methods.each.gathering import PartColumn, StoredRows
 from mtcli.methods.each.summary import failed_parts, of_all
 from mtcli.methods.outputs import Outputs
 from mtcli.notes import Parts, expect, progress
 from mtcli.runtime.spool import Spool
+from mtcli.study import memory
 from mtcli.study.context import Context
 from mtcli.study.cut.shard_format import is_shard
 from mtcli.study.joins.adding import choose_columns
@@ -34,11 +36,13 @@ from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.output.staging import Destination
 from mtcli.tables.parts_by_label import ROW, SplitTable
 from mtcli.tables.paths import natural_order
+from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, TableBatch
 from mtcli.tables.values import Labels
 
 Analyse = Callable[[Outputs, Any], Description]
 _LONGEST_IN_A_FILE_NAME = 60
+_ADDED = "each"  # the column that names a row's part, without its prefix
 
 
 def check_goes_with_each(options: Options) -> None:
@@ -56,41 +60,52 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         spool = context.cleanup.enter_context(contextlib.closing(Spool(context.resources.tmpdir, 0)))
         writing = 3.0 if outputs.every_row else 0.1
         expect({"reading": 1.0, "testing": 2.0, "writing": writing})
-        name, split = _split(outputs, data, spool)
-        labels = sorted(split.tables, key=natural_order)
+        name, is_a_column, split = _split(outputs, data, spool)
+        written_name = name if is_a_column else outputs.prefix + _ADDED
+        labels = sorted(split.rows, key=natural_order)
+        first_table = split.table_of(labels[0])
         reports = _open_reports(context, labels)
+        context.staging.protect(source.path for source in first_table.sources)
+        context = replace(context, resources=memory.make_room(context, context.resources, memory.of_parts(len(labels))))
+        outputs = replace(outputs, context=context)
         piece_rows = context.resources.batch_rows // len(labels)
 
         parts = {}
         done = 0
         for label in labels:
-            part = _Part(outputs, spool, piece_rows)
+            part = _Part(outputs, PartColumn(written_name, label), spool, piece_rows)
             with messages.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
-                part.run(analyse, split.tables[label], reports.get(label))
+                part.run(analyse, split.table_of(label), reports.get(label))
             parts[label] = part
             done += split.rows[label]
             progress("testing", done, done / sum(split.rows.values()))
 
-        described = {label: part.description for label, part in parts.items()}
+        described = {
+            label: Description(first_table, part.summary, failure=part.failure) for label, part in parts.items()
+        }
         written = of_all(context, name, described, split.all_rows - done)
         _write_tables(outputs, parts, written)
     failed = failed_parts(described)
     failure = ""
     if failed:
         failure = f"the guarantee does not hold for {failed}"
-    return Description(split.tables[labels[0]], written, failure=failure)
+    return Description(first_table, written, failure=failure)
 
 
 class _Part:
     """Runs the analysis of one part, and holds its tables until those of all parts are joined."""
 
-    description: Description
+    summary: dict[str, Any]
+    failure: str
 
-    def __init__(self, whole: Outputs, spool: Spool, piece_rows: int) -> None:
+    def __init__(self, whole: Outputs, column: PartColumn, spool: Spool, piece_rows: int) -> None:
         self._context = whole.context
-        self.rows = StoredRows(spool, piece_rows)
+        self._placement = whole.placement
+        self.rows = StoredRows(spool, piece_rows, column)
         self.long_tables = {
-            keyword: StoredRows(spool, piece_rows) for keyword in whole.tables if OPTIONS[keyword].writes is Writes.ROWS
+            keyword: StoredRows(spool, piece_rows, column)
+            for keyword in whole.tables
+            if OPTIONS[keyword].writes is Writes.ROWS
         }
         self.short_tables: dict[str, pa.Table] = {}
 
@@ -98,15 +113,22 @@ class _Part:
         path = report.path if report else None
         options = replace(self._context.options, report=path)
         with self._context.for_part(options) as context:
-            outputs = Outputs(context, self.rows, {**self.long_tables}, None, report, kept=self.short_tables)
+            outputs = Outputs(
+                context, self.rows, {**self.long_tables}, None, report, self.short_tables, placement=self._placement
+            )
+            if self._placement is not None:
+                table = table.without([INPUT_ROW])
             description = analyse(outputs, table)
             if description.evidence is not None:
                 outputs.write_report(summary.of_run(context, description.summary), description.evidence)
-        self.description = replace(description, input=table, evidence=None)  # frees its tally and joined columns
+        self.summary = description.summary
+        self.failure = description.failure
+        if report:
+            gc.collect()  # figures hold cycles, which would pile up
 
 
-def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, SplitTable]:
-    """Deals the rows into a table for each label. Also returns the name of the labels' column."""
+def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, bool, SplitTable]:
+    """Deals the rows into a table for each label. Also returns the labels' name, and whether it is a column's."""
     context = outputs.context
     options = context.options
     table = context.open_input(data)
@@ -123,6 +145,9 @@ def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, SplitTable]:
     label_column = columns.fold(options.each, "--each")
     where = columns.where()
     assert label_column is not None
+    is_a_column = isinstance(label_column, Expression) and label_column.sql is None
+    if not is_a_column:
+        outputs.reserve(columns.table, [_ADDED])
     seen: set[str] = set()
 
     def labelling(batch: TableBatch) -> tuple[Ints, Labels]:
@@ -140,14 +165,19 @@ def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, SplitTable]:
 
     keeps_order = not context.command.decides_groups
     split = parts_by_label.split(
-        columns.table, table, labelling, numbered=keeps_order, spool=spool, resources=context.resources
+        outputs.numbered(columns.table),
+        outputs.numbered(table),
+        labelling,
+        numbered=keeps_order,
+        spool=spool,
+        resources=context.resources,
     )
     for note in split.notes:
         context.notes.warn(note)
-    if not split.tables:
+    if not split.rows:
         hint = ". Check --where" if where else ""
         raise DataError(f"{table.name} has no rows for --each to part{hint}.")
-    return label_column.text, split
+    return label_column.text, is_a_column, split
 
 
 @contextlib.contextmanager
@@ -169,10 +199,12 @@ def _open_reports(context: Context, labels: list[str]) -> dict[str, Destination]
     names = [re.sub(r"[^\w-]+", "_", label)[:_LONGEST_IN_A_FILE_NAME] for label in labels]
     if len({name.casefold() for name in names}) < len(names):
         names = [f"{number}-{name}" for number, name in enumerate(names, 1)]
-    paths = (given.with_name(f"{given.stem}.{name}{given.suffix}") for name in names)
-    return {
-        label: context.staging.open(file, f"--report of {label}") for label, file in zip(labels, paths, strict=True)
-    }
+    reports = {}
+    for label, name in zip(labels, names, strict=True):
+        file = given.with_name(f"{given.stem}.{name}{given.suffix}")
+        reports[label] = context.staging.open(file, f"--report of {label}")
+        reports[label].set_aside()
+    return reports
 
 
 def _write_tables(outputs: Outputs, parts: dict[str, _Part], written: dict[str, Any]) -> None:
