@@ -21,7 +21,7 @@ def of_all(context: Context, name: str, described: dict[str, Description], filte
             whole[key] += [f"{name} = {label}: {text}" for text in part[key] if text not in of_the_run]
     entries = [{"value": label} | part for label, part in parts.items()]
     for entry in entries:
-        filtered += entry.pop("filtered")  # those of --once-per; --where came before the rows were parted
+        filtered += int(entry.pop("filtered"))  # those of --once-per; --where came before the rows were parted
     guarantee = _guarantee(name, described)
     checksum = sum(int(part["checksum"], 16) for part in parts.values()) % 2**64
     whole |= {
