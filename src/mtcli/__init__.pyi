@@ -620,6 +620,7 @@ def genes(
     method: str = "bh",
     storey: bool = False,
     combine: str = "simes",
+    lead: Literal["weighted", "smallest"] = "weighted",
     each: Any = None,
     categorical: Any = None,
     independent: bool = False,
@@ -650,6 +651,7 @@ def genes(
     cis_dist: float | None = None,
     counts: Any = None,
     censored_at: float | None = None,
+    priors: str | os.PathLike[str] | None = None,
     weights: str | os.PathLike[str] | None = None,
     summary: str | os.PathLike[str] | None = None,
     all: bool = False,
@@ -695,6 +697,9 @@ def genes(
     combine
         How a gene's tests become one p-value. bonferroni allows any dependence among them. One of
         "simes", "bonferroni". Example: combine="bonferroni"
+    lead
+        Whose row stands for a gene: the variant with the least p / weight, or the one with the smallest
+        p-value. One of "weighted", "smallest". Example: lead="smallest"
     each
         Run a separate analysis for each value of this column, such as each tissue. For input in memory,
         it may be an array. Example: each="tissue"
@@ -775,6 +780,9 @@ def genes(
         counts="counts.tsv"
     censored_at
         The p-value at which the input was cut. Example: censored_at=1e-2
+    priors
+        Write every tested variant of the discovered genes, with its prior for fine-mapping. Example:
+        priors="priors.parquet"
     weights
         Write a row for each fold and bin, with its weight and threshold. Example: weights="weights.tsv"
     summary

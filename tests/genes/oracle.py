@@ -43,18 +43,27 @@ def with_weights(tests, result):
 def genes_by_definition(tests, combine="simes", method="bh", alpha=0.05, storey=False, cut=1.0):
     """From all tests, with their weights `w`: the genes by name, and the chosen variants."""
     groups = {name: part for (name,), part in tests.partition_by("gene", as_dict=True).items()}
-    p = {}
-    for name, part in groups.items():
-        q = sorted((own if own <= cut else 1.0) / w for own, w in part.select("pvalue", "w").rows())
+
+    def combined(part, largest):
+        seen = [(own if own <= cut else 1.0, w) for own, w in part.select("pvalue", "w").rows()]
+        q = sorted(own / w if own <= largest else np.inf for own, w in seen)
         ratios = [len(q) * own / rank for rank, own in enumerate(q, 1)]
-        p[name] = min(min(ratios) if combine == "simes" else ratios[0], 1.0)
-    share = (1 + sum(each > 0.5 for each in p.values())) / (len(p) / 2) if storey else 1.0
+        return min(min(ratios) if combine == "simes" else ratios[0], 1.0)
+
+    of_all = {name: combined(part, 1.0) for name, part in groups.items()}
+    within_reach = 0.5 if storey else alpha
+    p = {name: combined(groups[name], alpha) if own <= within_reach else own for name, own in of_all.items()}
+    share = (1 + sum(each > 0.5 for each in of_all.values())) / (len(p) / 2) if storey else 1.0
     adjusted = adjusted_by_definition([*p.values()], [1 / share] * len(p), method, tau=0.5 if storey else 1.0)
     level = alpha * (adjusted <= alpha).sum() / len(p) * (1 + 1e-12)
     genes, variants = {}, set()
     for (name, part), padj in zip(groups.items(), adjusted, strict=True):
         rows = part.filter(pl.col("pvalue") <= cut)
-        is_chosen = (adjusted_by_definition(rows["pvalue"], rows["w"], "bh", len(part)) <= level) & (padj <= alpha)
+        within = adjusted_by_definition(rows["pvalue"], rows["w"], "bh", len(part), tau=alpha)
+        is_chosen = (within <= level) & (padj <= alpha)
         variants |= set(rows["variant"].filter(is_chosen))
         genes[name] = {"tests": len(part), "p": p[name], "padj": padj, "variants": int(is_chosen.sum())}
+        top_p, top_id = min(rows.select("pvalue", "variant").rows(), default=(None, None))
+        threshold = level * max(is_chosen.sum(), 1) / len(part) if padj <= alpha else None
+        genes[name] |= {"top_p": top_p, "top_id": top_id, "threshold": threshold}
     return genes, variants

@@ -10,13 +10,15 @@ from tests.genes.oracle import counts_of, genes_by_definition, scan_of_genes, wi
 from tests.support import assert_controlled
 
 ADDED = ["mt_tests", "mt_fold", "mt_weight", "mt_p", "mt_padj", "mt_variants", "mt_rejected"]
+ADDED += ["mt_top_p", "mt_top_id", "mt_threshold"]
 
 
 def assert_as_defined(result, expected, chosen, variants_file, every_gene):
     wanted = {name: gene for name, gene in expected.items() if every_gene or gene["padj"] <= 0.05}
     assert sorted(result.table["gene"]) == sorted(wanted)
     for row in result.table.iter_rows(named=True):
-        assert {key: row[f"mt_{key}"] for key in wanted[row["gene"]]} == pytest.approx(wanted[row["gene"]], rel=1e-9)
+        for key, value in wanted[row["gene"]].items():
+            assert row[f"mt_{key}"] == (pytest.approx(value, rel=1e-8, abs=0) if isinstance(value, float) else value)
         assert row["mt_rejected"] == (row["mt_padj"] <= 0.05)
     assert sorted(pl.read_parquet(variants_file)["variant"]) == sorted(chosen)
     assert result.summary["chosen_variants"] == len(chosen) > 0
@@ -34,7 +36,9 @@ def test_genes_and_variants_are_as_defined(options, combine, every_gene, tmp_pat
     assert_as_defined(result, *genes_by_definition(tests, combine, **options), file, every_gene)
     equal, _ = genes_by_definition(tests.with_columns(w=1.0), combine, **options)
     assert result.baseline_discoveries == sum(gene["padj"] <= 0.05 for gene in equal.values())
-    best = tests.group_by("gene").agg(q=(pl.col("pvalue") / pl.col("w")).min()).join(result.table, on="gene")
+    q = pl.col("pvalue") / pl.col("w")
+    best = tests.group_by("gene").agg(q=q.filter(pl.col("pvalue") <= 0.05).min().fill_null(q.min()))
+    best = best.join(result.table, on="gene")
     assert np.allclose(best["pvalue"] / best["mt_weight"], best["q"], rtol=1e-9, atol=0)
     assert result.table.columns == [*table.columns, *ADDED]
 
@@ -139,7 +143,7 @@ def test_few_genes_get_equal_weights_and_a_note():
 
 def test_no_rows_is_a_success(tmp_path):
     result = mtcli.genes(scan_of_genes().clear(), all=True, report=tmp_path / "r.html", variants=tmp_path / "v.tsv")
-    assert (result.summary["genes"], result.table.columns[-7:]) == (0, ADDED)
+    assert (result.summary["genes"], result.table.columns[-len(ADDED) :]) == (0, ADDED)
 
 
 @pytest.mark.parametrize(

@@ -121,8 +121,8 @@ _GENES = Command(
         "mtcli genes cis.txt --snps snpsloc.txt --genes geneloc.txt --pairs cis -o egenes.tsv",
         "mtcli genes 'out.cis_qtl_pairs.*.parquet' --fold-col file --variants pairs.tsv",
     ),
-    keywords="gene_col combine method storey each fold_col folds bins breaks once_per inflation variants weights "
-    f"{_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
+    keywords="gene_col combine lead priors method storey each fold_col folds bins breaks once_per inflation "
+    f"variants weights {_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="gene_col covariate_col alpha output variants report",
     changes={
         "method": {"help": "Across genes. bh needs independent genes; the others only independent folds."},

@@ -90,6 +90,11 @@ class Options:
         DEFAULT_COMBINATION,
         listed_choices=tuple(COMBINATIONS),
     )
+    lead: Literal["weighted", "smallest"] = _method(
+        "Whose row stands for a gene: the variant with the least p / weight, or the one with the smallest p-value.",
+        '"smallest"',
+        "weighted",
+    )
     each: PerTest = _method(
         "Run a separate analysis for each value of this column, such as each tissue.",
         '"tissue"',
@@ -352,6 +357,12 @@ class Options:
     )
     variants: Path | None = _output(
         "Write the chosen pairs of the discovered genes.", '"pairs.tsv"', metavar="FILE", writes=Writes.ROWS
+    )
+    priors: Path | None = _output(
+        "Write every tested variant of the discovered genes, with its prior for fine-mapping.",
+        '"priors.parquet"',
+        metavar="FILE",
+        writes=Writes.ROWS,
     )
     loci: Path | None = _output(
         "With --threshold: write a row for each locus.", '"loci.tsv"', metavar="FILE", writes=Writes.SHORT_TABLE

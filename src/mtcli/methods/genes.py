@@ -14,7 +14,7 @@ from mtcli.interface.options import Options
 from mtcli.interface.procedures import COMBINATIONS, METHODS, check_storey_fits
 from mtcli.methods import block, guarantees
 from mtcli.methods.describing import Conclusion, Description, describe
-from mtcli.methods.groups import rows
+from mtcli.methods.groups import priors, rows
 from mtcli.methods.groups.cut import check_cut_of_groups, note_cut_of_members
 from mtcli.methods.groups.deciding import GroupResults, GroupRule, decide
 from mtcli.methods.groups.learning import count_groups, learn, learn_reshapings
@@ -48,7 +48,9 @@ def analyse(outputs: Outputs, data: Any) -> Description:
 
     # Simes's rule lets the causal test's linked neighbours help, and they lie in other bins.
     power = 1.0 if uses_simes else causal.POWER_FOR_ONE_TEST
-    weights, tuning = learn(study, counted, power)
+    learned = learn(study, counted, power)
+    weights = learned.weights
+    tuning = learned.tuning
     procedure = Procedure(METHODS[options.method].baseline, options.alpha, len(counted.layout.groups))
     storey_tau = None
     if options.storey and can_estimate_null_share(study):
@@ -74,6 +76,9 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     if "variants" in outputs.tables:
         rows.write_chosen_members(outputs, outputs.tables["variants"], study, weights, results)
         note_cut_of_members(study, counted, weights, rule, results)
+    rows.note_groups_without_members(study, results)
+    if "priors" in outputs.tables:
+        priors.write_priors(outputs, outputs.tables["priors"], study, learned, results.is_rejected)
     outputs.write_short_table("weights", _weights_table(study, weights, rule, results, findings))
     if tuning:
         context.notes.record(*check_weights(study, weights.values, counted.tally.counts.sum(axis=2), findings))
@@ -98,7 +103,10 @@ def _load(outputs: Outputs, data: Any, is_block: bool) -> Study:
         _check_reaches_tau(plan)
     if is_block:
         block.check_has_folds(plan)
-    outputs.check_can_hold(outputs.tables.get("variants"), plan.table)
+    if options.priors is not None:
+        priors.check_can_list(plan)
+    for keyword in ("variants", "priors"):
+        outputs.check_can_hold(outputs.tables.get(keyword), plan.table)
     study = load_study(outputs, plan, rows.added_columns(plan))
     if is_block and study.tests:
         block.check_folds(plan, study.layout.folds)
@@ -151,5 +159,7 @@ def _details(
         "chosen_variants": int(results.members.sum()),
         "variants": options.variants,
         "weights": options.weights,
+        "lead": options.lead,
+        "priors": options.priors,
         **describe_layout(layout),
     }

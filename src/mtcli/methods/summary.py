@@ -103,6 +103,8 @@ class GenesSummary(LayoutSummary):
     reshaping: list[ReshapingSummary] | None
     chosen_variants: Summed[int]
     variants: Path | None
+    lead: str
+    priors: Path | None
     weights: Path | None
 
 

@@ -165,6 +165,7 @@ def _genes(summary: dict[str, Any], wording: Wording) -> list[str]:
         )
     else:
         sentences.append("All tests of a gene had equal weights.")
+    sentences.append(f"Tests with p > {summary['alpha']:g} did not count toward a discovery.")
     adaptive = ""
     if summary["null_share"]:
         adaptive = " with an estimated share of nulls (Storey et al. 2004)"

@@ -206,8 +206,8 @@ class Table:
         return table
 
     def around(self, records: pa.RecordBatch) -> TableBatch:
-        """Wrap rows as they are written in a batch, which can compute the helpers again."""
-        names = {name: name for name in self.schema.names}
+        """Wrap rows as they are written in a batch, which computes the helpers and any derived column they lack."""
+        names = {name: name for name in self.schema.names if name in records.schema.names}
         batch = ArrowBatch(records)
         batch.decimal_comma = self.files[0].decimal_comma
         part = TablePart(

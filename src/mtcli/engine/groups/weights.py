@@ -32,6 +32,11 @@ class GroupWeights:
     def of_values(cls, layout: GroupLayout, values: Floats, tests: Ints) -> "GroupWeights":
         return cls(layout, values, (values[layout.folds.of_group] * tests).sum(axis=1) / tests.sum(axis=1))
 
+    @classmethod
+    def adding_up_to_one(cls, layout: GroupLayout, values: Floats, tests: Ints) -> "GroupWeights":
+        """The same, divided by the sum of the group's values in place of their mean."""
+        return cls(layout, values, (values[layout.folds.of_group] * tests).sum(axis=1))
+
     @property
     def are_equal(self) -> bool:
         return bool((self.values == 1).all())

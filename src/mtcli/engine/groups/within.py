@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mtcli import limits
-from mtcli.arrays import Codes, Floats, Ints
+from mtcli.arrays import Codes, Flags, Floats, Ints
 from mtcli.runtime.external_sort import ExternalSort
 from mtcli.runtime.resources import Resources
 from mtcli.stats.groups.combining import WithinGroups
@@ -22,15 +22,16 @@ class SmallValues:
     def __init__(self, sizes: Ints, resources: Resources) -> None:
         self._sizes = sizes
         self._resources = resources
-        # A value's load is its group, and above those bits the number of tests without a row that it stands for.
+        # A value's load is its group, and above those bits the number of tests that it stands for if they
+        # cannot be chosen: they have no row, or too large a p-value.
         self._stored = ExternalSort(resources)
 
-    def add(self, q: Floats, groups: Codes | Ints, unreported: Ints | int = 0) -> None:
-        self._stored.add(q, groups + (np.asarray(unreported, np.int64) << _GROUP_BITS))
+    def add(self, q: Floats, groups: Codes | Ints, barred: Ints | Flags | int = 0) -> None:
+        self._stored.add(q, groups + (np.asarray(barred, np.int64) << _GROUP_BITS))
 
-    def step_up(self, levels: Floats, rows_only: bool = False) -> WithinGroups:
+    def step_up(self, levels: Floats, without_barred: bool = False) -> WithinGroups:
         """Exact for all that passes a group's level, if no value up to that level was left out. -1 skips a group."""
-        bounds, ranks = self._narrowed(levels, rows_only)
+        bounds, ranks = self._narrowed(levels, without_barred)
         rule = WithinGroups(self._sizes, ranks, levels)
 
         def apply(q: Floats, loads: Ints) -> Floats:
@@ -38,7 +39,7 @@ class SmallValues:
             return q
 
         with contextlib.closing(ExternalSort(self._resources)) as kept:
-            for q, loads in self._under(bounds, rows_only):
+            for q, loads in self._under(bounds, without_barred):
                 kept.add(q, loads)
             kept.resolve(apply, write=False)
         return rule
@@ -46,28 +47,28 @@ class SmallValues:
     def close(self) -> None:
         self._stored.close()
 
-    def _narrowed(self, levels: Floats, rows_only: bool) -> tuple[Floats, Ints]:
+    def _narrowed(self, levels: Floats, without_barred: bool) -> tuple[Floats, Ints]:
         """With K of n values under a bound, none above level·K/n can pass. Each round leaves fewer to sort."""
         bounds = SLACK * levels
-        ranks = self._count(bounds, rows_only)
+        ranks = self._count(bounds, without_barred)
         for _ in range(_MOST_ROUNDS):
             bounds = np.where(levels < 0, -1.0, SLACK * levels * ranks / self._sizes)
             previous = ranks
-            ranks = self._count(bounds, rows_only)
+            ranks = self._count(bounds, without_barred)
             if 4 * ranks.sum() >= 3 * previous.sum():
                 break
         return bounds, ranks
 
-    def _count(self, bounds: Floats, rows_only: bool) -> Ints:
+    def _count(self, bounds: Floats, without_barred: bool) -> Ints:
         counts = np.zeros(len(bounds), np.int64)
-        for _, loads in self._under(bounds, rows_only):
+        for _, loads in self._under(bounds, without_barred):
             np.add.at(counts, *_unpacked(loads))
         return counts
 
-    def _under(self, bounds: Floats, rows_only: bool) -> Iterator[tuple[Floats, Ints]]:
+    def _under(self, bounds: Floats, without_barred: bool) -> Iterator[tuple[Floats, Ints]]:
         for q, loads in zip(self._stored.results(), self._stored.loads(), strict=True):
             is_kept = q <= bounds.take(loads & ((1 << _GROUP_BITS) - 1))
-            if rows_only:
+            if without_barred:
                 is_kept &= loads >> _GROUP_BITS == 0
             kept = np.flatnonzero(is_kept)
             yield q[kept], loads[kept]

@@ -6,7 +6,6 @@ from mtcli.arrays import Floats, Ints
 from mtcli.engine.groups.weights import GroupWeights
 from mtcli.methods.groups.deciding import GroupResults, GroupRule
 from mtcli.methods.groups.learning import GroupTally
-from mtcli.stats.groups import combining
 from mtcli.study.checks.own_cuts import find_own_cuts
 from mtcli.study.checks.reach import describe_cut, rounded_up
 from mtcli.study.study import Study
@@ -31,6 +30,7 @@ def check_cut_of_groups(
     together = _LINKED_TESTS if rule.uses_simes else 1
     sizes = counted.sizes[missed, None]
     thresholds = weights.table()[missed] * level * np.minimum(together, sizes) / sizes
+    thresholds = np.minimum(thresholds, rule.procedure.alpha)
     budget = float((thresholds * counted.tests[missed]).sum())
     unreported = counted.unreported[missed]
     which = describe_cut(study)
@@ -58,8 +58,7 @@ def note_cut_of_members(
     cut = study.observed_up_to
     if cut is None:
         return
-    level = combining.member_level(rule.procedure.alpha, int(results.is_rejected.sum()), len(results.p))
-    thresholds = weights.table() * (level * results.members / counted.sizes)[:, None]
+    thresholds = np.minimum(weights.table() * results.bars[:, None], rule.procedure.alpha)
     shortened = np.count_nonzero(((thresholds > cut) & (counted.unreported > 0)).any(axis=1))
     if shortened:
         study.notes.note(

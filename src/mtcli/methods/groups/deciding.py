@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtcli.arrays import Flags, Floats, Ints
-from mtcli.engine.groups.candidates import BestRows, GroupCandidateJob, find_candidates
+from mtcli.engine.groups.candidates import GroupCandidateJob, Leads, LeadSearch, find_candidates
 from mtcli.engine.groups.index import GroupLayout
 from mtcli.engine.groups.weights import GroupWeights
 from mtcli.engine.groups.within import SmallValues
@@ -15,12 +15,12 @@ from mtcli.interface.options import INPUT_ROW
 from mtcli.methods.groups.learning import GroupTally
 from mtcli.stats import reshaping
 from mtcli.stats.groups import combining
+from mtcli.stats.groups.combining import GroupPValues
 from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.stepup import SLACK
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.study import Study
-from mtcli.tables.sql.expressions import Expression
 
 
 @dataclass(frozen=True)
@@ -54,17 +54,67 @@ class GroupResults:
     baseline_adjusted: Floats
     equal_weight_adjusted: Floats
     members: Ints
-    member_thresholds: Floats  # the largest weighted p-value chosen
-    best: BestRows | None
+    bars: Floats  # the largest weighted p-value that is chosen; NaN for a group that is no discovery
+    leads: Leads
 
     def by_stratum(self, layout: GroupLayout) -> Ints:
         """The discoveries by the fold and bin of their best test."""
         discoveries = np.zeros(layout.shape, np.int64)
-        if self.best is not None:
-            groups = self.best.keys["group"].to_numpy()
-            bins = self.best.keys["bin"].to_numpy()
+        if (best := self.leads.weighted) is not None:
+            groups = best.keys["group"].to_numpy()
+            bins = best.keys["bin"].to_numpy()
             np.add.at(discoveries, (layout.folds.of_group[groups], bins), self.is_rejected[groups])
         return discoveries
+
+
+class _Combination:
+    """Combines each group's tests under one table of weights [group, bin].
+
+    A test whose own p-value exceeds alpha must not make its group a discovery, so it is barred wherever it could.
+    """
+
+    def __init__(self, counted: GroupTally, table: Floats, rule: GroupRule, every_group: bool) -> None:
+        self._counted = counted
+        self._table = table
+        self._rule = rule
+        self._every_group = every_group
+        self._largest = 1.0 if every_group else rule.largest_useful  # p-value that must be exact
+        least = counted.sums.least
+        self._least_of_all = (least / table).min(axis=1)
+        self._least = np.where(least <= rule.procedure.alpha, least / table, np.inf).min(axis=1)
+        self._bonferroni = combining.bonferroni(self._least, counted.sizes)
+
+    @property
+    def lead_q(self) -> Floats:
+        """The q of each group's best test, which is barred only if all are. It is -1 where no row is wanted."""
+        if not self._every_group:
+            return np.where(self._least <= self._largest, self._least, -1.0)
+        return np.where(np.isfinite(self._least), self._least, self._least_of_all)
+
+    @property
+    def bounds(self) -> Floats:
+        """Of the q that must be kept: Simes's p-value is at most Bonferroni's, and a larger q cannot have set it."""
+        if not self._rule.uses_simes:
+            return np.zeros(len(self._least))
+        return SLACK**3 * self._levels(self._bonferroni)
+
+    def p_values(self, kept: SmallValues) -> GroupPValues:
+        """`kept` holds the tests up to `bounds`."""
+        p = self._bonferroni
+        if self._rule.uses_simes:
+            p = kept.step_up(self._levels(p), without_barred=True).simes
+        if not self._every_group and self._rule.storey_tau is None:
+            return GroupPValues(p, p)
+        of_all = combining.bonferroni(self._least_of_all, self._counted.sizes)
+        if self._rule.uses_simes:
+            unreported = self._counted.unreported
+            groups, bins = np.nonzero((unreported > 0) & (1 / self._table <= self.bounds[:, None]))
+            kept.add(1 / self._table[groups, bins], groups, unreported[groups, bins])  # p = 1
+            of_all = kept.step_up(self._levels(of_all)).simes
+        return GroupPValues(np.where(of_all <= self._rule.largest_useful, p, of_all), of_all)
+
+    def _levels(self, bonferroni: Floats) -> Floats:
+        return np.minimum(SLACK * bonferroni, self._largest)
 
 
 def decide(
@@ -73,64 +123,56 @@ def decide(
     """Combines each group's tests, adjusts across the groups, and chooses the members of those discovered."""
     sizes = counted.sizes
     alpha = rule.procedure.alpha
-    table = weights.table()
-    least = (counted.sums.least / table).min(axis=1)
-    p = combining.bonferroni(least, sizes)
-    baseline_p = combining.bonferroni(counted.sums.least.min(axis=1), sizes)
-    # Simes's p-value is at most Bonferroni's, and a weighted p-value above it cannot have set it.
-    largest = 1.0 if every_group else rule.largest_useful
-    levels = np.minimum(SLACK * p, largest)
-    baseline_levels = np.minimum(SLACK * baseline_p, rule.largest_useful)
-    needs_baseline = rule.uses_simes and not weights.are_equal
-    simes_levels = levels if rule.uses_simes else np.zeros(len(p))
-    bounds = SLACK**3 * np.maximum(simes_levels, alpha)
-    baseline_bounds = SLACK * baseline_levels if needs_baseline else None
-    best = least
-    if not every_group:
-        best = np.where(least <= rule.largest_useful, least, -1.0)
-    job = GroupCandidateJob(weights, bounds, baseline_bounds, best, _tie_breaker(study))
-
+    combination = _Combination(counted, weights.table(), rule, every_group)
+    baseline = _Combination(counted, np.broadcast_to(1.0, counted.tests.shape), rule, every_group=False)
+    job = GroupCandidateJob(
+        weights,
+        bounds=np.maximum(combination.bounds, SLACK**3 * alpha),
+        unweighted_bounds=baseline.bounds if rule.uses_simes and not weights.are_equal else None,
+        largest_p=alpha,
+        search=lead_search(study, counted, combination.lead_q),
+    )
     resources = study.scan.resources
     with contextlib.closing(SmallValues(sizes, resources)) as weighted:
         with contextlib.closing(SmallValues(sizes, resources)) as unweighted:
-            best_rows = find_candidates(study.scan, job, weighted, unweighted)
-            if needs_baseline:
-                baseline_p = unweighted.step_up(baseline_levels).simes
-        if rule.uses_simes:
-            groups, bins = np.nonzero((counted.unreported > 0) & (1 / table <= bounds[:, None]))
-            weighted.add(1 / table[groups, bins], groups, counted.unreported[groups, bins])  # p = 1
-            p = weighted.step_up(levels).simes
-        scores = p
-        if rule.reshapings is not None:
-            scores = reshaping.on_scale_of_by(p, counted.layout.folds.of_group, rule.reshapings, rule.procedure)
-        adjusted, null_share = combining.adjust(scores, rule.procedure, rule.storey_tau)
+            leads = find_candidates(study.scan, job, weighted, unweighted)
+            baseline_p = None if weights.are_equal else baseline.p_values(unweighted)
+        p = combination.p_values(weighted)
+        adjusted, null_share = _adjust(p, counted, rule, rule.reshapings)
         is_rejected = adjusted <= alpha
-        level = combining.member_level(alpha, int(is_rejected.sum()), len(p))
-        members = weighted.step_up(np.where(is_rejected, level, -1.0), rows_only=True)
-    if weights.are_equal:
-        baseline_p = p
-    baseline, _ = combining.adjust(baseline_p, rule.procedure, rule.storey_tau)
-    equal_weight = baseline
+        level = combining.member_level(alpha, int(is_rejected.sum()), len(sizes))
+        members = weighted.step_up(np.where(is_rejected, level, -1.0), without_barred=True).chosen
+    baseline_adjusted, _ = _adjust(baseline_p or p, counted, rule, None)
+    equal_weight_adjusted = baseline_adjusted
     if rule.unweighted_reshapings is not None:
-        folds = counted.layout.folds.of_group
-        scores = reshaping.on_scale_of_by(baseline_p, folds, rule.unweighted_reshapings, rule.procedure)
-        equal_weight, _ = combining.adjust(scores, rule.procedure, None)
+        equal_weight_adjusted, _ = _adjust(baseline_p or p, counted, rule, rule.unweighted_reshapings)
     return GroupResults(
-        p=p,
+        p=p.deciding,
         adjusted=adjusted,
         is_rejected=is_rejected,
         null_share=null_share,
-        baseline_adjusted=baseline,
-        equal_weight_adjusted=equal_weight,
-        members=members.chosen,
-        member_thresholds=members.thresholds,
-        best=best_rows,
+        baseline_adjusted=baseline_adjusted,
+        equal_weight_adjusted=equal_weight_adjusted,
+        members=members,
+        bars=np.where(is_rejected, combining.member_bars(level, members, sizes), np.nan),
+        leads=leads,
     )
 
 
-def _tie_breaker(study: Study) -> Expression | None:
-    """The column that names a test. One that only numbers the input's rows must not change how ties are broken."""
-    name = study.plan.columns.first(Meaning.VARIANT) or study.plan.columns.first(Meaning.BOOKKEEPING)
-    if name and name.text == INPUT_ROW:
-        return None
-    return name
+def _adjust(
+    p: GroupPValues, counted: GroupTally, rule: GroupRule, reshapings: Sequence[Reshaping] | None
+) -> tuple[Floats, float | None]:
+    if reshapings is not None:
+        scores = reshaping.on_scale_of_by(p.deciding, counted.layout.folds.of_group, reshapings, rule.procedure)
+        p = p._replace(deciding=scores)
+    return combining.adjust(p, rule.procedure, rule.storey_tau)
+
+
+def lead_search(study: Study, counted: GroupTally, least_q: Floats) -> LeadSearch:
+    """Looks for both leads of the groups whose `least_q` is not -1."""
+    columns = study.plan.columns
+    least_p = np.where(least_q < 0, -1.0, counted.sums.least.min(axis=1))
+    name = columns.first(Meaning.VARIANT) or columns.first(Meaning.BOOKKEEPING)
+    if name and name.text == INPUT_ROW:  # it only numbers the input's rows, and must not change how ties are broken
+        name = None
+    return LeadSearch(least_q, least_p, name, writes_smallest=study.plan.context.options.lead == "smallest")

@@ -1,6 +1,7 @@
 """Counts each group's tests by bin, and learns each fold's weights from the groups of the other folds."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,12 @@ class GroupTally:
         return self.tests - self.sums.rows
 
 
+class LearnedWeights(NamedTuple):
+    weights: GroupWeights
+    priors: GroupWeights  # each test's chance of being its group's causal one
+    tuning: list[dict[str, object]]  # what was fitted for each fold; nothing if all weights are 1 from the start
+
+
 def count_groups(study: Study, alpha: float) -> GroupTally:
     layout = study.layout
     assert isinstance(layout, GroupLayout)
@@ -71,14 +78,29 @@ def _check_rows_are_counted(study: Study, layout: GroupLayout, rows: Ints, tests
         )
 
 
-def learn(study: Study, counted: GroupTally, power: float) -> tuple[GroupWeights, list[dict[str, object]]]:
-    """The weights, and what was fitted for each fold; nothing if all weights are 1 from the start."""
+def learn(study: Study, counted: GroupTally, power: float) -> LearnedWeights:
+    layout = counted.layout
+    tests = counted.tests
+    sizes = counted.tally.counts.sum(axis=2)
+    values: Floats = np.ones(layout.shape)
+    chances: Floats = np.ones(layout.shape)
+    tuning: list[dict[str, object]] = []
+    if _is_learnable(study, len(tests), sizes):
+        for fold, fitted in enumerate(_fit_folds(study, counted, power)):
+            tuning.append({})
+            if fitted is not None:
+                values[fold] = normalise(fitted.values, sizes[fold])
+                chances[fold] = fitted.chances
+                tuning[fold] = {"non_null_share": fitted.non_null_share, "gain": fitted.gain}
+    weights = GroupWeights.of_values(layout, values, tests)
+    return LearnedWeights(weights, GroupWeights.adding_up_to_one(layout, chances, tests), tuning)
+
+
+def _fit_folds(study: Study, counted: GroupTally, power: float) -> list[causal.CausalFit | None]:
+    """Each fold's fit is made from the groups of the other folds, or is None if those are too few."""
     layout = counted.layout
     tests = counted.tests
     folds = layout.folds
-    sizes = counted.tally.counts.sum(axis=2)
-    if not _is_learnable(study, len(tests), sizes):
-        return GroupWeights.of_values(layout, np.ones(layout.shape), tests), []
     ratios = counted.sums.ratios()
     unreported = counted.unreported
 
@@ -94,14 +116,7 @@ def learn(study: Study, counted: GroupTally, power: float) -> tuple[GroupWeights
         return causal.fit(tests[others].astype(np.float64), training_ratios, layout.axes, power)
 
     threads = study.scan.resources.threads if tests.size > _LARGE else 1
-    fits = parallel_map(fit, range(folds.count), threads)
-    values: Floats = np.ones(layout.shape)
-    tuning: list[dict[str, object]] = [{} for _ in fits]
-    for fold, fitted in enumerate(fits):
-        if fitted is not None:
-            values[fold] = normalise(fitted.values, sizes[fold])
-            tuning[fold] = {"non_null_share": fitted.non_null_share, "gain": fitted.gain}
-    return GroupWeights.of_values(layout, values, tests), tuning
+    return parallel_map(fit, range(folds.count), threads)
 
 
 def learn_reshapings(counted: GroupTally, values: Floats, by: Procedure) -> list[Reshaping]:

@@ -2,25 +2,30 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from mtcli.arrays import Ints
-from mtcli.engine.groups.candidates import MemberJob, write_members
+from mtcli.arrays import Floats, Ints
+from mtcli.engine.groups.members import MemberColumns, MemberJob
 from mtcli.engine.groups.weights import GroupWeights
 from mtcli.errors import DataError
 from mtcli.methods.groups.deciding import GroupResults
 from mtcli.methods.highlights import Highlights
 from mtcli.methods.outputs import Outputs
+from mtcli.study.columns.meanings import Meaning
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study
 from mtcli.tables.batch import plain_type
+from mtcli.tables.columns import plain_name
 from mtcli.tables.output.staging import Destination
 
 _OF_GROUPS = ["tests", "fold", "weight", "p", "padj", "variants"]
+_AFTER_REJECTED = ["top_p", "top_id", "threshold"]
 _OF_MEMBERS = ["fold", "bin", "weight"]
 
 
 def added_columns(plan: Plan) -> list[str]:
-    return [*_naming(plan), *_OF_GROUPS, *_OF_MEMBERS]
+    priors = [] if plan.context.options.priors is None else ["prior"]
+    return [*_naming(plan), *_OF_GROUPS, *_AFTER_REJECTED, *_OF_MEMBERS, *priors]
 
 
 def _naming(plan: Plan) -> list[str]:
@@ -54,17 +59,18 @@ def write_groups(
 def _group_rows(
     outputs: Outputs, study: Study, sizes: Ints, weights: GroupWeights, results: GroupResults
 ) -> tuple[pa.Schema, pa.Table]:
-    """The schema to write, and the rows: each group's best one in input order, then the groups without a row."""
+    """The schema to write, and the rows: each group's lead in input order, then the groups without a row."""
     folds = weights.layout.folds
     names = weights.layout.groups.names
     plain = pa.schema([(field.name, plain_type(field.type)) for field in study.table.schema])
     records = plain.empty_table()
     groups = np.empty(0, np.int64)
     bins = np.empty(0, np.int64)
-    if results.best is not None:
-        records = results.best.records
-        groups = results.best.keys["group"].to_numpy()
-        bins = results.best.keys["bin"].to_numpy()
+    for lead in results.leads:
+        if lead is not None and lead.records is not None:
+            records = lead.records
+            groups = lead.keys["group"].to_numpy()
+            bins = lead.keys["bin"].to_numpy()
     weight = pa.array(weights.of(groups, bins))
     if outputs.every_row:
         rowless = np.setdiff1d(np.arange(len(sizes)), groups)
@@ -80,14 +86,30 @@ def _group_rows(
         "padj": pa.array(results.adjusted[groups]),
         "variants": pa.array(results.members[groups]),
         "rejected": pa.array(results.is_rejected[groups]),
+        **_smallest_tests(study, results, groups),
+        "threshold": pa.array(results.bars[groups], from_pandas=True),
     }
     schema = study.table.schema
-    for name in [*_naming(study.plan), *_OF_GROUPS, "rejected"]:
+    for name in [*_naming(study.plan), *_OF_GROUPS, "rejected", *_AFTER_REJECTED]:
         records = records.append_column(outputs.prefix + name, columns[name])
         schema = schema.append(pa.field(outputs.prefix + name, columns[name].type))
     if not outputs.every_row:
         records = records.filter(columns["rejected"])
     return schema, records
+
+
+def _smallest_tests(study: Study, results: GroupResults, groups: Ints) -> dict[str, pa.Array]:
+    """The smallest p-value of each of these groups, and its test's id if the input has ids."""
+    columns = {"top_p": pa.nulls(len(groups), pa.float64()), "top_id": pa.nulls(len(groups), pa.string())}
+    smallest = results.leads.smallest
+    if smallest is None:
+        return columns
+    places = pc.index_in(pa.array(groups, pa.int32()), smallest.keys["group"].combine_chunks())
+    columns["top_p"] = smallest.keys["p"].take(places).combine_chunks()
+    roles = study.plan.columns.roles
+    if roles.named(Meaning.VARIANT) or "id" in map(plain_name, roles.named(Meaning.BOOKKEEPING)):
+        columns["top_id"] = smallest.keys["name"].take(places).combine_chunks()
+    return columns
 
 
 def _only_names(schema: pa.Schema, column: str | None, names: pa.Array) -> pa.Table:
@@ -106,16 +128,37 @@ def _only_names(schema: pa.Schema, column: str | None, names: pa.Array) -> pa.Ta
 def write_chosen_members(
     outputs: Outputs, file: Destination, study: Study, weights: GroupWeights, results: GroupResults
 ) -> None:
+    schema, columns = member_columns(outputs, study, weights, "threshold", results.bars)
+    writer = outputs.writer(file, schema)
+
+    def write(rows: pa.RecordBatch | None) -> None:
+        if rows is not None:
+            writer.write(writer.encode(rows))
+
+    if results.members.any():
+        study.scan.run(MemberJob(results.bars, outputs.context.options.alpha, columns), write, lambda state: None)
+    writer.finish()
+
+
+def member_columns(
+    outputs: Outputs, study: Study, weights: GroupWeights, last_name: str, last: Floats | GroupWeights
+) -> tuple[pa.Schema, MemberColumns]:
+    """The schema of a file of members, and what adds its columns."""
     kinds = {
         "gene": pa.string(),
         "fold": weights.layout.folds.names.type,
         "bin": pa.int32(),
         "weight": pa.float64(),
+        last_name: pa.float64(),
     }
-    added = [*_naming(study.plan), *_OF_MEMBERS]
+    added = [*_naming(study.plan), *_OF_MEMBERS, last_name]
     schema = pa.schema([*study.table.schema, *((outputs.prefix + name, kinds[name]) for name in added)])
-    writer = outputs.writer(file, schema)
-    if results.members.any():
-        job = MemberJob(weights, results.member_thresholds, bool(_naming(study.plan)), schema.names)
-        write_members(study.scan, job, writer)
-    writer.finish()
+    return schema, MemberColumns(weights, bool(_naming(study.plan)), last, schema.names)
+
+
+def note_groups_without_members(study: Study, results: GroupResults) -> None:
+    if lacking := np.count_nonzero(results.is_rejected & (results.members == 0)):
+        study.notes.note(
+            f"{lacking:,} of the discovered genes have no chosen variant: the gene as a whole is significant, but no "
+            "variant passes its threshold. They are missing from --variants."
+        )

@@ -36,6 +36,7 @@ _FLOOR = 0.02  # every bin keeps this weight, so that a very small p-value is fo
 
 class CausalFit(NamedTuple):
     values: Floats  # of each bin, averaging 1 over the tests
+    chances: Floats  # the same before they are raised to a power, so in proportion to the chance of being causal
     non_null_share: float
     gain: float  # in log-likelihood, over equal values
 
@@ -76,9 +77,13 @@ def fit(tests: Floats, ratios: Floats, axes: Sequence[Axis], power: float) -> Ca
         share = float(non_null.mean())
     gain = likelihood - equal_likelihood
     if gain < sum(walk.degrees for walk in walks) + _CLEAR_GAIN:
-        return CausalFit(np.ones(bins), equal_share, gain)
-    weights = values**power
-    return CausalFit((1 - _FLOOR) * weights / np.average(weights, weights=tests.sum(axis=0)) + _FLOOR, share, gain)
+        return CausalFit(np.ones(bins), np.ones(bins), equal_share, gain)
+    sizes = tests.sum(axis=0)
+    return CausalFit(_with_floor(values**power, sizes), _with_floor(values, sizes), share, gain)
+
+
+def _with_floor(values: Floats, sizes: Floats) -> Floats:
+    return (1 - _FLOOR) * values / np.average(values, weights=sizes) + _FLOOR
 
 
 def _best_share(if_non_null: Floats) -> tuple[float, float]:

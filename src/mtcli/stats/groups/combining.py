@@ -1,7 +1,11 @@
 """From a group's weighted p-values q = p / w, where w averages 1 in the group, to the groups and members chosen.
 
 With n tests in rising order of q, Simes's p-value of the group is the least n·q_(k)/k, and Bonferroni's is n·q_(1).
+A test whose own p-value exceeds α gets q = ∞ before anything is chosen. That only raises the group's p-value,
+which therefore stays valid.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +24,10 @@ class WithinGroups:
         self._levels = levels
         self.simes = np.ones(len(sizes))
         self.chosen = np.zeros(len(sizes), np.int64)  # at the group's level
-        self.thresholds = np.full(len(sizes), -1.0)  # the largest q chosen
 
     def __call__(self, q: Floats, groups: Ints, tests: Ints) -> None:
         """Entry i stands for tests[i] tests."""
-        _step_up(q, groups, tests, self._sizes, self._levels, self._ranks, self.simes, self.chosen, self.thresholds)
+        _step_up(q, groups, tests, self._sizes, self._levels, self._ranks, self.simes, self.chosen)
 
 
 @kernel
@@ -37,7 +40,6 @@ def _step_up(
     ranks: Ints,
     simes: Floats,
     chosen: Ints,
-    thresholds: Floats,
 ) -> None:
     for entry in range(len(q) - 1, -1, -1):
         group = groups[entry]
@@ -45,7 +47,6 @@ def _step_up(
         simes[group] = min(simes[group], adjusted)
         if chosen[group] == 0 and adjusted <= levels[group]:
             chosen[group] = ranks[group]
-            thresholds[group] = q[entry]
         ranks[group] -= tests[entry]
 
 
@@ -53,11 +54,19 @@ def bonferroni(least_q: Floats, sizes: Ints) -> Floats:
     return np.minimum(least_q * sizes, 1.0)
 
 
-def adjust(p: Floats, procedure: Procedure, storey_tau: float | None) -> tuple[Floats, float | None]:
+class GroupPValues(NamedTuple):
+    """Each group's p-value."""
+
+    deciding: Floats  # without the tests whose own p-value exceeds α, wherever the group could be discovered
+    of_all_tests: Floats
+
+
+def adjust(p_values: GroupPValues, procedure: Procedure, storey_tau: float | None) -> tuple[Floats, float | None]:
     """The groups' adjusted p-values, and with `storey_tau` their estimated share of nulls."""
+    p = p_values.deciding
     share = None
     if storey_tau is not None:
-        share = storey.null_share(1, int((p > storey_tau).sum()), len(p), storey_tau)
+        share = storey.null_share(1, int((p_values.of_all_tests > storey_tau).sum()), len(p), storey_tau)
         p = np.where(p > storey_tau, np.inf, p * share)
     if procedure.method == "bonferroni" or not len(p):
         return stepup.bonferroni_adjusted(p, procedure), share
@@ -70,3 +79,8 @@ def adjust(p: Floats, procedure: Procedure, storey_tau: float | None) -> tuple[F
 def member_level(alpha: float, chosen_groups: int, groups: int) -> float:
     """Benjamini and Bogomolov's α·R/M. The slack keeps rounding from leaving a chosen group without a member."""
     return stepup.SLACK * alpha * chosen_groups / max(groups, 1)
+
+
+def member_bars(level: float, chosen: Ints, sizes: Ints) -> Floats:
+    """The q up to which BH at this level chooses a group's members. With none chosen, the q that one would need."""
+    return level * np.maximum(chosen, 1) / sizes
