@@ -103,3 +103,29 @@ def test_lines_just_under_the_limit_are_rows(write):
 def test_comments_alone_are_no_table(text, write):
     with pytest.raises(mtcli.DataError):
         mtcli.adjust(write(text))
+
+
+@pytest.mark.parametrize("separator", ["\t", ",", ";"])
+@pytest.mark.parametrize("unfilled", [["FDR"], ["FDR", "note"], [""]])
+def test_last_names_that_no_row_fills_are_left_out(separator, unfilled, write):
+    names = ["PValue", "SNP", "Beta (SE)"]
+    rows = [(p, "rs1", "0.6 (0.1)") for p in P]
+    result = mtcli.adjust(write("\n".join(map(separator.join, [names + unfilled, *rows]))), all=True, complete=True)
+    assert (result.table.columns[:4], result.table[names].rows()) == ([*names, "mt_padj"], rows)
+    assert any("left out as empty" in note for note in result.summary["notes"]) == any(unfilled)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("id\tBeta (SE)\tP\n" + "a\t0.6 (0.1)\n" * 9, "2 fields at .* line 2, where 3"),
+        ("P\tBeta (SE)\tid\n" + "0.5\t0.6 (0.1)\ta\tb\tc\n" * 9, "5 fields at .* line 2, where 3"),
+        ("id\tP\tFDR\na\t0.5\n", "2 fields at .* line 2, where 3"),
+        ("id\tP\tFDR\n" + "a\t0.5\n" * 9 + "a\t0.5\t0.7\n", "2 fields at .* line 2, where 3"),
+        ("id,Beta, SE,P,FDR\n" + "a,0.6,0.5,0.7\n" * 9, "4 fields at .* line 2, where 5"),
+    ],
+    ids=["no p-value", "long rows", "one row", "some rows", "a comma in a name"],
+)
+def test_other_rows_that_do_not_fit_the_header_are_counted_by_their_separator(text, message, write):
+    with pytest.raises(mtcli.DataError, match=message):
+        mtcli.adjust(write(text))

@@ -79,6 +79,7 @@ class File(ABC):
     decimal_comma = False
     is_workbook = False
     warning: str | None = None  # to be given before any row is read
+    remarks: tuple[str, ...] = ()  # notes on how it is read, each of which goes on from its name
 
     @abstractmethod
     def parts(self) -> Generator[Part]: ...
@@ -93,8 +94,9 @@ class File(ABC):
 
 
 class ArrowBatch(Batch):
-    def __init__(self, data: pa.RecordBatch) -> None:
+    def __init__(self, data: pa.RecordBatch, note: str | None = None) -> None:
         self._data = data
+        self.note = note
         self.rows = self.span = data.num_rows
 
     def column(self, name: str) -> pa.Array:
@@ -104,8 +106,13 @@ class ArrowBatch(Batch):
         return {name: pick(self._data.column(name), rows) for name in names}
 
 
+def batch_bytes(batch_rows: int) -> int:
+    """The room that a batch has for its decoded columns."""
+    return batch_rows * _ROW_BYTES
+
+
 def rows_that_fit(batch_rows: int, row_bytes: int) -> int:
-    return max(1, batch_rows * _ROW_BYTES // max(row_bytes, _ROW_BYTES))
+    return max(1, batch_bytes(batch_rows) // max(row_bytes, _ROW_BYTES))
 
 
 def constant(value: int | str | None, rows: int, kind: pa.DataType | None = None) -> pa.Array:

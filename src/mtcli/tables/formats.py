@@ -41,7 +41,7 @@ def open_file(source: ByteSource, text: TextOptions, resources: Resources, clean
 
 def _open(source: ByteSource, text: TextOptions, resources: Resources, cleanup: contextlib.ExitStack) -> File:
     start = source.head(512)
-    if start.startswith(b"PAR1") and start[4:5] not in (b"\t", b",", b";", b" ", b"_"):
+    if start.startswith(b"PAR1") and not _is_text(start):
         return ParquetFile(source.name, _seekable_path(source, resources, cleanup), resources)
     if start.startswith(b"PARE") and not _is_text(start):
         raise encrypted(source.name)
@@ -65,7 +65,8 @@ def _open(source: ByteSource, text: TextOptions, resources: Resources, cleanup: 
 
 def _is_text(start: bytes) -> bool:
     """A header may start with a format's letters, as PARENT does."""
-    return not re.search(rb"[\x00-\x08\x0e-\x19]", start)
+    first_line = start.partition(b"\n")[0]
+    return b"\0" not in start and not re.search(rb"[\x01-\x08\x0e-\x19]", first_line)
 
 
 def _seekable_path(source: ByteSource, resources: Resources, cleanup: contextlib.ExitStack) -> str:

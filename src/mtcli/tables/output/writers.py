@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from mtcli.errors import UsageError
+from mtcli.errors import DataError, UsageError
 from mtcli.runtime.resources import Resources
 from mtcli.tables import column_types, printing
 from mtcli.tables.excel.workbook import require_openpyxl
@@ -20,6 +20,7 @@ _CODECS = {"gz": "gz", "zst": "zst", "zstd": "zst", "bz2": "bz2", "xz": "xz"}
 _FORMATS = {"tsv": "tsv", "txt": "tsv", "tab": "tsv", "csv": "csv", "parquet": "parquet", "pq": "parquet"}
 _FORMATS |= {"arrow": "arrow", "feather": "arrow", "ipc": "arrow", "arrows": "arrow-stream", "xlsx": "xlsx"}
 _SLICE_BYTES = 1 << 20
+_LOST_AT_LINE_START = r"^(##|# |\x{feff})"  # a comment, or a byte-order mark
 
 
 def output_format(path: str, option: str) -> tuple[str, str | None]:
@@ -159,20 +160,27 @@ class TextWriter(_FileWriter):
         import polars as pl
 
         columns = [
-            self._as_written(pl.Series(str(index), printing.printable(column))) for index, column in enumerate(batch)
+            self._as_written(pl.Series(str(index), printing.printable(column)), index)
+            for index, column in enumerate(batch)
         ]
         text = io.BytesIO()
         pl.DataFrame(columns).write_csv(text, separator=self._separator, include_header=False, quote_style="never")
         return text.getvalue()
 
-    def _as_written(self, column: Any) -> Any:
+    def _as_written(self, column: Any, index: int) -> Any:
         import polars as pl
 
         if column.dtype != pl.String:
             return column
-        awkward = column.str.contains(self._needs_quotes)
+        awkward = column.str.contains(self._needs_quotes + r"|\x00")
+        if index == 0:
+            awkward |= column.str.contains(_LOST_AT_LINE_START)
         if not awkward.any():
             return column
+        if column.str.contains("\0", literal=True).any():
+            raise DataError(
+                f"column {self._names[index]!r} has a zero byte, which text cannot hold. Write -o FILE.parquet."
+            )
         quoted = '"' + column.str.replace_all('"', '""', literal=True) + '"'
         return quoted.zip_with(awkward, column).alias(column.name)
 

@@ -4,10 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mtcli import limits
 from mtcli.errors import DataError, UsageError
-from mtcli.tables.text.sample import PADDED, SampledLine, is_comment, is_filled, is_number, is_value, split, take_sample
+from mtcli.notes import counted
+from mtcli.tables.text.sample import (
+    PADDED,
+    SampledLine,
+    find_annotations,
+    is_comment,
+    is_filled,
+    is_number,
+    is_value,
+    split,
+    take_sample,
+)
 
 OPEN_QUOTE = "a quote opens a field and is not closed"
 OPEN_QUOTE_REMEDY = (
@@ -54,6 +66,28 @@ class Dialect:
     skipped: int  # lines before the first row
     repeats: tuple[str, ...]  # the header, then the titles above it
     decimal_comma: bool
+    has_numbers: bool = False  # in its first rows
+    remarks: tuple[str, ...] = ()  # notes for the user, each of which goes on from the file's name
+
+    @property
+    def keeps_empty_rows(self) -> bool:
+        """Whether a line of bare separators is a row. It is in mtcli's output; a spreadsheet exports gaps so."""
+        return any(name.endswith("rejected") for name in self.names)
+
+
+class _Score(NamedTuple):
+    """How well a separator fits the sample. The first field in which two scores differ decides."""
+
+    is_table_with_p: bool = False
+    is_sound_table: bool = False
+    names_p: bool = False
+    is_table: bool = False
+    is_delimited_but_ragged: bool = False  # the error then counts the fields as the user does
+    fits_header: bool = False
+    agreeing: float = 0.0  # the share of rows with the usual number of fields
+    fills_header: bool = True
+    is_delimited: bool = False  # spaces may fit by chance, as in `Beta (SE)` above `0.6 (0.1)`
+    numeric_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,8 +99,9 @@ class _SeparatorTrial:
     header: SampledLine | None
     names: list[str]
     rows: list[list[str]]
-    score: tuple[float, ...]
+    score: _Score
     is_sound: bool  # the header and most rows have the same fields
+    unfilled: Sequence[str] = ()  # the header's last names, for which the rows have no fields
 
 
 def parse_separator(text: str) -> str:
@@ -92,34 +127,65 @@ def detect_dialect(lines: Sequence[str], file: str, options: TextOptions) -> Dia
                 decimal_comma=False,
             )
         raise DataError(f"{file} is empty: it has not even a header. Check the step that wrote it.")
+    annotations = find_annotations(lines)
     vcf = None
     if separator in (None, "\t"):
         vcf = _read_vcf(lines)
-    best = vcf or _best_reading(lines, file, options)
+    judged = ["" if number in annotations else line for number, line in enumerate(lines)]
+    best = vcf or _best_reading(judged, file, options)
     if best.fields > limits.COLUMNS:
         raise DataError(f"{file} has {best.fields:,} columns; the limit is {limits.COLUMNS:,}. Keep those you need.")
-    names = _complete_names(best)
-    if columns:
-        if len(columns) not in (len(names), best.fields):
-            raise DataError(
-                f"--columns gives {len(columns)} names, but {file} has {len(names)} columns. Name each one."
-            )
-        names = list(columns)
-    names = make_distinct(names, file, lambda name: bool(columns) or options.names_p([name]))
+    names = _column_names(best, file, options)
     skipped = best.header.following if best.header else 0
-    above = take_sample(lines[:skipped], best.separator)
-    titles = [line for line in above if line == best.header or not is_comment(line.text)]
-    _check_no_row_is_enclosed(titles, best, file)
-    marks = {mark: _count_decimals(best.rows, mark) for mark in _DECIMAL}
+    repeats = _lines_that_may_repeat(lines[:skipped], best, file)
+    remarks = []
+    if annotations and annotations.start == skipped:
+        skipped = annotations.stop
+        repeats += [lines[number].rstrip("\r") for number in annotations]
+        remarks.append(
+            f"has {counted(len(annotations), 'annotation row')} from Perseus (#!{{...}}), not read as tests."
+        )
+    if any(best.unfilled):
+        remarks.append(
+            f"has rows of {best.fields} fields under a header of {best.fields + len(best.unfilled)}. The names were "
+            f"matched from the left, and {', '.join(filter(None, best.unfilled))} left out as empty."
+        )
     return Dialect(
         separator=best.separator,
         names=tuple(names),
         fields=best.fields,
         has_header=bool(best.header),
         skipped=skipped,
-        repeats=tuple(line.text for line in reversed(titles)),
-        decimal_comma=marks[","] > marks["."] and not vcf,
+        repeats=tuple(repeats),
+        decimal_comma=not vcf and _has_decimal_comma(best.rows, names, options),
+        has_numbers=any(is_number(field) for row in best.rows for field in row),
+        remarks=tuple(remarks),
     )
+
+
+def _column_names(reading: _SeparatorTrial, file: str, options: TextOptions) -> list[str]:
+    names = _complete_names(reading)
+    columns = options.columns
+    if columns:
+        if len(columns) not in (len(names), reading.fields, reading.fields + len(reading.unfilled)):
+            raise DataError(
+                f"--columns gives {len(columns)} names, but {file} has {len(names)} columns. Name each one."
+            )
+        names = list(columns[: reading.fields])
+    return make_distinct(names, file, lambda name: bool(columns) or options.names_p([name]))
+
+
+def _lines_that_may_repeat(above: Sequence[str], reading: _SeparatorTrial, file: str) -> list[str]:
+    """The header, and then what lies above it and could pass for a row where `cat` has joined files."""
+    titles = [
+        line
+        for line in take_sample(above, reading.separator)
+        if line == reading.header
+        or not is_comment(line.text)
+        or len(split(line.text, reading.separator)) == reading.fields
+    ]
+    _check_no_row_is_enclosed(titles, reading, file)
+    return [line.text for line in reversed(titles)]
 
 
 def _check_no_row_is_enclosed(titles: list[SampledLine], reading: _SeparatorTrial, file: str) -> None:
@@ -142,7 +208,7 @@ def _read_vcf(lines: Sequence[str]) -> _SeparatorTrial | None:
                 names += [""] * (len(rows[0]) - len(names))
             header = SampledLine(number, text.rstrip("\r"))
             return _SeparatorTrial(
-                separator="\t", fields=len(names), header=header, names=names, rows=[], score=(), is_sound=True
+                separator="\t", fields=len(names), header=header, names=names, rows=[], score=_Score(), is_sound=True
             )
         if is_filled(text) and not text.startswith("#"):
             break
@@ -199,6 +265,11 @@ def _read(sample: list[SampledLine], separator: str, options: TextOptions) -> _S
     body = [
         fields for line, fields in table if not is_comment(line.text) and (not header or line.number > header.number)
     ]
+    is_delimited = separator in _FIRM_SEPARATORS and min(len(names), width) > 1
+    unfilled = []
+    if header and is_delimited and _has_unfilled_names(header, names, body, separator, options):
+        unfilled = names[width:]
+        names = names[:width]
     fits = len(names) == width or not header
     if header and not fits and not _may_be_short(names, width, separator):
         width = len(names)  # the rows are what is wrong, and the reader will say where
@@ -206,19 +277,42 @@ def _read(sample: list[SampledLine], separator: str, options: TextOptions) -> _S
     is_sound = fits and bool(header) and agreeing > 0.5
     is_table = width > 1 and agreeing > 0.5
     names_p = width > 1 and options.names_p(names)
-    score = (
-        is_table and names_p,
-        is_table and is_sound,
-        names_p,
-        is_table,
-        fits and bool(header),
-        agreeing,
-        len(numeric) / width,
+    score = _Score(
+        is_table_with_p=is_table and names_p,
+        is_sound_table=is_table and is_sound,
+        names_p=names_p,
+        is_table=is_table,
+        is_delimited_but_ragged=is_delimited and not is_table,
+        fits_header=fits and bool(header),
+        agreeing=agreeing,
+        fills_header=not any(unfilled),
+        is_delimited=is_delimited and (names_p or width > 2),
+        numeric_share=len(numeric) / width,
     )
     whole_rows = [fields for fields in body if len(fields) == width]
     return _SeparatorTrial(
-        separator=separator, fields=width, header=header, names=names, rows=whole_rows, score=score, is_sound=is_sound
+        separator=separator,
+        fields=width,
+        header=header,
+        names=names,
+        rows=whole_rows,
+        score=score,
+        is_sound=is_sound,
+        unfilled=unfilled,
     )
+
+
+def _has_unfilled_names(
+    header: SampledLine, names: list[str], rows: list[list[str]], separator: str, options: TextOptions
+) -> bool:
+    """Whether every row stops short of the header's last names, as if a later step were to add their values."""
+    widths = {len(row) for row in rows}
+    if len(rows) < 2 or len(widths) > 1:  # rows that were cut short
+        return False
+    unfilled = names[widths.pop() :]
+    if separator != "\t" and f"{separator} " in header.text and any(unfilled):  # `Beta, SE` may be one name
+        return False
+    return bool(unfilled) and not options.names_p(unfilled)
 
 
 def _is_numeric(fields: list[str]) -> bool:
@@ -234,7 +328,13 @@ def _read_without_numbers(
     if not names or (separator == " " and "" in names):
         names = [header.text]
     rows = [fields for line, fields in bare if line.number > header.number and len(fields) == len(names)]
-    score = (False, False, len(names) > 1 and options.names_p(names), False, False, 0.0, -1 / len(names))
+    below = [fields for line, fields in bare if line.number > header.number]
+    is_delimited = separator in _FIRM_SEPARATORS and len(names) > 1 and bool(below) and min(map(len, below)) > 1
+    score = _Score(
+        names_p=len(names) > 1 and options.names_p(names),
+        is_delimited_but_ragged=is_delimited,
+        numeric_share=-1 / len(names),  # below any reading with numbers, and the wider the better
+    )
     is_sound = len(names) > 1 and header is bare[-1][0]
     return _SeparatorTrial(
         separator=separator, fields=len(names), header=header, names=names, rows=rows, score=score, is_sound=is_sound
@@ -254,8 +354,11 @@ def _choose_header(
 
     fitting = [entry for entry in above if names_the_columns(entry[1])]
     bare = [entry for entry in above if not is_comment(entry[0].text)]
+    # A row may have a cell such as `P` too, but it has more numbers than the header.
+    naming_p = [entry for entry in reversed(fitting) if options.names_p(entry[1])]
+    naming_p.sort(key=lambda entry: sum(map(is_value, entry[1])))
     choices = (
-        [entry for entry in fitting if options.names_p(entry[1])][::-1]
+        naming_p
         or [entry for entry in bare if options.names_p(entry[1])]
         or [entry for entry in fitting if entry in bare]
         or [entry for entry in bare if not entry[0].text.startswith("#") and not all(map(is_value, entry[1]))][-1:]
@@ -300,6 +403,17 @@ def _complete_names(reading: _SeparatorTrial) -> list[str]:
         if not name and not holds_row_names:
             names[column] = f"column_{column + 1}"
     return names
+
+
+def _has_decimal_comma(rows: list[list[str]], names: list[str], options: TextOptions) -> bool:
+    """Judge by the p-values if they show a mark, since other columns may hold lists such as `1,2`."""
+    p_columns = [column for column, name in enumerate(names) if options.names_p([name])]
+    for judged in ([[row[column] for column in p_columns] for row in rows], rows):
+        commas = _count_decimals(judged, ",")
+        points = _count_decimals(judged, ".")
+        if commas or points:
+            return commas > points
+    return False
 
 
 def _count_decimals(rows: list[list[str]], mark: str) -> int:

@@ -25,6 +25,14 @@ from mtcli.tables.text.sample import PADDED, TOO_LONG, read_head
 _HEAD_BYTES = 1 << 16
 _LOOK_AHEAD = 1 << 12
 NOT_UTF8 = "is not UTF-8, and was read as Windows-1252. If names look wrong, pass --encoding."
+_READ_AS_ROWS = (
+    "has lines that start with # and have a row's fields, and they were read as rows. If they are comments, "
+    "delete them."
+)
+_SKIPPED_AS_COMMENTS = (
+    "has lines that start with # and have a row's fields, and they were skipped as comments. If they are rows, "
+    "put their first field in double quotes."
+)
 
 
 class TextFile(File):
@@ -43,6 +51,7 @@ class TextFile(File):
         self.skipped = self.dialect.skipped
         self.has_header = self.dialect.has_header or bool(options.columns)
         self.decimal_comma = self.dialect.decimal_comma
+        self.remarks = self.dialect.remarks
         self.is_sequential = bool(not source.seekable or self._encoding or self._old_mac)
         self._start = sum(len(line) + 1 for line in lines[: self.skipped])
         self.schema = pa.schema([(name, pa.string()) for name in self.dialect.names])
@@ -248,16 +257,21 @@ class TextBatch(Batch):
             raise RowError("there are zero bytes", int(line), "; the file is damaged. Copy or write it again.")
         self._data = np.empty(len(data) + 1, np.uint8)
         self._lines = np.empty(len(data) // max(dialect.fields, 2) + 1, np.int32)
-        self.rows, self.span, fault, field_count = splitting.split_any(
+        self.rows, self.span, doubtful_lines, fault, field_count = splitting.split_any(
             data=data,
             separator=separator,
             columns=dialect.fields,
+            has_numbers=dialect.has_numbers,
+            keeps_empty_rows=dialect.keeps_empty_rows,
             repeats=repeats,
             repeat_ends=repeat_ends,
             out=self._data,
             ends=self._ends,
             lines=self._lines,
         )
+        if doubtful_lines:
+            warning = _SKIPPED_AS_COMMENTS if dialect.separator in (" ", PADDED) else _READ_AS_ROWS
+            self.note = f"{self.note} It {warning}" if self.note else warning
         if fault == splitting.OPEN_QUOTE:
             raise RowError(OPEN_QUOTE, self.span - 1, OPEN_QUOTE_REMEDY)
         if fault:

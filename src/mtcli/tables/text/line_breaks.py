@@ -37,7 +37,7 @@ def _is_padding(byte: int) -> bool:
 
 
 @kernel
-def _is_value(data: Bytes, start: int, end: int) -> bool:
+def is_value(data: Bytes, start: int, end: int) -> bool:
     """Whether some text, which is not empty, could be a number or a missing value."""
     for word in range(len(_MISSING_ENDS) - 1):
         if same(data, start, end, _MISSING, _MISSING_ENDS[word], _MISSING_ENDS[word + 1]):
@@ -62,7 +62,7 @@ def _survey(data: Bytes, start: int, end: int, separator: int) -> tuple[int, boo
             while start < stop and _is_padding(data[stop - 1]):
                 stop -= 1
             has_empty |= start == stop
-            has_value |= start < stop and _is_value(data, start, stop)
+            has_value |= start < stop and is_value(data, start, stop)
             separators += 1
             start = at + 1
     return separators, has_value, has_empty and separators > 0
@@ -129,7 +129,7 @@ def measure_row(data: Bytes, start: int, separator: int, columns: int, out: Byte
     """Do as `finish_row`, from the start of a row. A row of one line is not judged, and counts as having `columns`."""
     end, following = find_line_end(data, start)
     start = skip_byte_order_mark(data, start, end)
-    if is_comment(data, start, end):
+    if is_comment(data, start, end):  # or a row that starts like one, which is never more than a line
         return following, columns
     ends[0] = -1
     first = len(ends[:1])  # not a literal, for which numba would compile the callees again

@@ -20,6 +20,8 @@ _SAMPLE_BYTES = 1 << 20
 _MOST_TITLES = 20
 _LINE = re.compile(rb"([^\r\n]*+)[\r\n]++")
 _META = re.compile(r"##[\w.-]+=")  # as in VCF; never a header
+_ANNOTATION = re.compile(r'"?#!\{[^}]*\}')
+_TYPE_ANNOTATION = re.compile(r"#!\{Type\}[A-Za-z]+(?:[\t,;][A-Za-z]+)*\r?")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
 
 
@@ -37,6 +39,15 @@ class SampledLine:
 
 def is_comment(line: str) -> bool:
     return line.startswith(("##", "# ")) or line == "#"
+
+
+def find_annotations(lines: Sequence[str]) -> range:
+    """Find the rows in which Perseus describes its columns, as in `#!{Type}E`. They follow the header."""
+    start = next((number for number, line in enumerate(lines) if _ANNOTATION.match(line)), len(lines))
+    annotations = list(itertools.takewhile(_ANNOTATION.match, lines[start:]))
+    if any(_TYPE_ANNOTATION.fullmatch(line.replace('"', "")) for line in annotations):
+        return range(start, start + len(annotations))
+    return range(0)
 
 
 def read_head(blocks: Iterable[bytes], file: str) -> tuple[bytes, bool]:

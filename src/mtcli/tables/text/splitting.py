@@ -18,15 +18,17 @@ from mtcli.runtime.jit import kernel
 from mtcli.tables.text.fields import (
     HASH,
     NEWLINE,
+    PADDED,
     QUOTE,
     RETURN,
+    SPACE,
     find_line_end,
     is_comment,
     same,
     skip_byte_order_mark,
     split_line,
 )
-from mtcli.tables.text.line_breaks import finish_row
+from mtcli.tables.text.line_breaks import finish_row, is_value
 
 WRONG_COUNT = 1
 OPEN_QUOTE = 2
@@ -106,23 +108,41 @@ def _count_newlines(data: Bytes, start: int, end: int) -> int:
 
 
 @kernel
+def _holds_a_value(out: Bytes, ends: Codes, first: int, count: int) -> bool:
+    """Whether one of the fields that end at ends[first:count] is a number, a missing value or empty."""
+    for field in range(first, count):
+        start = ends[field - 1] + 1
+        end = int(ends[field])
+        while start < end and out[start] == SPACE:
+            start += 1
+        while start < end and out[end - 1] == SPACE:
+            end -= 1
+        if start == end or is_value(out, start, end):
+            return True
+    return False
+
+
+@kernel
 def split_any(
     data: Bytes,
     separator: int,
     columns: int,
+    has_numbers: bool,
+    keeps_empty_rows: bool,
     repeats: Bytes,
     repeat_ends: Ints,
     out: Bytes,
     ends: Codes,
     lines: Codes,
-) -> tuple[int, int, int, int]:
+) -> tuple[int, int, int, int, int]:
     """Copy the fields to `out` without quotes and padding, noting each row's first line in `lines`.
 
     Blank lines, comments and lines among `repeats` (the header and titles, as `cat` repeats them) are
-    skipped. Returns (rows, lines read, fault, fields found); a fault is in the last line read.
+    skipped. A line that starts like a comment is a row if it has a row's fields, unless spaces separate them.
+    Returns (rows, lines read, lines that look like both, fault, fields found); a fault is in the last line read.
     """
     ends[0] = -1
-    rows = line = following = 0
+    rows = line = following = doubtful = 0
     while following < len(data):
         # An ordinary line calls no helper but `split_line`: numba counts references to the arrays at each call.
         start = end = following
@@ -134,8 +154,6 @@ def split_any(
             end -= 1
         if data[start] == 0xEF:
             start = skip_byte_order_mark(data, start, end)
-        if data[start] == HASH and is_comment(data, start, end):
-            continue
         if end - start == 1 and data[start] == 0x1A:  # the end-of-file mark of DOS
             continue
         after_repeat = -1
@@ -150,21 +168,29 @@ def split_any(
         before = rows * columns + 1
         first_line = line - 1
         count, blank, opened = split_line(data, start, end, separator, out, ends, before)
+        if data[start] == HASH and is_comment(data, start, end):
+            if count - before != columns or columns == 1 or opened >= 0:
+                continue
+            if has_numbers and not _holds_a_value(out, ends, before + 1, count):
+                continue
+            doubtful += 1
+            if separator in (SPACE, PADDED):  # any sentence of the right length would pass
+                continue
         if opened >= 0:
             after_row, field_count = finish_row(data, opened + 1, start, separator, columns, out, ends, before, count)
             if after_row < 0 or field_count != columns:
-                return rows, line, OPEN_QUOTE, 0
+                return rows, line, doubtful, OPEN_QUOTE, 0
             line += _count_newlines(data, following, after_row)
             following = after_row
-        elif blank:
+        elif blank and not (keeps_empty_rows and count - before == columns):
             continue
         elif count - before != columns:
             if data[start] == HASH and count - before == 1:
                 continue
-            return rows, line, WRONG_COUNT, count - before
+            return rows, line, doubtful, WRONG_COUNT, count - before
         lines[rows] = first_line
         rows += 1
-    return rows, line, 0, 0
+    return rows, line, doubtful, 0, 0
 
 
 @kernel
