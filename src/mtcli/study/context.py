@@ -73,6 +73,9 @@ class Context:
         self.note_inputs(table.sources)
         if warned := next((file for file in table.files if file.warning), None):
             self.notes.warn(f"{warned.name} {warned.warning}")
+        if remarked := next((file for file in table.files if file.remarks), None):
+            for remark in remarked.remarks:
+                self.notes.note(f"{remarked.name} {remark}")
         return table
 
     def note_inputs(self, sources: Sequence[ByteSource]) -> None:
