@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pyarrow as pa
 import pytest
+from openpyxl.xml.constants import REL_NS, SHARED_STRINGS, SHEET_MAIN_NS
 from scipy.stats import false_discovery_control
 
 import mtcli
@@ -135,7 +136,6 @@ def test_no_discoveries_give_a_header():
     [
         (lambda: {"pvalue": np.linspace(0, 1, 1_048_576)}, "1,048,575 rows"),
         (lambda: {"pvalue": [0.5], "note": ["x" * 40_000]}, "note has text longer"),
-        (lambda: {"pvalue": [0.5], "note": ["\x01"]}, "note has a control character"),
     ],
 )
 def test_what_a_sheet_cannot_hold_leaves_no_file(table, message):
@@ -180,3 +180,50 @@ def test_without_openpyxl_the_extra_is_named(monkeypatch):
     for source, output in ((path, None), ({"pvalue": P}, "o.xlsx")):
         with pytest.raises(mtcli.UsageError, match=re.escape("pip install '.[excel]' in a clone")):
             mtcli.adjust(source, output=output)
+
+
+def rewritten(path, change):
+    """`change` edits the dictionary of the archive's entries."""
+    with zipfile.ZipFile(path) as archive:
+        entries = {name: archive.read(name).decode() for name in archive.namelist()}
+    change(entries)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in entries.items():
+            archive.writestr(name, text)
+    return path
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_escapes_are_read(shared):
+    stored = ["a_x000D_b", "_x005F_x0041_", "x005F_", "_xD83E__xDDEC_", "_x12_"]
+
+    def share(entries):
+        numbers = iter(range(100))
+        pattern = r't="inlineStr"><is>(.*?)</is>'
+        strings = "".join(f"<si>{text}</si>" for text in re.findall(pattern, entries[SHEET]))
+        entries[SHEET] = re.sub(pattern, lambda _: f't="s"><v>{next(numbers)}</v>', entries[SHEET])
+        entries["xl/sharedStrings.xml"] = f'<sst xmlns="{SHEET_MAIN_NS}">{strings}</sst>'
+        part = f'<Override PartName="/xl/sharedStrings.xml" ContentType="{SHARED_STRINGS}"/></Types>'
+        entries["[Content_Types].xml"] = entries["[Content_Types].xml"].replace("</Types>", part)
+
+    path = book(one=[["gene", "pvalue"], *([text, 0.5] for text in stored)])
+    if shared:
+        rewritten(path, share)
+    assert mtcli.adjust(path, all=True).table["gene"].to_list() == ["a\rb", "_x0041_", "x005F_", "🧬", "_x12_"]
+
+
+def test_escapes_are_written():
+    mtcli.adjust({"pvalue": [0.5] * 3, "note": ["a\r\x01", "_x0041_", "\x02" * 6000]}, all=True, output="o.xlsx")
+    assert written("note")[:2] == ["a_x000D__x0001_", "_x005F_x0041_"]
+    assert mtcli.adjust("o.xlsx", all=True, prefix="again_").table["note"][2] == "\x02" * 6000
+
+
+def test_a_strict_workbook_is_read():
+    def make_strict(entries):
+        for name, text in entries.items():
+            text = text.replace(SHEET_MAIN_NS, "http://purl.oclc.org/ooxml/spreadsheetml/main")
+            text = text.replace(REL_NS, "http://purl.oclc.org/ooxml/officeDocument/relationships")
+            text = text.replace("<workbook ", '<workbook conformance="strict" ')
+            entries[name] = text.replace("<workbookPr", '<workbookPr dateCompatibility="0"')
+
+    assert mtcli.adjust(rewritten(book(one=ROWS), make_strict), all=True).table["pvalue"].to_list() == P

@@ -14,6 +14,8 @@ _PRINTED_EXTENSIONS = (None, "arrow.uuid", "arrow.json", "arrow.bool8")
 _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 _UUID_DASHES = [8, 12, 16, 20]
 _UUID_CHARACTERS = 36
+_TICKS_A_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
+_FARTHEST_DAY = 10_000_000  # from 1970
 
 
 def check_printable(schema: pa.Schema, holder: str) -> None:
@@ -34,6 +36,8 @@ def check_printable(schema: pa.Schema, holder: str) -> None:
 def printable(column: pa.Array) -> pa.Array:
     column = without_extension(column)
     kind = column.type
+    if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
+        _check_years(column)
     if has_offset_zone(kind):
         return _with_offset(column)
     is_binary = pa.types.is_binary(kind) or pa.types.is_large_binary(kind)
@@ -45,6 +49,20 @@ def printable(column: pa.Array) -> pa.Array:
     if pa.types.is_float16(kind):
         return column.cast(pa.float32())
     return column
+
+
+def _check_years(times: pa.Array) -> None:
+    """Databases store `infinity` as a year that the libraries misprint, or panic on."""
+    kind = times.type
+    if pa.types.is_date32(kind):
+        ticks = times.cast(pa.int32()).cast(pa.int64())
+        ticks_a_day = 1
+    else:
+        ticks = times.cast(pa.int64())
+        ticks_a_day = _TICKS_A_DAY[getattr(kind, "unit", "ms")]
+    ends = pc.min_max(ticks).as_py().values()
+    if any(abs(end or 0) > _FARTHEST_DAY * ticks_a_day for end in ends):
+        raise DataError("a column of dates holds infinity, or a year too far off to print. Write -o FILE.parquet.")
 
 
 def has_offset_zone(kind: pa.DataType) -> bool:

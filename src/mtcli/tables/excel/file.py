@@ -48,6 +48,7 @@ class ExcelFile(File):
             self._numbers, columns = _read_columns(body, len(dialect.names), name)
         self.has_header = dialect.has_header or bool(options.columns)
         self.decimal_comma = dialect.decimal_comma
+        self.remarks = dialect.remarks
         unnamed = [f"column_{index + 1}" for index in range(len(dialect.names), len(columns))]
         self._table = pa.table(columns, names=[*dialect.names, *unnamed])
         self.schema = self._table.schema
@@ -118,6 +119,8 @@ def _as_lines(head: list[Row]) -> list[str]:
     lines = [""] * (head[-1][0] + 1)
     for number, values in head:
         cells = [_as_field(value) for value in values]
+        if len(cells) > 1 and is_comment(cells[0]):  # a comment has only one cell
+            cells[0] = f'"{cells[0]}"'
         lines[number] = "\t".join(cells) + "\t" * (width - len(values))
     return lines
 

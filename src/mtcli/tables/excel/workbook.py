@@ -10,6 +10,7 @@ from typing import Any
 
 from mtcli import limits
 from mtcli.errors import DataError, MtcliError, UsageError
+from mtcli.tables.excel.escapes import unescaped
 from mtcli.tables.streams import damaged
 from mtcli.tables.text.dialect import TextOptions
 
@@ -71,10 +72,10 @@ class Workbook:
         self._values = self._load(formulas=False)
 
     def _load(self, formulas: bool) -> Any:
-        import openpyxl
+        from mtcli.tables.excel.loading import load_workbook
 
         file = self._cleanup.enter_context(open(self._path, "rb"))  # noqa: SIM115 (a path must end in .xlsx)
-        book = openpyxl.load_workbook(file, read_only=True, data_only=not formulas, keep_links=False)
+        book = load_workbook(file, formulas)
         self._cleanup.callback(book.close)
         return book
 
@@ -124,7 +125,7 @@ class Workbook:
                         f"the formula in {self._name} cell {formula.coordinate} has no saved result. "
                         "Open the file in Excel, and save it."
                     )
-            yield [cell.value for cell in row]
+            yield [unescaped(cell.value) for cell in row]
 
     def _cells(self, book: Any, title: str) -> Iterator[tuple[Any, ...]]:
         sheet = book[title]

@@ -17,18 +17,20 @@ from mtcli.runtime.resources import Resources
 from mtcli.runtime.spool import Extent, Spool
 from mtcli.runtime.temporary_files import unlinked
 from mtcli.tables import column_types, printing, values
+from mtcli.tables.excel.escapes import escaped
 from mtcli.tables.missing import MISSING_NUMBERS
 from mtcli.tables.output.base import Gate, Writer
 from mtcli.tables.output.staging import Destination
+from mtcli.tables.text.sample import is_comment
 
 _CELL_CHARACTERS = 32_767
-_NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 _SLICE_CELLS = 50_000
 # A number as programs print one. Ids such as 007 and 1E5 are not among them.
 _PLAIN_NUMBER = r"-?(0|[1-9]\d*)(\.\d+)?([eE][+-]\d+)?"
 _AMONG_NUMBERS = rf"^((< ?)?{_PLAIN_NUMBER}|-?[iI]nf)$"
 _LONG_WHOLE_NUMBER = r"^-?\d{16,}$"  # Excel would round it to 15 digits
-_DOUBLE_DIGITS = 17
+_DOUBLE_DIGITS = 17  # that it may take to print a double
+_EXACT_DIGITS = 15  # that a double keeps of any decimal
 _INSTEAD = "Write -o FILE.tsv or FILE.parquet."
 
 
@@ -72,7 +74,10 @@ class ExcelWriter(Writer):
             with unlinked(self._tmpdir) as path, _writing_through(sheet, path):
                 sheet.append([_cell(sheet, name, "s") for name in self._schema.names])
                 for row in self._stored_rows():
-                    sheet.append([_cell(sheet, text, kind) for text, kind in row])
+                    cells = [_cell(sheet, text, kind) for text, kind in row]
+                    if cells[-1] is None and _needs_an_end([text for text, _ in row if text]):
+                        cells[-1] = _cell(sheet, "NA", "s")
+                    sheet.append(cells)
                 book.save(self._gate)
         except BrokenPipeError:
             raise
@@ -104,23 +109,35 @@ class ExcelWriter(Writer):
             return [(cell, "s") for cell in text.to_pylist()]
         if values.is_number(kind):
             text = pc.if_else(pc.equal(text, "nan"), None, text)
-        return list(zip(text.to_pylist(), pc.if_else(_fits_a_number_cell(text), "n", "s").to_pylist(), strict=True))
+        most_digits = _EXACT_DIGITS if pa.types.is_decimal(kind) else _DOUBLE_DIGITS
+        letters = pc.if_else(_fits_a_number_cell(text, most_digits), "n", "s")
+        return list(zip(text.to_pylist(), letters.to_pylist(), strict=True))
 
 
 def _cell(sheet: Any, text: str | None, kind: str) -> Any:
     """Make a cell of a given type. Unaided, openpyxl takes `=A1` for a formula and cuts a number to 16 digits."""
     if not text:
         return None
-    cell = WriteOnlyCell(sheet, text)
+    cell = WriteOnlyCell(sheet)
+    cell._value = escaped(text)  # openpyxl would count the escapes towards a cell's length, and cut the text
     cell.data_type = kind
     return cell
 
 
+def _needs_an_end(texts: list[str]) -> bool:
+    """Whether a row with only these cells would be read as a gap or a comment, or lose blank text at its end."""
+    if not texts:
+        return True
+    return texts[-1].isspace() or (len(texts) == 1 and is_comment(texts[0]))
+
+
 def _check_text(text: pa.Array, column: str) -> None:
+    try:
+        text.validate(full=True)
+    except pa.ArrowInvalid:
+        raise DataError(f"column {column} has text that is not UTF-8. {_INSTEAD}") from None
     if (pc.max(pc.utf8_length(text)).as_py() or 0) > _CELL_CHARACTERS:
         raise DataError(f"column {column} has text longer than a cell's {_CELL_CHARACTERS:,} characters. {_INSTEAD}")
-    if pc.any(pc.match_substring_regex(text, _NOT_IN_XML)).as_py():
-        raise DataError(f"column {column} has a control character, which a spreadsheet cannot hold. {_INSTEAD}")
 
 
 def _reads_as_numbers(text: pa.Array) -> bool:
@@ -128,13 +145,13 @@ def _reads_as_numbers(text: pa.Array) -> bool:
     return pc.all(fits, min_count=0).as_py()
 
 
-def _fits_a_number_cell(text: pa.Array) -> pa.Array:
+def _fits_a_number_cell(text: pa.Array, most_digits: int) -> pa.Array:
     """Mark the numbers that Excel keeps as they are: not infinity, 1e-400, or more digits than it holds."""
     size = pc.abs(pc.if_else(pc.match_substring_regex(text, f"^{_PLAIN_NUMBER}$"), text, None).cast(pa.float64()))
     mantissa = pc.replace_substring_regex(text, r"[eE].*|[-.]", "")
     digits = pc.utf8_length(pc.utf8_trim(mantissa, "0"))
     in_range = pc.and_(pc.greater_equal(size, sys.float_info.min), pc.is_finite(size))
-    is_short = pc.and_not(pc.less_equal(digits, _DOUBLE_DIGITS), pc.match_substring_regex(text, _LONG_WHOLE_NUMBER))
+    is_short = pc.and_not(pc.less_equal(digits, most_digits), pc.match_substring_regex(text, _LONG_WHOLE_NUMBER))
     return pc.and_(pc.or_(in_range, pc.equal(digits, 0)), is_short).fill_null(False)
 
 
