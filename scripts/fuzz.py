@@ -1,6 +1,7 @@
 """Fuzzes our own parsers through `mtcli.adjust`, with bounds checks in the compiled code.
 
-Anything but a result or an MtcliError is a finding, and so is a result that changes with the size of the blocks.
+Anything but a result or an MtcliError is a finding, and so is a result that changes with the size of the blocks,
+or a discovery that was picked out of a Parquet page with the id of another row.
 A case is saved before it runs and removed once it has passed, so a crash or a hang leaves it behind too.
 """
 
@@ -55,6 +56,21 @@ def outcome(options: dict, block_bytes: int | None) -> tuple[int, int] | None:
     return result.tests, result.discoveries
 
 
+def check_picked_ids(options: dict) -> None:
+    """A page that pyarrow refuses must not give the picker wrong ids. Not all damage can be noticed by either."""
+    import mtcli
+    from scripts.fuzz_cases import id_of_row
+
+    try:
+        found = mtcli.adjust(**options, threads=1).table
+    except mtcli.MtcliError:
+        return
+    rows_by_id = {id_of_row(row): row for row in range(2000)}
+    moved = [row for row, name in found.select("row", "id").rows() if rows_by_id.get(name, row) != row]
+    if len(moved) > 1:  # one may be a damaged row number
+        raise AssertionError(f"rows {moved} were given the ids of other rows")
+
+
 def run_case(folder: Path) -> str:
     """Whether the saved case was read or refused, or is a finding."""
     case = json.loads((folder / "case.json").read_text())
@@ -62,6 +78,8 @@ def run_case(folder: Path) -> str:
     try:
         with contextlib.chdir(folder):
             outcomes = [outcome(case["options"], size) for size in (None, case["block_bytes"])]
+            if case.get("kind") == "parquet" and outcomes[0] is None:
+                check_picked_ids(case["options"])
         if outcomes[0] != outcomes[1]:
             raise AssertionError(f"the block size changes the outcome: {outcomes}")
     except KeyboardInterrupt:
@@ -75,7 +93,7 @@ def run_case(folder: Path) -> str:
     return "read" if outcomes[0] else "refused"
 
 
-def fuzz(findings: Path, seconds: float, seed: int) -> int:
+def fuzz(findings: Path, seconds: float, seed: int, only: str | None = None) -> int:
     """The number of findings."""
     from scripts.fuzz_cases import KINDS
 
@@ -84,14 +102,14 @@ def fuzz(findings: Path, seconds: float, seed: int) -> int:
     deadline, number = time.monotonic() + seconds, 0
     while time.monotonic() < deadline:
         rng = random.Random(f"{seed}-{number}")
-        kind = rng.choice(list(KINDS))
+        kind = only or rng.choice(list(KINDS))
         files, options = KINDS[kind](rng)
         folder = findings / f"{seed}-{number}-{kind}"
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             (folder / name).write_bytes(content)
         block_bytes = rng.randint(16, 300) + max(map(len, files.values())) // 20
-        (folder / "case.json").write_text(json.dumps({"options": options, "block_bytes": block_bytes}))
+        (folder / "case.json").write_text(json.dumps({"kind": kind, "options": options, "block_bytes": block_bytes}))
         verdict = run_case(folder)
         counts[kind][verdict] += 1
         if verdict != "finding":
@@ -106,6 +124,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600, help="how long to go on (default: 600)")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", metavar="KIND", help="one kind of case, such as parquet")
     parser.add_argument("--folder", type=Path, default=Path("build/fuzz"), help="for findings and compiled code")
     parser.add_argument("--replay", type=Path, metavar="FINDING", help="run one saved case again")
     arguments = parser.parse_args()
@@ -117,7 +136,7 @@ def main() -> None:
         verdict = run_case(arguments.replay.resolve())
         print(verdict)
         sys.exit(verdict == "finding")
-    sys.exit(fuzz(folder / "findings", arguments.seconds, arguments.seed) > 0)
+    sys.exit(fuzz(folder / "findings", arguments.seconds, arguments.seed, arguments.only) > 0)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,12 @@
 import csv
 import gzip
 import io
+import re
+import struct
 from random import Random
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 Case = tuple[dict[str, bytes], dict[str, object]]
 
@@ -136,4 +141,52 @@ def locations(rng: Random) -> Case:
     return files, options
 
 
-KINDS = {"dialect": dialect, "fields": fields, "expression": expression, "locations": locations}
+def id_of_row(row: int) -> str:
+    """No small change turns one row's id into another's."""
+    return f"<{row * 2654435761 % 16**8:08x}{row:04}>"
+
+
+def parquet(rng: Random) -> Case:
+    """Few rows are discoveries, so that they are picked out of the pages."""
+    rows = range(rng.choice([200, 1500]))
+    nulls = rng.choice([0, 0, 0.2])
+    columns = {
+        "row": list(rows),
+        "id": [id_of_row(row) if rng.random() >= nulls else None for row in rows],
+        "gene": [f"g{row // 9}" if rng.random() >= nulls else None for row in rows],
+        "pvalue": [1e-9 if row % 37 == 30 else rng.uniform(0.01, 1) for row in rows],
+    }
+    data = pa.table(columns)
+    if not nulls and rng.random() < 0.5:
+        data = data.cast(pa.schema([field.with_nullable(False) for field in data.schema]))
+    pq.write_table(
+        data,
+        sink := io.BytesIO(),
+        compression=rng.choice(["none", "none", "snappy", "zstd"]),
+        use_dictionary=rng.choice([False, ["gene"]]),
+        data_page_version=rng.choice(["1.0", "2.0"]),
+        data_page_size=rng.choice([500, 1 << 20]),
+        write_batch_size=50,
+        write_statistics=False,
+    )
+    pages_end = sink.tell() - 8 - pq.read_metadata(sink).serialized_size
+    return {"table": damage_pages(sink.getvalue(), pages_end, rng)}, {"data": "table", "complete": True}
+
+
+def damage_pages(data: bytes, pages_end: int, rng: Random) -> bytes:
+    """Change bytes in place, as the footer says where the pages are."""
+    changed = bytearray(data)
+    lengths = [match.start() for match in re.finditer(rb"\x0e\0\0\0<", data)]
+    headers = [match.end() for match in re.finditer(rb"\x2c\x15|\x5c\x15", data[:pages_end])]
+    action = rng.random()
+    if action < 0.3 and lengths:  # one id swallows the next, so the page has fewer values than it states
+        struct.pack_into("<i", changed, rng.choice(lengths), 14 + 18 * rng.choice([1, 2]))
+    elif action < 0.5 and headers:  # the stated number of values changes
+        changed[rng.choice(headers)] ^= rng.choice([2, 4, 8])
+    else:
+        for _ in range(rng.choice([0, 1, 1, 3])):
+            changed[rng.randrange(4, pages_end)] ^= 1 << rng.randrange(8)
+    return bytes(changed)
+
+
+KINDS = {"dialect": dialect, "fields": fields, "expression": expression, "locations": locations, "parquet": parquet}

@@ -3,18 +3,20 @@
 import io
 import os
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
 
 from mtcli.errors import DataError, UsageError
-from mtcli.runtime.resources import Resources
-from mtcli.tables.batch import ArrowBatch, Batch, File, Part, rows_that_fit
+from mtcli.runtime.resources import SMALLEST_MEMORY, Resources
+from mtcli.tables.batch import ArrowBatch, Batch, File, Part, batch_bytes, rows_that_fit
 from mtcli.tables.parquet.row_groups import arrow_errors
+from mtcli.tables.sizes import GIANT_BYTES, decoded_bytes
 from mtcli.tables.streams import ByteSource, Stream, damaged
 
 _END_OF_STREAM = b"\0\0\0\0"
+_FEWEST_ROWS = 16  # of a batch that is halved
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,14 @@ class _DecodedPart:
 
     data: pa.Table
     batch_rows: int
-    share: float
+    share: float = 0.0
+    note: str | None = None
 
     def batches(self) -> Iterator[Batch]:
         row_bytes = sum(_level_bytes(column) for column in self.data.columns if pa.types.is_dictionary(column.type))
         for batch in self.data.to_batches(rows_that_fit(self.batch_rows, row_bytes)):
             if batch.num_rows:
-                yield ArrowBatch(batch)
+                yield ArrowBatch(batch, self.note)
 
 
 def _level_bytes(column: pa.ChunkedArray) -> int:
@@ -37,20 +40,51 @@ def _level_bytes(column: pa.ChunkedArray) -> int:
     return max((chunk.dictionary.nbytes // max(len(chunk.dictionary), 1) for chunk in column.chunks), default=0)
 
 
-def _regrouped(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
-    """Regroup batches of any size into tables of about `rows` rows."""
+def _regrouped(batches: Iterable[pa.RecordBatch], resources: Resources) -> Iterator[_DecodedPart]:
+    """Regroup batches of any size into parts of about one batch."""
     small: list[pa.RecordBatch] = []
-    waiting = 0
+    filled = 0.0
+    note = None
     for batch in batches:
-        for start in range(0, batch.num_rows, rows):
-            small.append(batch.slice(start, rows))
-            waiting += small[-1].num_rows
-            if 4 * waiting >= rows:
-                yield _joined(small)
-                small = []
-                waiting = 0
+        note = note or _giant_batch_warning(batch.get_total_buffer_size(), resources)
+        for start in range(0, batch.num_rows, resources.batch_rows):
+            for piece, fill in _within_memory(batch.slice(start, resources.batch_rows), resources):
+                small.append(piece)
+                filled += fill
+                if 4 * filled >= 1:
+                    yield _DecodedPart(_joined(small), resources.batch_rows, note=note)
+                    small = []
+                    filled = 0.0
     if small:
-        yield _joined(small)
+        yield _DecodedPart(_joined(small), resources.batch_rows, note=note)
+
+
+def _within_memory(batch: pa.RecordBatch, resources: Resources) -> Iterator[tuple[pa.RecordBatch, float]]:
+    """Halve a batch until the pieces fit under --memory. Each comes with the share of a batch's room that it fills."""
+    fill = batch.num_rows / resources.batch_rows
+    if resources.memory is None:
+        yield batch, fill
+        return
+    fill = max(fill, sum(map(decoded_bytes, batch.columns)) / batch_bytes(resources.batch_rows))
+    if fill <= 1 or batch.num_rows <= _FEWEST_ROWS:
+        # Stored columns share one buffer, so p-values that are kept for a later pass would keep all the text too.
+        copies = [pa.concat_arrays([column]) for column in batch.columns]
+        yield pa.RecordBatch.from_arrays(copies, schema=batch.schema), fill
+        return
+    half = batch.num_rows // 2
+    yield from _within_memory(batch.slice(0, half), resources)
+    yield from _within_memory(batch.slice(half), resources)
+
+
+def _giant_batch_warning(size: int, resources: Resources) -> str | None:
+    if resources.memory is None or size < GIANT_BYTES:
+        return None
+    if SMALLEST_MEMORY + 2 * size * resources.threads <= resources.memory:  # the next is read before one is let go
+        return None
+    return (
+        "is stored in record batches so large that the run may exceed --memory, as each is read whole. "
+        "Write the file again with fewer rows in a batch."
+    )
 
 
 def _joined(batches: list[pa.RecordBatch]) -> pa.Table:
@@ -67,12 +101,12 @@ class MemoryTable(File):
 
     def __init__(self, data: Any, resources: Resources) -> None:
         self._table = to_arrow(data)
-        self._batch_rows = resources.batch_rows
+        self._resources = resources
         self.schema = self._table.schema
 
     def parts(self) -> Generator[Part]:
-        for table in _regrouped(self._table.to_batches(), self._batch_rows):
-            yield _DecodedPart(table, self._batch_rows, table.num_rows / self._table.num_rows)
+        for part in _regrouped(self._table.to_batches(), self._resources):
+            yield _DecodedPart(part.data, part.batch_rows, share=part.data.num_rows / self._table.num_rows)
 
     def levels(self, name: str) -> Iterator[pa.Array | None]:
         return (chunk.dictionary for chunk in self._table.column(name).chunks)
@@ -113,17 +147,18 @@ class ArrowFile(File):
     def __init__(self, name: str, path: str, resources: Resources) -> None:
         self.name = name
         self._path = path
-        self._batch_rows = resources.batch_rows
+        self._resources = resources
         with arrow_errors(name, "Arrow"), pa.OSFile(os.fsencode(self._path)) as handle:
             reader = pa.ipc.open_file(handle)
             self.schema = reader.schema
             self._count = reader.num_record_batches
             self._step = max(1, self._count * resources.block_bytes // handle.size())
+            self.warning = _giant_batch_warning(handle.size() // max(self._count, 1), resources)
 
     def parts(self) -> Generator[Part]:
         for first in range(0, self._count, self._step):
             batches = range(first, min(first + self._step, self._count))
-            yield _RecordBatches(self.name, self._path, batches, self._batch_rows, len(batches) / self._count)
+            yield _RecordBatches(self.name, self._path, batches, self._resources, len(batches) / self._count)
 
     def levels(self, name: str) -> Iterator[pa.Array | None]:
         with arrow_errors(self.name, "Arrow"), pa.OSFile(os.fsencode(self._path)) as handle:
@@ -139,15 +174,15 @@ class _RecordBatches:
     name: str
     path: str
     indices: range
-    batch_rows: int
+    resources: Resources
     share: float
 
     def batches(self) -> Iterator[Batch]:
         with arrow_errors(self.name, "Arrow"), pa.OSFile(os.fsencode(self.path)) as handle:
             reader = pa.ipc.open_file(handle)
             stored = (_validated(reader.get_batch(index)) for index in self.indices)
-            for table in _regrouped(stored, self.batch_rows):
-                yield from _DecodedPart(table, self.batch_rows, 0.0).batches()
+            for part in _regrouped(stored, self.resources):
+                yield from part.batches()
 
 
 def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
@@ -163,14 +198,14 @@ class ArrowStream(File):
     def __init__(self, source: ByteSource, resources: Resources) -> None:
         self.name = source.name
         self._source = source
-        self._batch_rows = resources.batch_rows
+        self._resources = resources
         with arrow_errors(self.name, "Arrow"), source.open() as stream:
             self.schema = pa.ipc.open_stream(_WatchedStream(stream)).schema
 
     def parts(self) -> Generator[Part]:
         with arrow_errors(self.name, "Arrow"), self._source.open() as stream:
-            for table in _regrouped(self._batches(stream), self._batch_rows):
-                yield _DecodedPart(table, self._batch_rows, stream.share_since_last_asked())
+            for part in _regrouped(self._batches(stream), self._resources):
+                yield replace(part, share=stream.share_since_last_asked())
 
     def _batches(self, stream: Stream) -> Iterator[pa.RecordBatch]:
         watched = _WatchedStream(stream)

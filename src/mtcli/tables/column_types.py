@@ -6,19 +6,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtcli import limits
+from mtcli.errors import DataError
 from mtcli.tables.batch import File, pick, plain_type, without_views
 
 _LEVELS = b"mtcli:levels"
 _UNTYPED = b"mtcli:untyped"
 _TYPE_NOTES = (b"ARROW:extension:", b"_PL_")  # the metadata in which Arrow and polars keep types of their own
 _ENUM_NOTE = b"_PL_ENUM"
+_SAME_TYPE = "Write the column with one type in all files."
 
 
-def table_field(
-    name: str, kind: pa.DataType, files: Sequence[File], names_in_files: Sequence[dict[str, str]]
-) -> pa.Field:
-    """The field of a column that has the type `kind` over all the files. Each file may spell its name otherwise."""
+def table_field(name: str, files: Sequence[File], names_in_files: Sequence[dict[str, str]]) -> pa.Field:
+    """The field of a column over all the files. Each file may spell its name otherwise, and give it another type."""
     stored_as = [(file, names[name]) for file, names in zip(files, names_in_files, strict=True)]
+    kind = _common_type(name, {file.schema.field(stored_name).type: file.name for file, stored_name in stored_as})
     notes = [_type_notes(file.schema.field(stored_name)) for file, stored_name in stored_as]
     field = pa.field(name, without_views(kind))
     if all(file_notes == notes[0] for file_notes in notes):
@@ -31,6 +32,43 @@ def table_field(
     if pa.types.is_nested(kind.value_type) or isinstance(kind.value_type, pa.BaseExtensionType):
         return pa.field(name, kind.value_type)  # Arrow cannot encode these again
     return _factor(field, (levels for file, stored_name in stored_as for levels in _stored_levels(file, stored_name)))
+
+
+def _common_type(name: str, file_names: dict[pa.DataType, str]) -> pa.DataType:
+    """`file_names` has a file for each of the column's types."""
+    if len(file_names) == 1:
+        return next(iter(file_names))
+    try:
+        schemas = [pa.schema([("column", plain_type(kind))]) for kind in file_names]
+        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+    except pa.ArrowException:
+        if not any(pa.types.is_nested(plain_type(kind)) for kind in file_names):
+            return pa.large_string()  # chromosome 22 in one file, X in the next
+    places = " and ".join(f"{kind} in {file_name}" for kind, file_name in file_names.items())
+    raise DataError(f"column {name} is {places}, which no one type holds. {_SAME_TYPE}")
+
+
+def in_common_type(column: pa.Array, kind: pa.DataType, name: str, file_name: str) -> pa.Array:
+    """Convert a file's column to the type that it has over all the files, if that changes no value."""
+    if column.type == kind:
+        return column
+    try:
+        if pa.types.is_decimal(column.type) and pa.types.is_floating(kind):
+            return _decimals_as_floats(column, kind)
+        return column.cast(kind)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError):
+        raise DataError(
+            f"column {name} is {column.type} in {file_name}, and has a value there that does not fit {kind}, "
+            f"the type that it has with the other files. {_SAME_TYPE}"
+        ) from None
+
+
+def _decimals_as_floats(decimals: pa.Array, kind: pa.DataType) -> pa.Array:
+    """Go by way of text: Arrow's own cast drops digits without a word."""
+    floats = decimals.cast(pa.string()).cast(kind)
+    if not floats.cast(pa.string()).cast(decimals.type).equals(decimals):
+        raise pa.ArrowInvalid
+    return floats
 
 
 def _type_notes(field: pa.Field) -> dict[bytes, bytes]:

@@ -20,7 +20,7 @@ from mtcli.runtime.threads import ordered_map
 from mtcli.tables import paths
 from mtcli.tables.arrow import MemoryTable
 from mtcli.tables.batch import ArrowBatch, Batch, File, Part, RowError, constant, pick, plain_type
-from mtcli.tables.column_types import table_field
+from mtcli.tables.column_types import in_common_type, table_field
 from mtcli.tables.formats import open_file
 from mtcli.tables.streams import ByteSource
 from mtcli.tables.text.dialect import TextOptions
@@ -121,12 +121,10 @@ class TableBatch(Batch):
         if rows is not None and not len(rows):
             return pa.RecordBatch.from_pylist([], schema)
         known = known | self.take(rows, [name for name in schema.names if name not in known])
-        columns = []
-        for name, kind in zip(schema.names, schema.types, strict=True):
-            column = known[name]
-            if column.type != kind:
-                column = column.cast(kind, safe=False)
-            columns.append(column)
+        columns = [
+            in_common_type(known[name], kind, name, self.file_name)
+            for name, kind in zip(schema.names, schema.types, strict=True)
+        ]
         return pa.RecordBatch.from_arrays(columns, schema=schema)
 
     def positions(self, rows: Ints) -> Ints:
@@ -152,14 +150,8 @@ class Table:
             name for name in partitions[0] if name not in model and all(name in partition for partition in partitions)
         ]
         self._partitioned = shared
-        kinds = [
-            _common_type(
-                [file.schema.field(names[name]).type for file, names in zip(files, self._names_in_files, strict=True)]
-            )
-            for name in model
-        ]
         self.stored_names = model
-        fields = [table_field(name, kind, files, self._names_in_files) for name, kind in zip(model, kinds, strict=True)]
+        fields = [table_field(name, files, self._names_in_files) for name in model]
         self.schema = pa.schema([*fields, *((name, pa.string()) for name in shared)])
 
     @property
@@ -271,7 +263,10 @@ class Table:
 
         def first_rows(batch: TableBatch) -> dict[str, pa.Array]:
             rows = np.arange(min(batch.rows, _SAMPLE_ROWS))
-            return {name: pick(batch.column(name), rows).cast(kind, safe=False) for name, kind in kinds.items()}
+            return {
+                name: in_common_type(pick(batch.column(name), rows), kind, name, batch.file_name)
+                for name, kind in kinds.items()
+            }
 
         taken = self.read(first_rows, _SAMPLE_ROWS)
         return {
@@ -330,6 +325,8 @@ def _check_names(file: File) -> None:
     for name, times in Counter(file.schema.names).items():
         if times > 1:
             raise DataError(f"{file.name} has two columns named {name!r}. Rename one.")
+        if "\0" in name:  # the libraries would cut the name there
+            raise DataError(f"{file.name} has a zero byte in the name of column {name!r}. Rename it.")
 
 
 def _match_names(model: list[str], first: File, file: File) -> dict[str, str]:
@@ -347,13 +344,3 @@ def _match_names(model: list[str], first: File, file: File) -> dict[str, str]:
         f"the columns of {file.name} differ from those of {first.name}: it {' and '.join(differences)}. "
         "Give only files with the same columns."
     )
-
-
-def _common_type(kinds: list[pa.DataType]) -> pa.DataType:
-    if len(set(kinds)) == 1:
-        return kinds[0]
-    try:
-        schemas = [pa.schema([("column", plain_type(kind))]) for kind in set(kinds)]
-        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
-    except pa.ArrowException:
-        return pa.large_string()  # chromosome 22 in one file, X in the next

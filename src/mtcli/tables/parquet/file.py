@@ -1,7 +1,7 @@
 """Reads a Parquet file, a row group at a time."""
 
 import contextlib
-import functools
+import dataclasses
 import os
 from collections.abc import Generator, Iterator
 from typing import Any
@@ -11,11 +11,9 @@ import pyarrow.parquet as pq
 
 from mtcli.errors import DataError
 from mtcli.runtime.resources import Resources
-from mtcli.tables.batch import File, Part, pick, rows_that_fit
-from mtcli.tables.parquet import layout
+from mtcli.tables.batch import File, Part, rows_that_fit
+from mtcli.tables.parquet import batching, layout, quirks
 from mtcli.tables.parquet.row_groups import RowGroups, arrow_errors, open_reader
-
-_SAMPLE_ROWS = 256
 
 
 def encrypted(name: str) -> DataError:
@@ -32,6 +30,12 @@ class ParquetFile(File):
             footer = file.metadata
             if layout.has_encrypted_columns(handle, footer):
                 raise encrypted(name)
+            quirks.check_required_text(name, footer, file.reader, _filled_groups(footer))
+            self._int96_unit = None
+            if quirks.int96_leaves(footer):
+                readers = {unit: open_reader(handle, footer, int96_unit=unit) for unit in ("us", "ns")}
+                self._int96_unit = quirks.int96_unit(name, footer, readers, _filled_groups(footer))
+                file = pq.ParquetFile(handle, coerce_int96_timestamp_unit=self._int96_unit)
             self.schema = file.schema_arrow
             # Some writers leave the footer's own total at 0.
             self.rows: int = sum(footer.row_group(index).num_rows for index in range(footer.num_row_groups))
@@ -42,6 +46,7 @@ class ParquetFile(File):
                 self._leaves.setdefault(column, []).append(index)
         self._fixed_bytes = sum(-(-kind.bit_width // 8) for kind in self.schema.types if pa.types.is_primitive(kind))
         self._varying = [field.name for field in self.schema if not pa.types.is_primitive(field.type)]
+        self._measured_ends: dict[int, list[int]] = {}  # by each part's first row, for the later passes
 
     def note(self, key: bytes) -> bytes:
         """One of the key-value pairs in the footer, whose keys are in `notes`."""
@@ -72,52 +77,50 @@ class ParquetFile(File):
             footer = pq.read_metadata(handle)
             filled = _filled_groups(footer)
             groups: list[int] = []
+            first_row = 0
             rows = 0
             size = 0
             for index in filled:
                 group = footer.row_group(index)
                 groups.append(index)
                 rows += group.num_rows
-                size += self._decoded_bytes(handle, group)
+                size += self._estimated_bytes(handle, group)
                 if 4 * rows >= self._resources.batch_rows or index == filled[-1]:
-                    yield self._part(footer, groups, rows, max(size // rows, self._first_rows_bytes))
+                    part = self._part(footer, groups, range(first_row, first_row + rows), size // rows)
+                    yield self._within_memory(handle, part)
                     groups = []
+                    first_row += rows
                     rows = 0
                     size = 0
 
-    def _part(self, footer: Any, groups: list[int], rows: int, row_bytes: int) -> Part:
+    def _part(self, footer: Any, groups: list[int], rows: range, row_bytes: int) -> RowGroups:
+        batch_rows = rows_that_fit(self._resources.batch_rows, row_bytes)
         return RowGroups(
             name=self.name,
             path=self._path,
             footer=footer,
             schema=self.schema,
             leaves=self._leaves,
+            int96_unit=self._int96_unit,
             groups=groups,
-            batch_rows=rows_that_fit(self._resources.batch_rows, row_bytes),
-            share=rows / self.rows,
+            first_row=rows.start,
+            batch_rows=batch_rows,
+            batch_ends=batching.even_ends(len(rows), batch_rows),
+            share=len(rows) / self.rows,
             resources=self._resources,
         )
 
-    def _decoded_bytes(self, handle: pa.NativeFile, group: Any) -> int:
-        chunks = (group.column(leaf) for name in self._varying for leaf in self._leaves.get(name, ()))
-        varying = sum(layout.decoded_bytes(handle, chunk) for chunk in chunks)
-        return max(group.total_byte_size, group.num_rows * self._fixed_bytes + varying)
-
-    @functools.cached_property
-    def _first_rows_bytes(self) -> int:
-        """The size of a row, measured: a dictionary does not say how often its long values occur."""
+    def _within_memory(self, handle: pa.NativeFile, part: RowGroups) -> RowGroups:
         if self._resources.memory is None or not self._varying:
-            return 0
-        size = self._fixed_bytes
-        with self._opened() as handle:
-            footer = pq.read_metadata(handle)
-            reader = open_reader(handle, footer)
-            first = _filled_groups(footer)[:1]
-            for name in self._varying:
-                batch = next(reader.iter_batches(_SAMPLE_ROWS, first, self._leaves.get(name, []), False), None)
-                if batch is not None and batch.num_columns:
-                    size += pick(batch.column(0), None).nbytes // batch.num_rows
-        return size
+            return part
+        if part.first_row not in self._measured_ends:
+            self._measured_ends[part.first_row] = batching.measured_ends(handle, part)
+        return dataclasses.replace(part, batch_ends=self._measured_ends[part.first_row])
+
+    def _estimated_bytes(self, handle: pa.NativeFile, group: Any) -> int:
+        chunks = (group.column(leaf) for name in self._varying for leaf in self._leaves.get(name, ()))
+        varying = sum(layout.estimated_bytes(handle, chunk) for chunk in chunks)
+        return max(group.total_byte_size, group.num_rows * self._fixed_bytes + varying)
 
 
 def _filled_groups(footer: Any) -> list[int]:

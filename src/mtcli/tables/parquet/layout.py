@@ -1,7 +1,7 @@
 """What a Parquet file's footer and page headers say of the memory that reading it takes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,20 +9,27 @@ import pyarrow as pa
 
 from mtcli.runtime.resources import MB, SMALLEST_MEMORY, Resources
 from mtcli.tables.parquet import thrift
+from mtcli.tables.parquet.pages import DICTIONARY
+from mtcli.tables.sizes import GIANT_BYTES
 
 _TEXT_BYTES = 24  # the least that a string is taken to need
 _USUAL_PAGES_BYTES = 2 * MB  # of an open column: its dictionary and one page
 _READER_BYTES = 32 << 10  # of an open column, however short
-_GIANT_PAGE_BYTES = 8 * MB
-_HEADER_BYTES = 48
+_HEADER_BYTES = (256, 16 << 10, 16 * MB)  # tried in turn: a header may quote the page's least and greatest text
 _SIGNATURE_BYTES = 28  # after the plain footer of a file with encrypted columns
-_NEXT_INTEGER = 1 << 4 | thrift.I32  # the tag of an integer field whose number is one above the last
+# The numbers of some fields in parquet.thrift: of PageHeader, and of the struct in it for each kind of page.
+_PAGE_KIND = 1
+_PAGE_SIZE = 2
+_PAGE_STORED_SIZE = 3
+_PAGE_VALUES = 1
 
 
 @dataclass(frozen=True)
-class _Page:
+class Page:
     """What a page's header says of its size."""
 
+    is_dictionary: bool
+    header_size: int
     size: int
     stored_size: int
     values: int
@@ -34,12 +41,12 @@ def has_encrypted_columns(handle: pa.NativeFile, footer: Any) -> bool:
     return stored_size - footer.serialized_size == _SIGNATURE_BYTES
 
 
-def decoded_bytes(handle: pa.NativeFile, chunk: Any) -> int:
+def estimated_bytes(handle: pa.NativeFile, chunk: Any) -> int:
     """Estimate the size of a column chunk once each code is replaced by its value."""
     if "BYTE_ARRAY" not in chunk.physical_type:
         return 8 * chunk.num_values
     value_bytes = _TEXT_BYTES
-    if chunk.has_dictionary_page and (page := _page_at(handle, chunk.dictionary_page_offset)):
+    if chunk.has_dictionary_page and (page := next(pages_of(handle, chunk), None)):
         value_bytes = max(value_bytes, page.size // max(page.values, 1))
     return value_bytes * chunk.num_values
 
@@ -56,9 +63,11 @@ def giant_pages_warning(handle: pa.NativeFile, footer: Any, resources: Resources
     """Warn if pages do not fit --memory. A page is read whole, and fastparquet makes one of a whole column chunk."""
     if resources.memory is None or not footer.num_row_groups:
         return None
-    groups = map(footer.row_group, range(footer.num_row_groups))
-    largest = max(groups, key=lambda group: group.total_byte_size)
-    held = sum(_giant_page_bytes(handle, largest.column(index)) for index in range(largest.num_columns))
+    groups = [footer.row_group(index) for index in range(footer.num_row_groups)]
+    held = 0
+    for leaf in range(footer.num_columns):
+        largest = max((group.column(leaf) for group in groups), key=lambda chunk: chunk.total_uncompressed_size)
+        held += _giant_page_bytes(handle, largest)
     if SMALLEST_MEMORY + held * min(resources.threads, footer.num_row_groups) <= resources.memory:
         return None
     enough = 100 * math.ceil((SMALLEST_MEMORY + held) / (100 * MB) + 1)
@@ -69,29 +78,53 @@ def giant_pages_warning(handle: pa.NativeFile, footer: Any, resources: Resources
 
 
 def _giant_page_bytes(handle: pa.NativeFile, chunk: Any) -> int:
-    if chunk.total_uncompressed_size < _GIANT_PAGE_BYTES:
+    if chunk.total_uncompressed_size < GIANT_BYTES:
         return 0
-    held = 0
-    # A dictionary is held twice: as it was read, and decoded.
-    for offset, copies in ((chunk.data_page_offset, 1), (chunk.dictionary_page_offset, 2)):
-        if not offset:
+    dictionary_bytes = 0
+    page_bytes = 0
+    for page in pages_of(handle, chunk):
+        if page.size < GIANT_BYTES:
             continue
+        held = page.size
+        if chunk.compression != "UNCOMPRESSED":
+            held += page.stored_size
+        if page.is_dictionary:
+            dictionary_bytes = held + page.size  # it is also held decoded
+        else:
+            page_bytes = max(page_bytes, held)
+    return dictionary_bytes + page_bytes
+
+
+def pages_of(handle: pa.NativeFile, chunk: Any) -> Iterator[Page]:
+    """Read a chunk's page headers, which pyarrow does not show, as far as they are laid out as usual."""
+    offset = min(chunk.dictionary_page_offset or chunk.data_page_offset, chunk.data_page_offset)
+    end = min(offset + chunk.total_compressed_size, handle.size())
+    while 0 < offset < end:
         page = _page_at(handle, offset)
-        if page and page.size >= _GIANT_PAGE_BYTES:
-            held += copies * page.size
-            if chunk.compression != "UNCOMPRESSED":
-                held += page.stored_size
-    return held
+        if page is None:
+            return
+        yield page
+        offset += page.header_size + page.stored_size
 
 
-def _page_at(handle: pa.NativeFile, offset: int) -> _Page | None:
-    """The start of a page's header, which pyarrow does not show. None if it is not laid out as usual."""
-    if not 0 < offset < handle.size():
-        return None
-    header = thrift.Reader(handle.read_at(_HEADER_BYTES, offset))
-    numbers = []  # the page's type, its two sizes, and perhaps a checksum
-    while (tag := header.byte()) == _NEXT_INTEGER:
-        numbers.append(header.integer())
-    if len(numbers) < 3 or tag & 0x0F != thrift.STRUCT or header.byte() != _NEXT_INTEGER:
-        return None
-    return _Page(size=numbers[1], stored_size=numbers[2], values=header.integer())
+def _page_at(handle: pa.NativeFile, offset: int) -> Page | None:
+    for size in _HEADER_BYTES:
+        reader = thrift.Reader(handle.read_at(size, offset))
+        try:
+            header = reader.struct()
+            details = next(value for kind, value in header.values() if kind == thrift.STRUCT)
+            fields = [header[_PAGE_KIND], header[_PAGE_SIZE], header[_PAGE_STORED_SIZE], details[_PAGE_VALUES]]
+        except (KeyError, StopIteration, RecursionError):
+            return None
+        if any(kind != thrift.I32 or number < 0 for kind, number in fields):
+            return None
+        if reader.at <= size:
+            kind, page_size, stored_size, values = (number for _, number in fields)
+            return Page(
+                is_dictionary=kind == DICTIONARY,
+                header_size=reader.at,
+                size=page_size,
+                stored_size=stored_size,
+                values=values,
+            )
+    return None

@@ -1,6 +1,7 @@
 """Copies single values out of Parquet pages, without decoding the rest.
 
-Nothing in a page is trusted: every position is checked before it is read.
+Nothing in a page is trusted: every position is checked before it is read. A page must hold exactly the values that
+its header states, since with one more or less, those that follow it would be given to the wrong rows.
 """
 
 import numpy as np
@@ -15,6 +16,7 @@ ODD = 1
 NO_ROOM = 2
 _LENGTH_BYTES = 4  # before each string
 _WIDEST_CODE = 32
+_PADDING_BYTES = 8
 
 
 @inlined
@@ -40,13 +42,17 @@ def _next_run(data: Bytes, at: int, width: int) -> tuple[int, bool, int, int]:
 
 
 @inlined
-def _skip_nulls(levels: Bytes, places: Ints) -> bool:
-    """Turn each row into its place among the page's values, or -1 if it is null."""
+def _skip_nulls(levels: Bytes, rows: int, places: Ints) -> int:
+    """Turn each row into its place among the page's values, or -1 if it is null.
+
+    Returns the number of those values, or -1 if the levels do not cover the page's `rows`.
+    """
     first = present = at = wanted = 0
-    while wanted < len(places):
+    while first < rows:
         count, is_packed, start, at = _next_run(levels, at, 1)
         if at > len(levels) or not (is_packed or levels[start] <= 1):
-            return False
+            return -1
+        count = min(count, rows - first)  # the last run may be padded
         if is_packed:
             for bit in range(count):
                 is_present = np.int64(levels[start + (bit >> 3)] >> (bit & 7)) & 1
@@ -60,7 +66,39 @@ def _skip_nulls(levels: Bytes, places: Ints) -> bool:
                 wanted += 1
             present += count if levels[start] else 0
         first += count
-    return True
+    return present
+
+
+@inlined
+def _holds_codes(data: Bytes, count: int) -> bool:
+    """Whether a page's runs have `count` codes. The last run may be padded, or cut after its last code."""
+    width = np.int64(data[0]) if len(data) else np.int64(0)
+    at = 1
+    while count > 0:
+        in_run, is_packed, start, at = _next_run(data, at, width)  # type: ignore[arg-type]
+        bits = min(in_run, count) * width if is_packed else width
+        if start + (bits + 7) // 8 > len(data):
+            return False
+        count -= in_run
+    return _is_end(data, min(at, len(data)))
+
+
+@inlined
+def _is_end(data: Bytes, at: int) -> bool:
+    """Whether a page ends at `at`, but for the zeros that fastparquet adds."""
+    if at == len(data):
+        return True
+    return at + _PADDING_BYTES == len(data) and _little_endian(data, at, _PADDING_BYTES) == 0
+
+
+@inlined
+def _skip_strings(data: Bytes, at: int, count: int) -> int:
+    """Where `count` strings end that start at `at`: past the end of `data` if it has fewer."""
+    for _ in range(count):
+        if at + _LENGTH_BYTES > len(data):
+            return len(data) + 1
+        at += _LENGTH_BYTES + _length_at(data, at)
+    return at
 
 
 @inlined
@@ -98,7 +136,7 @@ def find_strings(data: Bytes, starts: Ints) -> bool:
         starts[index] = at
         at += _LENGTH_BYTES + _length_at(data, at)
     starts[-1] = at
-    return at <= len(data)
+    return _is_end(data, at)
 
 
 @kernel
@@ -129,16 +167,20 @@ def copy_values(
         values = data[page[FIRST_BYTE] : page[END_BYTE]]
         if places[0] < 0 or (has_levels and len(values) < _LENGTH_BYTES):
             return ODD
+        count = page[END_ROW] - page[FIRST_ROW]
         if has_levels:
             end = _LENGTH_BYTES + _length_at(values, 0)
-            if not _skip_nulls(values[_LENGTH_BYTES:end], places):
+            count = _skip_nulls(values[_LENGTH_BYTES:end], count, places)
+            if count < 0 or end > len(values):
                 return ODD
             values = values[end:]
         is_coded = page[IS_CODED] > 0
-        if is_coded and not _read_codes(values, places):
+        if is_coded and not (_holds_codes(values, count) and _read_codes(values, places)):
+            return ODD
+        if not is_coded and width and not _is_end(values, count * width):
             return ODD
         source = dictionary if is_coded else values
-        status = _copy(source, is_coded, dictionary_starts, width, places, is_valid[start:], ends[start:], out)
+        status = _copy(source, is_coded, count, dictionary_starts, width, places, is_valid[start:], ends[start:], out)
         if status != DONE:
             return status
     return DONE if stop == len(rows) else ODD
@@ -148,6 +190,7 @@ def copy_values(
 def _copy(
     source: Bytes,
     is_coded: bool,
+    count: int,
     dictionary_starts: Ints,
     width: int,
     places: Ints,
@@ -164,9 +207,9 @@ def _copy(
         if place >= 0 and not width:
             if is_coded and place + 1 >= len(dictionary_starts):
                 return ODD
-            while not is_coded and passed < place and walked + _LENGTH_BYTES <= len(source):
-                passed += 1
-                walked += _LENGTH_BYTES + _length_at(source, walked)
+            if not is_coded:
+                walked = _skip_strings(source, walked, place - passed)
+                passed = place
             start = (dictionary_starts[place] if is_coded else walked) + _LENGTH_BYTES
             if start > len(source):
                 return ODD
@@ -178,4 +221,6 @@ def _copy(
         for byte in range(size):
             out[ends[wanted] + byte] = source[start + byte] if place >= 0 else 0
         ends[wanted + 1] = ends[wanted] + size
+    if not is_coded and not width and not _is_end(source, _skip_strings(source, walked, count - passed)):
+        return ODD
     return DONE

@@ -45,11 +45,16 @@ class OddPage(Exception):
     """A page is damaged, or uses a part of the format that is left to pyarrow."""
 
 
+class MissingRows(OddPage):
+    """A chunk's pages have fewer rows than the footer says, so rows that were already picked may be the wrong ones."""
+
+
 class Window(NamedTuple):
     """Some whole pages, as they are stored."""
 
     data: Bytes
     headers: Ints  # [page, field]
+    is_last: bool = False
 
 
 @inlined
@@ -131,8 +136,8 @@ def windows(handle: pa.NativeFile, chunk: Any) -> Iterator[Window]:
             raise OddPage
         whole = len(headers) - int(ends[-1] > len(data))
         if whole:
-            yield Window(frozen(data), headers[:whole])
             start += int(ends[whole - 1])
+            yield Window(frozen(data), headers[:whole], is_last=start == end)
             size = WINDOW_BYTES
         elif size < ends[0]:
             size = int(ends[0])

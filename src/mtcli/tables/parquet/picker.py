@@ -17,7 +17,7 @@ import pyarrow as pa
 from mtcli.arrays import Bytes, Flags, Ints, frozen
 from mtcli.tables.parquet import joining, pages
 from mtcli.tables.parquet import page_values as values
-from mtcli.tables.parquet.pages import OddPage, Window
+from mtcli.tables.parquet.pages import MissingRows, OddPage, Window
 
 _STORED_AS = {"INT32": pa.int32(), "INT64": pa.int64(), "FLOAT": pa.float32(), "DOUBLE": pa.float64()}
 _STRING_BYTES = 32  # a first guess
@@ -59,7 +59,7 @@ class _Chunk:
             if window is None:
                 raise OddPage
             self._window = window
-            data, headers = self._window
+            data, headers, is_last = window
             if headers[0, pages.KIND] == pages.DICTIONARY:
                 self._stored_dictionary = Window(data, headers[:1])
                 self._dictionary = None
@@ -73,6 +73,8 @@ class _Chunk:
                 last += header[pages.VALUES]
             if last > self.end_row:
                 raise OddPage
+            if is_last and last < self.end_row:
+                raise MissingRows
             self._window_rows = range(first, last)
         return self._window_rows.stop
 
@@ -97,7 +99,7 @@ class _Chunk:
         )
 
     def _decompress_pages_with(self, rows: Ints) -> None:
-        data, headers = self._window
+        data, headers, _ = self._window
         chosen = np.empty((len(headers), joining.IS_CODED + 1), np.int64)
         joined = joining.room_for(data, headers)
         count, size = joining.join_pages(
@@ -119,7 +121,7 @@ class _Chunk:
     def _open_dictionary(self) -> tuple[Bytes, Ints]:
         if self._stored_dictionary is None:
             raise OddPage
-        data, headers = self._stored_dictionary
+        data, headers, _ = self._stored_dictionary
         self._stored_dictionary = None
         _verify(data, headers)
         header = headers[0].tolist()
@@ -129,6 +131,8 @@ class _Chunk:
             raise OddPage
         data = _decompressed(_body(data, header), size, self._codec)
         if self._width:
+            if len(data) < count * self._width:
+                raise OddPage
             return data[: count * self._width], _NO_STARTS
         starts = np.empty(count + 1, np.int64)
         if not values.find_strings(data, starts):

@@ -1,5 +1,6 @@
 """Reads the columns of some Parquet row groups, each only when it is wanted and only as far."""
 
+import bisect
 import contextlib
 import functools
 import itertools
@@ -10,14 +11,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from mtcli.arrays import Ints
+from mtcli.errors import DataError
 from mtcli.runtime.resources import MB, SMALLEST_MEMORY, Resources
 from mtcli.runtime.spool import Spool
 from mtcli.tables.batch import Batch, constant, pick, plain_type
+from mtcli.tables.parquet import quirks
 from mtcli.tables.parquet.layout import open_column_bytes
-from mtcli.tables.parquet.pages import WINDOW_BYTES, OddPage
+from mtcli.tables.parquet.pages import WINDOW_BYTES, MissingRows, OddPage
 from mtcli.tables.parquet.picker import Picker, can_pick
 from mtcli.tables.streams import damaged, unreadable
 
@@ -46,7 +50,9 @@ def arrow_errors(name: str, format_name: str) -> Iterator[None]:
         raise damaged(name, f"it cannot be read as {format_name} ({reason})") from None
 
 
-def open_reader(handle: pa.NativeFile, footer: Any, coded_leaves: list[int] | None = None) -> Any:
+def open_reader(
+    handle: pa.NativeFile, footer: Any, coded_leaves: list[int] | None = None, int96_unit: str | None = None
+) -> Any:
     reader = pq.ParquetReader()
     reader.open(
         handle,
@@ -55,6 +61,7 @@ def open_reader(handle: pa.NativeFile, footer: Any, coded_leaves: list[int] | No
         buffer_size=_READ_BYTES,
         page_checksum_verification=True,
         read_dictionary=coded_leaves,
+        coerce_int96_timestamp_unit=int96_unit,
         **_EXTENSION_TYPES,
     )
     return reader
@@ -69,8 +76,11 @@ class RowGroups:
     footer: Any
     schema: pa.Schema
     leaves: dict[str, list[int]]  # each column's chunks in a row group: several if it is nested
+    int96_unit: str | None
     groups: list[int]
-    batch_rows: int
+    first_row: int  # in the file
+    batch_rows: int  # at most
+    batch_ends: list[int]
     share: float
     resources: Resources
 
@@ -79,9 +89,31 @@ class RowGroups:
             handle = pa.OSFile(os.fsencode(self.path))
         with handle, contextlib.ExitStack() as cleanup:
             cursors = _Cursors(self, handle, cleanup)
-            total = sum(self.footer.row_group(group).num_rows for group in self.groups)
-            for start in range(0, total, self.batch_rows):
-                yield _ParquetBatch(cursors, start, min(self.batch_rows, total - start), self.batch_rows)
+            for start, end in itertools.pairwise([0, *self.batch_ends]):
+                yield _ParquetBatch(cursors, start, end - start, self.batch_rows)
+
+    def open_reader(self, handle: pa.NativeFile, coded: bool = False) -> Any:
+        """If `coded`, text is read as a dictionary and its codes."""
+        coded_leaves = [self.leaves[field.name][0] for field in self.schema if coded and _is_text(field.type)]
+        return open_reader(handle, self.footer, coded_leaves, self.int96_unit)
+
+    def arrays(self, reader: Any, name: str, ends: list[int], most_rows: int | None = None) -> Iterator[pa.Array]:
+        """Read a column in pieces that stop at each of `ends`."""
+        leaves = self.leaves[name]
+        most_rows = most_rows or self.batch_rows
+        passed = 0
+        try:
+            for batch in reader.iter_batches(min(most_rows, ends[0]), self.groups, leaves, False):
+                passed += batch.num_rows
+                yield _with_codes_checked(batch.column(0))
+                if passed >= ends[-1]:
+                    return
+                reader.set_batch_size(min(most_rows, ends[bisect.bisect_right(ends, passed)] - passed))
+        except (OSError, pa.ArrowException) as error:
+            if not quirks.has_wide_deltas(error, [chunk for leaf in leaves for chunk in self.chunks(leaf)]):
+                raise
+            rows = range(self.first_row + passed, self.first_row + ends[-1])
+            yield from quirks.read_with_polars(self.path, self.schema, name, rows, self.batch_rows)
 
     def chunks(self, leaf: int) -> list[Any]:
         return [self.footer.row_group(group).column(leaf) for group in self.groups]
@@ -99,7 +131,7 @@ class _Cursors:
         self._handle = handle
         self._cleanup = cleanup
         self._open: dict[str, tuple[Iterator[pa.Array], int, pa.Array]] = {}
-        self._readers: dict[tuple[int, bool], Any] = {}
+        self._readers: dict[bool, Any] = {}  # columns share them, as each describes every column anew
         self._pickers: dict[str, Picker | None] = {}
         self._room = _room_for_open_columns(part.resources)
         # Of a column that is only passed on, little is held at a time, and that stays in the cache.
@@ -121,8 +153,11 @@ class _Cursors:
                 at += len(held)
                 held = next(arrays, None)
                 if held is None:
-                    raise damaged(self._part.name, f"column {name} has fewer rows than its footer says")
+                    raise self._too_few_rows(name)
                 self._open[name] = (arrays, at, held)
+
+    def _too_few_rows(self, name: str) -> DataError:
+        return damaged(self._part.name, f"column {name} has fewer rows than its footer says")
 
     def picked(self, name: str, rows: Ints) -> pa.Array | None:
         """A few rows of a column, or None if they must be taken from its `pieces`."""
@@ -134,6 +169,8 @@ class _Cursors:
                 return None
             try:
                 return picker.take(rows)
+            except MissingRows:
+                raise self._too_few_rows(name) from None
             except OddPage:
                 self._pickers[name] = None
                 return None
@@ -165,21 +202,14 @@ class _Cursors:
         # A text column that is stored as a few codes is far cheaper to read as those than as its strings.
         is_coded = is_text and len(chunks) == 1 and chunks[0].has_dictionary_page
         is_coded = is_coded and chunks[0].total_uncompressed_size < _CODED_BYTES * chunks[0].num_values
-        batches = self._reader(piece_rows, is_coded).iter_batches(piece_rows, part.groups, leaves, False)
-        arrays = (batch.column(0) for batch in batches)
+        if is_coded not in self._readers:
+            self._readers[is_coded] = part.open_reader(self._handle, is_coded)
+        arrays = part.arrays(self._readers[is_coded], name, part.batch_ends, piece_rows)
         if part.is_wide:
             self._room -= sum(open_column_bytes(part.chunks(leaf), _READ_BYTES) for leaf in leaves)
         if self._room < 0:
             return self._set_aside(arrays)
         return arrays
-
-    def _reader(self, piece_rows: int, is_coded: bool) -> Any:
-        """Columns share readers, as each describes every column anew. A reader has one batch size."""
-        if (piece_rows, is_coded) not in self._readers:
-            part = self._part
-            coded = [part.leaves[field.name][0] for field in part.schema if is_coded and _is_text(field.type)]
-            self._readers[piece_rows, is_coded] = open_reader(self._handle, part.footer, coded)
-        return self._readers[piece_rows, is_coded]
 
     def _set_aside(self, arrays: Iterator[pa.Array]) -> Iterator[pa.Array]:
         """Decode a whole column into scratch space, so that its pages need not stay in memory."""
@@ -195,6 +225,15 @@ class _Cursors:
     @functools.cached_property
     def _spool(self) -> Spool:
         return self._cleanup.enter_context(contextlib.closing(Spool(self._part.resources.tmpdir, 0)))
+
+
+def _with_codes_checked(column: pa.Array) -> pa.Array:
+    """pyarrow passes on a damaged code unchecked."""
+    if pa.types.is_dictionary(column.type) and column.null_count < len(column):
+        codes = pc.min_max(column.indices).as_py()
+        if codes["min"] < 0 or codes["max"] >= len(column.dictionary):
+            raise pa.ArrowInvalid("a code is not in its column's dictionary")
+    return column
 
 
 def _room_for_open_columns(resources: Resources) -> int:

@@ -74,7 +74,7 @@ class Reader:
 
     def __init__(self, data: bytes) -> None:
         self._data = data
-        self._at = 0
+        self.at = 0
 
     def byte(self) -> int:
         return int.from_bytes(self._bytes(1), "little")
@@ -115,14 +115,14 @@ class Reader:
         kind = tag & 0x0F
         if count == _LONG_LIST:
             count = self._varint()
-        return kind, [self._value(kind) for _ in range(count)]
+        return kind, [self._value(kind) for _ in range(min(count, len(self._data)))]
 
     def _bytes(self, size: int) -> bytes:
-        self._at += size
-        return self._data[self._at - size : self._at]
+        self.at += size
+        return self._data[self.at - size : self.at]
 
     def _varint(self) -> int:
-        number, self._at = read_varint(self._data, self._at, len(self._data), _VARINT_64_BYTES)
+        number, self.at = read_varint(self._data, self.at, len(self._data), _VARINT_64_BYTES)
         return number
 
 
