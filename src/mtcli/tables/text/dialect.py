@@ -72,7 +72,7 @@ class Dialect:
     @property
     def keeps_empty_rows(self) -> bool:
         """Whether a line of bare separators is a row. It is in mtcli's output; a spreadsheet exports gaps so."""
-        return any(name.endswith("rejected") for name in self.names)
+        return self.fields > 1 and any(name.endswith("rejected") for name in self.names)
 
 
 class _Score(NamedTuple):
