@@ -178,10 +178,10 @@ def name_files(names: list[str]) -> None:
 def _tests(summary: dict[str, Any]) -> str:
     asides = []
     if summary["missing"]:
-        asides.append(f"{summary['missing']:,} rows without a p-value")
+        asides.append(f"{counted(summary['missing'], 'row')} without a p-value")
     if summary["filtered"]:
         filters = [flag_of(name) for name in ("where", "once_per") if summary.get(name)]
-        asides.append(f"{summary['filtered']:,} rows left out by {' and '.join(filters)}")
+        asides.append(f"{counted(summary['filtered'], 'row')} left out by {' and '.join(filters)}")
     tests = f"{summary['tests']:,} tests"
     return f"{tests} ({'; '.join(asides)})" if asides else tests
 
