@@ -66,7 +66,7 @@ def test_batches_threads_passes_and_missing_rows_change_nothing(every_row, tiny_
     expected = mtcli.ihw(WHOLE, splits=4, all=every_row, threads=1, **QUICK)
     gaps = pl.concat([WHOLE[:500], WHOLE[:150].with_columns(pvalue=None), WHOLE[500:]], how="vertical_relaxed")
     cells = tally.choose_grid(tally.Layout(None, ()), len(WHOLE), 0.1).cells
-    monkeypatch.setattr(tally, "_MOST_COUNTERS", int(2.5 * len(expected.weights) * 5 * cells))
+    monkeypatch.setattr(tally, "MOST_COUNTERS", int(2.5 * len(expected.weights) * 5 * cells))
     tiny_buffers()
     found = mtcli.ihw(gaps, splits=4, all=every_row, threads=2, **QUICK)
     assert_frame_equal(found.table.drop_nulls("pvalue"), expected.table, check_exact=True)
