@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli.errors import DataError
+from mtcli.runtime.forking import check_polars_can_run
 
 _TIMES_AT_ONCE = 1 << 16
 _RUN_OF_PRESENT_ROWS = re.compile(rb"[\x80-\xff]{0,4}[\x00-\x7f]\x01")  # a count, and the level 1
@@ -87,6 +88,7 @@ def read_with_polars(path: str, schema: pa.Schema, name: str, rows: range, most_
     """Some rows of one column, in pieces of up to `most_rows`."""
     import polars as pl
 
+    check_polars_can_run()
     index = schema.get_field_index(name)
     with open(path, "rb") as file:
         for start in range(rows.start, rows.stop, most_rows):
