@@ -48,8 +48,10 @@ class Placement:
             self.rejected[places] = rejected
             if self.padj is not None:
                 self.padj[places] = batch[prefix + "padj"].to_numpy(zero_copy_only=False)
-            # Taking rows copies them, so that they share no buffer with an input that may be edited later.
-            return batch.take(np.flatnonzero(rejected | every_row))
+            # Either way the rows are copied, so that they share no buffer with an input that may be edited later.
+            if every_row:
+                return pa.concat_batches([batch, batch.slice(0, 0)])
+            return batch.take(np.flatnonzero(rejected))
 
         return ForwardingWriter([(writer, schema)], record)
 
