@@ -39,6 +39,7 @@ class Room:
         self._threads = allotted.threads
         self._memory = allotted.memory or resources.available_memory()
         self._limit = "this job has" if given is None else f"--memory {given}"
+        self._set_aside = allotted.held
         self.held = 0
 
     @contextlib.contextmanager
@@ -61,7 +62,7 @@ class Room:
         A file that is too large is read to its end without being kept, so that the error can name what is enough.
         `spare` bytes are allowed beyond the limit.
         """
-        others = SMALLEST_MEMORY + self.held - spare
+        others = SMALLEST_MEMORY + self._set_aside + self.held - spare
         lock = threading.Lock()
         size = 0
 
