@@ -8,6 +8,7 @@ from mtcli.tables import values
 from mtcli.tables.table import Table
 
 _QTLTOOLS = "phe_id phe_chr phe_from phe_to phe_strd n_var_in_cis dist_phe_var var_id var_chr var_from var_to"
+_QTLTOOLS_GROUPS = _QTLTOOLS.replace("phe_id", "grp_id").replace("phe_strd", "phe_strd phe_id n_phe_in_grp")
 _FIT = "dof1 dof2 bml1 bml2 nom_pval"
 _FASTQTL = "gene_id num_var beta_shape1 beta_shape2"
 _STRAND = "strand"
@@ -33,6 +34,8 @@ LAYOUTS = (
     KnownLayout("QTLtools --nominal", f"{_QTLTOOLS} nom_pval slope best_hit"),
     KnownLayout("QTLtools --nominal", f"{_QTLTOOLS} nom_pval r_squared slope best_hit"),
     KnownLayout("QTLtools --nominal", f"{_QTLTOOLS} nom_pval r_squared slope slope_se best_hit"),
+    KnownLayout("QTLtools --nominal --grp-best", f"{_QTLTOOLS_GROUPS} nom_pval r_squared slope best_hit"),
+    KnownLayout("QTLtools --nominal --grp-best", f"{_QTLTOOLS_GROUPS} nom_pval r_squared slope slope_se best_hit"),
     KnownLayout("QTLtools --permute", f"{_QTLTOOLS} {_FIT} slope adj_emp_pval adj_beta_pval"),
     KnownLayout("QTLtools --permute", f"{_QTLTOOLS} {_FIT} r_squared slope adj_emp_pval adj_beta_pval"),
     KnownLayout("QTLtools --permute", f"{_QTLTOOLS} {_FIT} r_squared slope slope_se adj_emp_pval adj_beta_pval"),
