@@ -20,7 +20,9 @@ from mtcli.tables.join.key_values import Matching
 from mtcli.tables.join.matching import SUFFIXES, KeyPair
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, is_path
+from mtcli.tables.text.dialect import TextOptions
 
+_PHENOTYPE_GROUPS = ("phenotype_id", "group_id")
 _QUOTED = r"""'[^']*'|"[^"]*"|\((?:[^()]|\([^()]*\))*\)"""
 
 
@@ -55,7 +57,7 @@ def join(columns: Columns, data: Any, on: str, uses: Sequence[ColumnUse], number
     sides = [_sides(pair, on) for pair in _split(on, ",")]
     keys = tuple(columns.key(ours, "--on") for ours, _, _ in sides)
     if (remembered := f"join {number}") not in table.memory:  # the parts of --each share it
-        file = context.open_table(data)
+        file = context.open_table(data, _text_options(context, [theirs for _, theirs, _ in sides]))
         name = file.name if is_path(data) else f"table {number}"
         pairs = [
             KeyPair(key, find(file, theirs, "--on"), asked) for key, (_, theirs, asked) in zip(keys, sides, strict=True)
@@ -69,6 +71,14 @@ def join(columns: Columns, data: Any, on: str, uses: Sequence[ColumnUse], number
         _check_spelling(table, name, joined, key_names)
         table.memory[remembered] = OutsideColumns("--join", name, on=on, keys=keys, derived=joined, flag=joined.flag)
     return table.memory[remembered]
+
+
+def _text_options(context: Context, key_names: Sequence[str]) -> TextOptions:
+    """tensorQTL's file of phenotype groups has no header. Its columns go by the names in that tool's manual."""
+    phenotype, group = _PHENOTYPE_GROUPS
+    if list(key_names) == [phenotype] and str(context.options.gene_col).endswith(group):
+        return TextOptions(unwritten_names=_PHENOTYPE_GROUPS)
+    return TextOptions()
 
 
 def _split(text: str, mark: str) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mtcli import limits
 from mtcli.errors import DataError, UsageError
@@ -34,6 +34,7 @@ class TextOptions:
     encoding: str | None = None
     is_p_name: Callable[[str], bool] | None = None  # a p-value's name tells the header from a title
     sheet: str | None = None  # of a spreadsheet
+    unwritten_names: tuple[str, ...] = ()  # a file of as many columns has no header, unless that has one of them
 
     @property
     def describe_a_layout(self) -> bool:
@@ -104,6 +105,9 @@ def detect_dialect(lines: Sequence[str], file: str, options: TextOptions) -> Dia
     if best.fields > limits.COLUMNS:
         raise DataError(f"{file} has {best.fields:,} columns; the limit is {limits.COLUMNS:,}. Keep those you need.")
     names = _complete_names(best)
+    if _lacks_header(names, options):
+        best = replace(best, header=None)
+        names = list(options.unwritten_names)
     if columns:
         if len(columns) not in (len(names), best.fields):
             raise DataError(
@@ -125,6 +129,12 @@ def detect_dialect(lines: Sequence[str], file: str, options: TextOptions) -> Dia
         repeats=tuple(line.text for line in reversed(titles)),
         decimal_comma=marks[","] > marks["."] and not vcf,
     )
+
+
+def _lacks_header(names: Sequence[str], options: TextOptions) -> bool:
+    """Without numbers, nothing else tells a header from a row."""
+    expected = options.unwritten_names
+    return len(names) == len(expected) and not any(name.lstrip("#").casefold() in expected for name in names)
 
 
 def _check_no_row_is_enclosed(titles: list[SampledLine], reading: _SeparatorTrial, file: str) -> None:
