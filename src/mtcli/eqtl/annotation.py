@@ -20,6 +20,7 @@ DISTANCE = "distance"
 FOLD = "mtcli_fold"
 SNP_CHROM = "mtcli_snp_chrom"
 SNP_POSITION = "mtcli_snp_position"
+GENE_ROW = "mtcli_gene_row"  # in the gene file, or -1
 _NO_SNP = "mtcli_no_snp"
 _NO_GENE = "mtcli_no_gene"
 _SCATTERED = "mtcli_scattered"
@@ -40,7 +41,7 @@ class Annotation:
     distance: str
     cis_tests: int
     gives_places: bool  # True to compute the SNPs' own too
-    helpers = (FOLD, SNP_CHROM, SNP_POSITION, _NO_SNP, _NO_GENE, _SCATTERED)
+    helpers = (FOLD, SNP_CHROM, SNP_POSITION, GENE_ROW, _NO_SNP, _NO_GENE, _SCATTERED)
 
     @property
     def fields(self) -> list[pa.Field]:
@@ -59,6 +60,7 @@ class Annotation:
             self.chrom: of_gene(self.genome.genes.chromosome, self.genome.chromosomes),
             self.distance: pa.array(gaps, from_pandas=True).cast(self.fields[1].type),
             FOLD: of_gene(self.fold_of_gene, self.fold_names),
+            GENE_ROW: pa.array(genes),
             _NO_SNP: from_flags(snps < 0),
             _NO_GENE: from_flags(genes < 0),
         }

@@ -15,21 +15,33 @@ from mtcli.tables.table import Table, TableBatch
 
 PLINK_MAGIC = b"\x6c\x1b"
 COLUMNS = PlaceColumns("chromosome", "start", "end", is_zero_based=True)
+NAME = "name"
+NAME_FIELD = 3
 
 
-def open_bed(source: ByteSource, head: Head, with_names: bool) -> LeadingFields:
-    fields = {COLUMNS.chromosome: 0, COLUMNS.start: 1, COLUMNS.end: 2}
-    if with_names:
-        fields["name"] = 3
-    has_bare_header = bool(head.rows) and starts_like_bed(head.rows[0])
-    return LeadingFields(source, "BED", fields, head.has_tabs, head.first_row + has_bare_header)
+def open_bed(source: ByteSource, head: Head, beside_places: dict[str, int]) -> LeadingFields:
+    fields = {COLUMNS.chromosome: 0, COLUMNS.start: 1, COLUMNS.end: 2} | beside_places
+    return LeadingFields(source, "BED", fields, head.has_tabs, head.first_row + _has_bare_header(head))
+
+
+def _has_bare_header(head: Head) -> bool:
+    return bool(head.rows) and starts_like_bed(head.rows[0])
+
+
+def further_fields(head: Head) -> dict[str, int]:
+    """The places of the first few columns after the name, which are numbered if there is no header."""
+    header = head.rows[0] if _has_bare_header(head) else head.comment
+    if not starts_like_bed(header):
+        header = [f"column_{place + 1}" for place in range(len(head.rows[0]))]
+    taken = (COLUMNS.chromosome, COLUMNS.start, COLUMNS.end, NAME)
+    return {name: place for place, name in enumerate(header) if place > NAME_FIELD and name not in taken}
 
 
 def read_intervals(source: ByteSource, room: Room) -> Places:
     """The intervals of a file that is known to be BED. It needs no column of names."""
     if source.head(2) == PLINK_MAGIC:
         raise DataError(f"{source.name} holds PLINK's binary genotypes, not intervals. Give a BED file of text.")
-    table = Table([open_bed(source, read_head(source), with_names=False)], [{}], [source])
+    table = Table([open_bed(source, read_head(source), {})], [{}], [source])
     remedy = "BED starts with chromosome, start and end."
 
     def convert(batch: TableBatch) -> tuple[Places, int]:

@@ -1,7 +1,7 @@
 """Finds the columns of a table of locations: by their names, or else in Matrix eQTL's order."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mtcli.eqtl.places import PlaceColumns
@@ -20,6 +20,9 @@ _GENE_ID = r"(ensembl)?(gene|phenotype|phe|probe|feature|moleculartrait)(stable)
 _GENE_ID += "|id|pid|name|symbol|hgncsymbol"
 _ZERO_BASED = r"(chrom|tx)start"  # UCSC's names
 _NO_ID = r"strand|score|length|width"
+QTLTOOLS_GROUP = "grp_id"  # what QTLtools' results call the fifth column of its BED file
+# Columns that may group phenotypes: of tensorQTL, QTLtools and the eQTL Catalogue.
+_GROUPS = ("group_id", QTLTOOLS_GROUP, "gid", "molecular_trait_object_id", "gene_id")
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,15 @@ class RequiredColumns:
     id_names: str
     columns: tuple[str, ...]  # in Matrix eQTL's order
     has_spans: bool = False  # True to read a variant's end too, where the file has one
+    has_qtltools_groups: bool = False
+    further: Callable[[Sequence[str]], list[str]] | None = None  # picks the other columns to read from their names
 
     @property
     def has_two_ends(self) -> bool:
         return len(self.columns) == 4
+
+    def further_among(self, names: Sequence[str]) -> list[str]:
+        return self.further(names) if self.further else []
 
 
 SNPS = RequiredColumns("--snps", "SNP", _SNP_ID, ("id", "chromosome", "position"))
@@ -43,6 +51,11 @@ GENES = RequiredColumns("--genes", "gene", _GENE_ID, ("id", "chromosome", "left"
 
 def _fitting(names: Sequence[str], pattern: str) -> list[str]:
     return [name for name in names if re.fullmatch(pattern, plain_name(name))]
+
+
+def group_columns(names: Sequence[str]) -> list[str]:
+    """Those whose name says that they may group the phenotypes, the likeliest first."""
+    return [name for group in _GROUPS for name in _fitting(names, plain_name(group))]
 
 
 def names_a_chromosome(names: Sequence[str]) -> bool:

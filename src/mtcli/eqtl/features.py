@@ -30,20 +30,35 @@ class Features:
     ids: pa.Array
     index: IdIndex
     places: Places
+    further: dict[str, pa.Array]  # the other columns that were asked for
     is_renamed: bool = False
 
     def renamed(self, ids: pa.Array) -> "Features":
         return replace(self, ids=ids, index=IdIndex(ids), is_renamed=True)
 
 
-def read_features(
-    table: Table, form: Format, wanted: RequiredColumns, in_results: pa.Array, notes: Notes, room: Room
-) -> Features:
-    """Read a location file. `in_results` are some of the results' ids, which decide between several columns of ids."""
-    candidates, places = _read_rows(table, form, wanted, room)
+@dataclass(frozen=True)
+class LocationRows:
+    """A location file as it was read, before its column of ids is chosen."""
+
+    table: Table
+    form: Format
+    wanted: RequiredColumns
+    candidates: dict[str, pa.Array]  # the columns that may hold the ids
+    further: dict[str, pa.Array]
+    places: Places
+
+
+def to_features(rows: LocationRows, in_results: pa.Array, notes: Notes) -> Features:
+    """`in_results` are some of the results' ids, which decide between several columns of ids."""
+    table = rows.table
+    form = rows.form
+    wanted = rows.wanted
+    candidates = rows.candidates
+    places = rows.places
     if not len(places.left):
-        rows = "rows of the type gene" if form.kind == gff.KIND else "rows"
-        raise DataError(f"{wanted.option} {table.name} has no {rows}. Give the location file that the scan used.")
+        what = "rows of the type gene" if form.kind == gff.KIND else "rows"
+        raise DataError(f"{wanted.option} {table.name} has no {what}. Give the location file that the scan used.")
     if not (wanted.has_two_ends or wanted.has_spans):
         places = replace(places, right=places.left)
     id_column = form.ids[0]
@@ -68,29 +83,37 @@ def read_features(
         note_odd_chromosomes(places, f"{wanted.option} {table.name}", notes)
     if form.kind == gff.KIND:
         notes.note(f"every gene in {table.name} counts as tested, from end to end. Untested genes cost power.")
-    return Features(table.name, form.kind, candidates[id_column], IdIndex(candidates[id_column]), places)
+    ids = candidates[id_column]
+    return Features(table.name, form.kind, ids, IdIndex(ids), places, rows.further)
 
 
-def _read_rows(table: Table, form: Format, wanted: RequiredColumns, room: Room) -> tuple[dict[str, pa.Array], Places]:
-    """Read each column that may hold the ids, and the places."""
+def read_rows(table: Table, form: Format, wanted: RequiredColumns, room: Room) -> LocationRows:
+    """Read each column that may hold the ids, the further ones that are wanted, and the places."""
+    further = wanted.further_among(form.further)
+    names = list(dict.fromkeys([*form.ids, *further]))
     remedy = "Correct it."
     if form.kind == TABLE:
         remedy = f"The columns of {wanted.option} must be {', '.join(wanted.columns)}: in that order, or so named."
 
     def convert(batch: TableBatch) -> tuple[tuple[list[pa.Array], Places], int]:
         filtered = FilteredBatch(batch, None)
-        ids = [as_ids(filtered.raw(column(name))) for name in form.ids]
+        ids = [as_ids(filtered.raw(column(name))) for name in names]
         places = read_places(filtered, form.places, remedy)
         return (ids, places), places.loading_bytes + 3 * sum(some.nbytes for some in ids) // 2
 
     what = f"the locations of {wanted.option} {table.name}"
     batches = room.read(table, convert, what, remedy=f"list only the tested {wanted.noun}s", spare=SPARE_BYTES)
-    candidates = {
-        name: pa.concat_arrays([_NO_IDS, *(ids[at] for ids, _ in batches)]) for at, name in enumerate(form.ids)
-    }
+    columns = {name: pa.concat_arrays([_NO_IDS, *(ids[at] for ids, _ in batches)]) for at, name in enumerate(names)}
     place_pieces = [places for _, places in batches]
     batches.clear()  # so that the ids are not held twice
-    return candidates, Places.joined(place_pieces)
+    return LocationRows(
+        table,
+        form,
+        wanted,
+        candidates={name: columns[name] for name in form.ids},
+        further={name: columns[name] for name in further},
+        places=Places.joined(place_pieces),
+    )
 
 
 def _agreement(in_results: pa.Array, ids: pa.Array) -> tuple[int, int]:

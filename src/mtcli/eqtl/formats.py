@@ -8,6 +8,7 @@ from typing import Any
 
 from mtcli.eqtl import bed, gff, vcf
 from mtcli.eqtl.column_names import (
+    QTLTOOLS_GROUP,
     RequiredColumns,
     find_columns,
     has_suffix,
@@ -47,6 +48,7 @@ class Format:
     kind: str
     ids: tuple[str, ...]  # the columns that may hold the ids, the likeliest first
     places: PlaceColumns
+    further: tuple[str, ...] = ()  # the columns that may say more of each row, such as its group
     doubt: str | None = None  # what had to be assumed, in words that follow the file's name
 
 
@@ -90,7 +92,7 @@ def _as_table(table: Table, wanted: RequiredColumns) -> tuple[Table, Format]:
             "has the columns of BED, but nothing else says that it is BED, so its starts are taken to count from 1. "
             "If they count from 0, put # before the header; if from 1, put the ids first."
         )
-    return table, Format(TABLE, tuple(ids), places, doubt)
+    return table, Format(TABLE, tuple(ids), places, tuple(names), doubt)
 
 
 def _tell(source: ByteSource, wanted: RequiredColumns) -> tuple[File, Format] | None:
@@ -104,7 +106,7 @@ def _tell(source: ByteSource, wanted: RequiredColumns) -> tuple[File, Format] | 
     head = read_head(source)
     if gff.is_gff(head):
         _check_holds(source, wanted, gff.KIND, genes=True)
-        return gff.GeneRows(source), Format(gff.KIND, gff.IDS, gff.COLUMNS)
+        return gff.GeneRows(source), Format(gff.KIND, gff.IDS, gff.COLUMNS, gff.IDS)
     if variants := _variant_fields(source.name, head):
         kind, fields = variants
         _check_holds(source, wanted, kind, genes=False)
@@ -119,7 +121,11 @@ def _tell(source: ByteSource, wanted: RequiredColumns) -> tuple[File, Format] | 
             "has no header, and is read as BED, whose starts count from 0. If that is right, end its name in .bed; "
             "if they count from 1, put the ids first."
         )
-    return bed.open_bed(source, head, with_names=True), Format(BED, ("name",), bed.COLUMNS, doubt)
+    further = bed.further_fields(head)
+    if wanted.has_qtltools_groups and further:
+        further = {QTLTOOLS_GROUP: bed.NAME_FIELD + 1} | further
+    fields = {bed.NAME: bed.NAME_FIELD} | {name: further[name] for name in wanted.further_among(list(further))}
+    return bed.open_bed(source, head, fields), Format(BED, (bed.NAME,), bed.COLUMNS, tuple(further), doubt)
 
 
 def _check_holds(source: ByteSource, wanted: RequiredColumns, kind: str, genes: bool) -> None:

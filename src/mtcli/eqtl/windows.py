@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtcli.arrays import Codes, Floats
+from mtcli.eqtl.column_names import QTLTOOLS_GROUP
 from mtcli.eqtl.features import Features
 from mtcli.eqtl.result_ids import SAMPLE_ROWS
 from mtcli.notes import Notes
 from mtcli.tables import values
-from mtcli.tables.ids import as_ids
+from mtcli.tables.ids import IdIndex, as_ids
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table, TableBatch
 
@@ -17,6 +18,27 @@ from mtcli.tables.table import Table, TableBatch
 def is_of_qtltools(results: Table) -> bool:
     """QTLtools tests each variant that overlaps the window with any of its bases."""
     return {"phe_id", "var_id"} <= set(results.schema.names)
+
+
+def has_qtltools_groups(results: Table) -> bool:
+    return is_of_qtltools(results) and QTLTOOLS_GROUP in results.schema.names
+
+
+def at_first_of_group(genes: Features, notes: Notes) -> Features:
+    """With --grp-best, QTLtools tests all phenotypes of a group in the window of the first."""
+    if QTLTOOLS_GROUP not in genes.further:
+        return genes
+    groups = genes.further[QTLTOOLS_GROUP]
+    first = IdIndex(groups).find(groups)
+    places = genes.places
+    moved = replace(
+        places, chromosomes=places.chromosomes.take(first), left=places.left[first], right=places.right[first]
+    )
+    if (moved.left != places.left).any() or (moved.right != places.right).any():
+        notes.note(
+            f"QTLtools tests a group in the window of its first phenotype in {genes.file}, so distances are from that."
+        )
+    return replace(genes, places=moved)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from mtcli.study.cut.locations import plan_with_locations
 from mtcli.study.cut.shard_format import is_shard
 from mtcli.study.cut.shards import plan_with_shards
 from mtcli.study.groups import totals
+from mtcli.study.groups.advice import note_if_parts_of_genes
 from mtcli.study.groups.column import choose_group
 from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design, EveryRow, Plan, Totals
@@ -143,6 +144,7 @@ def _plan_with_rows(context: Context, table: Table, design: Design) -> Plan:
     group = None
     if context.command.decides_groups:
         group = choose_group(columns)
+        note_if_parts_of_genes(columns, group)
     try:
         covariates = design.covariates(columns, fold, group)
     except NoCovariate as error:

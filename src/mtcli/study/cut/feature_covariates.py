@@ -1,7 +1,7 @@
 """Covariates of the SNPs or the genes of location files, and the exact number of tests in each of their bins."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from mtcli.errors import UsageError
 from mtcli.study.columns.resolving import Columns, OutsideColumns
 from mtcli.tables.arrow import MemoryTable
 from mtcli.tables.filtered import FilteredBatch
-from mtcli.tables.table import Table
+from mtcli.tables.table import Table, TableBatch
 from mtcli.tables.values import Labels, joined_values
 
 
@@ -31,6 +31,10 @@ class FeatureCovariate:
 
 def evaluate(columns: Columns, annotation: Annotation, counter: PairCounter, covariate: Covariate) -> FeatureCovariate:
     """Evaluates a covariate for each SNP or gene, from the same joins and intervals that give the rows theirs."""
+
+    def read(batch: TableBatch) -> Values:
+        return read_covariate(FilteredBatch(batch, None), covariate)
+
     genome = annotation.genome
     used = set(covariate.expression.columns)
     sources = [source for source in columns.outside if used & set(source.names)]
@@ -38,9 +42,8 @@ def evaluate(columns: Columns, annotation: Annotation, counter: PairCounter, cov
     if used <= {name for source in sources for name in source.names}:
         if keys <= {*annotation.snp.columns, SNP_CHROM, SNP_POSITION}:
             places = annotation.places_of(np.arange(len(genome.snp_ids), dtype=np.int32))
-            return FeatureCovariate(
-                True, _read(columns, {annotation.snp.text: genome.snp_ids} | places, sources, covariate)
-            )
+            snps = {annotation.snp.text: genome.snp_ids} | places
+            return FeatureCovariate(True, read_per_feature(columns, snps, sources, read))
         if annotation.gene.sql is None and keys <= set(annotation.gene.columns):
             if genome.has_respelled_genes:
                 raise UsageError(
@@ -48,7 +51,7 @@ def evaluate(columns: Columns, annotation: Annotation, counter: PairCounter, cov
                     f"genes with a row would find their {covariate.name}. Give the location file that the scan used."
                 )
             ids = genome.gene_ids.take(counter.genes)
-            return FeatureCovariate(False, _read(columns, {annotation.gene.text: ids}, sources, covariate))
+            return FeatureCovariate(False, read_per_feature(columns, {annotation.gene.text: ids}, sources, read))
     raise UsageError(
         f"location files cannot count the tests without a row by {covariate.name}. They count by "
         f"{annotation.distance}, by --bed, and by columns from --join, each with --on {annotation.snp.text} or with "
@@ -56,14 +59,18 @@ def evaluate(columns: Columns, annotation: Annotation, counter: PairCounter, cov
     )
 
 
-def _read(
-    columns: Columns, features: dict[str, pa.Array], sources: Sequence[OutsideColumns], covariate: Covariate
+def read_per_feature(
+    columns: Columns,
+    features: dict[str, pa.Array],
+    sources: Sequence[OutsideColumns],
+    read: Callable[[TableBatch], Values],
 ) -> Values:
+    """Reads a table of SNPs or genes as if they were rows of the results, with the columns that `sources` add."""
     table = Table([MemoryTable(pa.table(features), columns.context.resources)], [{}], [])
     for source in sources:
         table = table.with_derived(source.derived)
     table.files[0].name = "the location files"
-    return joined_values(table.read(lambda batch: read_covariate(FilteredBatch(batch, None), covariate)))
+    return joined_values(table.read(read))
 
 
 def add_to_margins(margins: Margins, place: int, feature: FeatureCovariate, tests_of_genes: Ints) -> None:

@@ -14,41 +14,31 @@ from mtcli.engine.margins import LabelCounts, Margins
 from mtcli.engine.passes.first_pass import check_levels
 from mtcli.engine.passes.tally import Layout
 from mtcli.eqtl.annotation import CHROM, DISTANCE, FOLD, SNP_CHROM, SNP_POSITION, Annotation
-from mtcli.eqtl.chromosomes import spelled_as_genes, unshared_chromosomes
-from mtcli.eqtl.column_names import GENES, SNPS, RequiredColumns
-from mtcli.eqtl.features import Features, read_features
-from mtcli.eqtl.formats import Format, open_locations
-from mtcli.eqtl.locations import Genome, place, without_position_zero
+from mtcli.eqtl.chromosomes import unshared_chromosomes
+from mtcli.eqtl.locations import Genome, place
 from mtcli.eqtl.pairs import DEFAULT_CIS_DISTANCE, PairCounter, Pairs
 from mtcli.eqtl.positions import Positions
-from mtcli.eqtl.result_ids import SAMPLE_ROWS, distinct_ids, spelled_as_in_results
-from mtcli.eqtl.windows import OwnDistances, is_of_qtltools, shrunk_to_tss
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.options import Options
 from mtcli.notes import Notes
 from mtcli.study.bins import BinRequest, choose_bins
 from mtcli.study.columns.covariates import choose_covariates, default_covariates
-from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.resolving import Columns
-from mtcli.study.columns.roles import Roles
 from mtcli.study.columns.tested import choose_tested
 from mtcli.study.context import Context
 from mtcli.study.cut import feature_covariates
 from mtcli.study.cut.feature_covariates import FeatureCovariate
+from mtcli.study.cut.location_files import Grouping, LocationFiles, looks_up_by_id, read_location_files
 from mtcli.study.folds import NEIGHBOURS, folds_by_label
 from mtcli.study.joins.adding import with_outside
 from mtcli.study.plan import Design, Plan, Totals
 from mtcli.study.summary import StudySummary
-from mtcli.tables.columns import listed, plain_name
-from mtcli.tables.held import Room
-from mtcli.tables.sql import expressions
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
 from mtcli.tables.values import Labels, canonical
 from mtcli.verdicts import Check
 
 _BESIDE_OWN = "location_"  # before the name of an added column, where the results have one of that name
-_MATRIX_EQTL_STATISTICS = ("tstat", "ftest", "statistic")
 _SNP_POSITIONS = Positions(Expression.of_column(SNP_CHROM), Expression.of_column(SNP_POSITION))
 ACROSS = "pairs across chromosomes tie the folds together, as each SNP is tested in all of them"
 
@@ -74,6 +64,7 @@ class LocatedInput:
     gene_folds: _FoldsOfGenes
     origin: str
     summary: StudySummary
+    grouping: Grouping
 
 
 def plan_with_locations(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
@@ -95,30 +86,23 @@ def plan_with_locations(context: Context, table: Table, design: Design, cut: flo
 def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     """Reads the location files, counts their pairs, and gives the rows a chromosome, a distance and a fold."""
     options = context.options
-    roles = Roles(table)
     pairs = _pairs(options)
-    snp = _id_column(table, roles, Meaning.VARIANT, "SNP")
-    if options.gene_col is None:
-        gene = _id_column(table, roles, Meaning.GENE, "gene")
-    else:
-        gene = expressions.resolve(table, options.gene_col, "--gene-col")
     chrom, distance = (_free_name(context.notes, table, name) for name in (CHROM, DISTANCE))
-    _check_options(options, design, gene, chrom, distance)
+    _check_options(options, design, distance)
     columns = choose_tested(context, table)
 
-    snp_rows, gene_rows = _read_location_files(context, table, snp, gene)
-    if _is_of_matrix_eqtl(table, snp) and pairs.kind in ("cis", "trans"):
-        snp_rows, gene_rows = without_position_zero(snp_rows, gene_rows, context.notes)
-    genome = place(snp_rows, gene_rows, _looks_up_by_id(snp), context.notes)
+    files = read_location_files(context, table)
+    _check_fold(design, files, chrom)
+    genome = place(files.snps, files.genes, looks_up_by_id(files.snp), context.notes)
     counter = PairCounter(genome, pairs, context.resources.threads)
     tests = counter.up_to(np.inf) + counter.across()
     if not tests.any():
-        mismatch = unshared_chromosomes(snp_rows, gene_rows)
+        mismatch = unshared_chromosomes(files.snps, files.genes)
         raise DataError(
             f"the location files give no pair for --pairs {pairs.kind}: {mismatch}. Check both, and --cis-dist."
         )
 
-    gene_folds = _label_genes(context.notes, design, genome, counter, tests=tests, gene=gene, chrom=chrom)
+    gene_folds = _label_genes(context.notes, design, genome, counter, tests=tests, gene=files.gene, chrom=chrom)
     fold_of_row = np.zeros(len(genome.gene_ids), np.int32)
     fold_of_row[counter.genes] = gene_folds.labels.codes
     lengths = (genome.snps.left, genome.snps.right, genome.genes.left, genome.genes.right, np.array(pairs.cis_distance))
@@ -129,8 +113,8 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     annotation = Annotation(
         genome,
         pairs,
-        snp,
-        gene,
+        files.snp,
+        files.gene,
         fold_of_gene=fold_of_row,
         fold_names=fold_names,
         whole_positions=is_whole,
@@ -149,7 +133,7 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     reader = replace(columns.reader(covariates, fold), checks=(annotation,))
 
     origin = f"the location files with --pairs {pairs.kind}"
-    summary: StudySummary = {"snps": snp_rows.file, "genes": gene_rows.file, "fold_col": None}
+    summary: StudySummary = {"snps": files.snps.file, "genes": files.genes.file, "fold_col": None}
     if pairs.kind in ("cis", "trans"):
         origin += f" and --cis-dist {pairs.cis_distance:,.0f}"
         summary["cis_dist"] = pairs.cis_distance
@@ -164,6 +148,7 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
         gene_folds=gene_folds,
         origin=origin,
         summary=summary,
+        grouping=files.grouping,
     )
 
 
@@ -174,62 +159,6 @@ def _feature(
     if covariate.name == annotation.distance:
         return None
     return feature_covariates.evaluate(columns, annotation, counter, covariate)
-
-
-def _read_location_files(
-    context: Context, results: Table, snp: Expression, gene: Expression
-) -> tuple[Features, Features]:
-    notes = context.notes
-    room = Room.beside(results, context.resources, context.options.memory)
-    context.cleanup.enter_context(room.for_now())  # each part of --each reads them anew
-    wanted_snps = replace(SNPS, has_spans=is_of_qtltools(results))
-    snp_table, snp_format = _open(context, context.options.snps, wanted_snps)
-    gene_table, gene_format = _open(context, context.options.genes, GENES)
-    own_distances = _own_distances(results, snp, gene) if gene_format.places.is_zero_based else None
-    if wanted_snps.has_spans or own_distances:
-        gene_format = replace(gene_format, places=replace(gene_format.places, is_literal=True))
-
-    some_snps = pa.array([], pa.large_string())
-    if len(snp_format.ids) > 1:
-        some_snps = distinct_ids(results, snp, SAMPLE_ROWS)
-    snps = read_features(snp_table, snp_format, wanted_snps, in_results=some_snps, notes=notes, room=room)
-
-    some_genes = distinct_ids(results, gene, SAMPLE_ROWS)
-    genes = read_features(gene_table, gene_format, GENES, in_results=some_genes, notes=notes, room=room)
-    respelled = spelled_as_in_results(genes.ids, genes.file, results, gene, sample=some_genes, notes=notes)
-    if respelled is not None:
-        genes = genes.renamed(respelled)
-    if own_distances:
-        genes = shrunk_to_tss(snps, genes, own_distances, notes)
-    return spelled_as_genes(snps, genes, notes), genes
-
-
-def _own_distances(results: Table, snp: Expression, gene: Expression) -> OwnDistances | None:
-    """tensorQTL's start_distance is none of them, as its window takes in the whole gene."""
-    name = Roles(results).first(Meaning.DISTANCE)
-    if (
-        name is None
-        or plain_name(name) == "startdistance"
-        or is_of_qtltools(results)
-        or _is_of_matrix_eqtl(results, snp)
-    ):
-        return None
-    return OwnDistances(results, snp, gene, Expression.of_column(name))
-
-
-def _looks_up_by_id(snp: Expression) -> bool:
-    """Matrix eQTL does, and other eQTL tools do not call a variant SNP."""
-    return plain_name(snp.text) in ("snp", "snps")
-
-
-def _is_of_matrix_eqtl(results: Table, snp: Expression) -> bool:
-    return _looks_up_by_id(snp) and any(plain_name(name) in _MATRIX_EQTL_STATISTICS for name in results.schema.names)
-
-
-def _open(context: Context, data: object, wanted: RequiredColumns) -> tuple[Table, Format]:
-    table, form = open_locations(data, wanted, context.resources, context.cleanup)
-    context.note_inputs(table.sources)
-    return table, form
 
 
 def _covariates(columns: Columns, design: Design, distance: str) -> tuple[Covariate, ...]:
@@ -255,16 +184,6 @@ def _pairs(options: Options) -> Pairs:
     return Pairs(kind, cis_dist)
 
 
-def _id_column(table: Table, roles: Roles, meaning: Meaning, usual: str) -> Expression:
-    name = roles.first(meaning)
-    if name is None:
-        raise DataError(
-            f"{table.name} has no column {usual} to look up in the location files. Its columns are "
-            f"{listed(table.schema.names)}. Rename one, or name them all with --columns."
-        )
-    return Expression.of_column(name)
-
-
 def _free_name(notes: Notes, table: Table, name: str) -> str:
     """Names an added column. The results' own is never used in its place: the tests without a row have none."""
     taken = {column.casefold() for column in table.schema.names}
@@ -281,7 +200,7 @@ def has_genes_as_folds(design: Design) -> bool:
     return design.fold_col is not None and design.fold_col.casefold() not in (CHROM, _BESIDE_OWN + CHROM)
 
 
-def _check_options(options: Options, design: Design, gene: Expression, chrom: str, distance: str) -> None:
+def _check_options(options: Options, design: Design, distance: str) -> None:
     reason = "cannot be applied to tests that have no row; filter the location files instead"
     validate.refuse_given(reason, where=options.where)
     covariates = {str(name).casefold() for name in validate.as_list(design.covariate_col)}
@@ -291,8 +210,12 @@ def _check_options(options: Options, design: Design, gene: Expression, chrom: st
             f"location files count tests by {DISTANCE} alone. For a covariate of the SNPs or the genes, give its file "
             "with --join; for any other, use --counts."
         )
-    if design.fold_col is not None and design.fold_col.casefold() not in (CHROM, chrom, gene.text.casefold()):
-        raise UsageError(f"location files count tests by {CHROM} or by {gene.text}. For other folds, use --counts.")
+
+
+def _check_fold(design: Design, files: LocationFiles, chrom: str) -> None:
+    gene = files.grouping.gene_col or files.gene.text
+    if design.fold_col is not None and design.fold_col.casefold() not in (CHROM, chrom, gene.casefold()):
+        raise UsageError(f"location files count tests by {CHROM} or by {gene}. For other folds, use --counts.")
 
 
 def _label_genes(

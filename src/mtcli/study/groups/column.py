@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from mtcli.engine.key_columns import KeyReader
+from mtcli.eqtl.phenotype_ids import STRAY_REPEATS
 from mtcli.errors import ColumnError, DataError
 from mtcli.study.advice import reading_options, suggested
 from mtcli.study.columns.meanings import Meaning
@@ -10,8 +11,6 @@ from mtcli.study.columns.resolving import Columns
 from mtcli.study.plan import Plan
 from mtcli.tables.columns import listed
 from mtcli.tables.sql.expressions import Expression
-
-_STRAY_REPEATS = 1.1  # rows a gene; in a table of genes, a few names repeat
 
 
 def choose_group(columns: Columns) -> Expression:
@@ -42,7 +41,7 @@ def note_pairs_are_not_genes(plan: Plan) -> None:
     if group is None:
         return
     is_cut_scan = plan.is_cut and plan.columns.first(Meaning.VARIANT) is not None
-    if is_cut_scan or plan.columns.roles.rows_per_value(group.text) > _STRAY_REPEATS:
+    if is_cut_scan or plan.columns.roles.rows_per_value(group.text) > STRAY_REPEATS:
         plan.notes.note(
             f"the error rate covers pairs, not genes: among the values of {group.text} in these discoveries, a far "
             "larger share can be false. To report genes, use mtcli genes."

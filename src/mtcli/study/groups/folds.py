@@ -10,6 +10,7 @@ from mtcli.engine.folds import DEFAULT_FOLDS, GroupFolds, HashedFolds, hash_name
 from mtcli.engine.groups.index import GroupIndex
 from mtcli.engine.margins import LabelCounts
 from mtcli.errors import DataError
+from mtcli.notes import counted
 from mtcli.study.columns.resolving import Columns
 from mtcli.study.folds import NEIGHBOURS, folds_by_label
 from mtcli.tables.table import Table
@@ -67,6 +68,19 @@ def check_one_fold_each(table: Table, catalogue: pa.Table, given: str | None) ->
             f"the gene {group['gene']} is in two folds: its tests in {table.name} have {given} = {group['label']} and "
             f"{group['last_label']}. A fold must hold whole genes. Give --fold-col the gene's chromosome, or leave it "
             "out, and the genes are split for you."
+        )
+
+
+def check_one_chromosome_each(columns: Columns, catalogue: pa.Table, given: str | None) -> None:
+    """For groups of a location file's phenotypes, whose labels are the chromosomes. `given` is --fold-col."""
+    check_one_fold_each(columns.table, catalogue, given)
+    straddling = _straddling(catalogue)
+    if len(straddling):
+        group = straddling.slice(0, 1).to_pylist()[0]
+        columns.context.notes.warn(
+            f"the phenotypes of {counted(len(straddling), 'gene')} lie on several chromosomes, such as those of "
+            f"{group['gene']} on {group['label']} and {group['last_label']}, so chromosomes cannot be the folds. "
+            "If they only share a name, as clusters that were numbered apart do, put the chromosome into --gene-col."
         )
 
 

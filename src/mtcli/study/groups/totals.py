@@ -11,7 +11,7 @@ from mtcli.engine.bins import Bins
 from mtcli.engine.cell_counts import CellCounts
 from mtcli.engine.groups.catalogue import CATALOGUE, CatalogueMerger
 from mtcli.engine.groups.index import GroupIndex, GroupLayout
-from mtcli.engine.key_columns import KeyReader, Keys
+from mtcli.engine.key_columns import KeyReader, Keys, text_of
 from mtcli.errors import DataError
 from mtcli.study.columns.resolving import Columns
 from mtcli.study.context import Context
@@ -19,9 +19,11 @@ from mtcli.study.cut import counts_table, feature_covariates, locations
 from mtcli.study.cut.cell_totals import lay_out_cells
 from mtcli.study.cut.shard_format import read_genes, read_shard
 from mtcli.study.cut.shards import open_shards
+from mtcli.study.groups.advice import note_if_listed_parts_of_genes, note_if_parts_of_genes
 from mtcli.study.groups.bins import check_size, choose_group_bins
 from mtcli.study.groups.column import check_has_groups, choose_group
-from mtcli.study.groups.folds import choose_group_folds, index_of
+from mtcli.study.groups.folds import check_one_chromosome_each, choose_group_folds, index_of
+from mtcli.study.groups.phenotypes import group_phenotypes
 from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design, Plan, Totals
 from mtcli.study.summary import StudySummary
@@ -29,7 +31,6 @@ from mtcli.tables.columns import lookup
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
-from mtcli.tables.values import canonical
 from mtcli.verdicts import Check
 
 
@@ -37,18 +38,20 @@ def plan_with_locations(context: Context, table: Table, design: Design, cut: flo
     located = locations.locate(context, table, replace(design, has_folds=False))
     genome = located.annotation.genome
     counter = located.counter
-    group = located.annotation.gene
-    names = canonical(genome.gene_ids.take(counter.genes)).fill_null("(unnamed)")
-    by_name = locations.has_genes_as_folds(design)
-    if by_name:
+    grouped = group_phenotypes(located)
+    note_if_listed_parts_of_genes(located)
+    names = grouped.names
+    if locations.has_genes_as_folds(design):
         labels = names
-        fold_name = group.text
+        fold_name = text_of(grouped.reader.group)
     else:
         labels = genome.chromosomes.take(genome.genes.chromosome[counter.genes])
         fold_name = None
     positions = pa.array(genome.genes.left[counter.genes], from_pandas=True)
     catalogue = _merged(pa.table([names, located.tests, labels, labels, positions], schema=CATALOGUE))
     groups = index_of(catalogue)
+    numbers = groups.find(names)  # the group of each of the counter's genes; -1 if it has no tests
+    check_one_chromosome_each(located.columns, catalogue, design.fold_col)
     folds = choose_group_folds(located.columns, catalogue, fold_name, design.folds)
     if counter.across().any():
         context.notes.record(Check.INDEPENDENT_FOLDS.not_possible(locations.ACROSS))
@@ -60,12 +63,10 @@ def plan_with_locations(context: Context, table: Table, design: Design, cut: flo
         covariate_names = [covariate.name for covariate in located.reader.covariates]
         covariates = choose_group_bins(margins, covariate_names, located.requests, len(catalogue))
         covariates = locations.apart_from_trans(located, covariates)
-        numbers = np.maximum(groups.find(names), 0)  # a group that is not listed has no tests to add
-        tests = feature_covariates.count_tests(counter, covariates, located.features, numbers, len(catalogue))
+        listed = np.maximum(numbers, 0)  # a group that is not listed has no tests to add
+        tests = feature_covariates.count_tests(counter, covariates, located.features, listed, len(catalogue))
     totals = _totals(located.origin, GroupLayout(folds, covariates, groups), tests, cut)
-    return _guarded(
-        Plan(located.columns, replace(located.reader, group=group), design, totals, located.summary), catalogue
-    )
+    return _guarded(Plan(grouped.columns, grouped.reader, design, totals, located.summary), catalogue)
 
 
 def plan_with_counts(context: Context, table: Table, design: Design, cut: float | None) -> Plan:
@@ -73,6 +74,7 @@ def plan_with_counts(context: Context, table: Table, design: Design, cut: float 
     columns = choose_columns(context, table, design)
     fold = columns.fold(design.fold_col)
     group = choose_group(columns)
+    note_if_parts_of_genes(columns, group, "give --counts the tests of each, and pass")
     is_binned = any(lookup(file, name, "--counts") for name in ("upper", "level"))
     wants_bins = any(
         option is not None for option in (design.covariate_col, design.categorical, design.bins, design.breaks)
@@ -137,6 +139,8 @@ def plan_with_shards(context: Context, table: Table, design: Design, cut: float 
     covariates, tests = _by_bin(columns, reader, design, groups, counts, edges=edges, origin=where)
     totals = _totals(origin, GroupLayout(folds, covariates, groups), tests, settings.cut)
     reader = replace(reader, group=Expression(settings.gene, (settings.gene_column,)))
+    if settings.gene in table.schema.names:
+        note_if_parts_of_genes(columns, Expression.of_column(settings.gene), "run mtcli censor again with")
     plan = Plan(columns, reader, design, replace(totals, is_certain=True), summary | {"fold_col": settings.fold})
     return _guarded(plan, catalogue)
 
