@@ -166,3 +166,17 @@ def test_priors_that_cannot_be_listed_are_refused(options, says, tmp_path):
             rows.filter(pl.col("pvalue") < 0.1), priors=tmp_path / "a.tsv", output=tmp_path / "b.tsv", **options
         )
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("gene_col", ["group_id", "substr(gene, 1, 2)"])
+def test_a_group_of_phenotypes_has_the_pairs_of_them_all(gene_col, tmp_path):
+    one_chromosome = {"chr": pl.lit(1)}
+    introns = GENES.with_columns(**one_chromosome, group_id=pl.col("gene").str.slice(0, 2))
+    pairs = SNPS.join(introns.drop("chr"), how="cross").select("SNP", "gene")
+    rows = pairs.with_columns(pvalue=np.random.default_rng(0).random(len(pairs))).filter(pl.col("pvalue") < 0.05)
+    rows = rows.with_columns(pvalue=pl.when(gene="g11").then(1e-12).otherwise("pvalue"))
+    options = {"snps": SNPS.with_columns(**one_chromosome), "genes": introns, "pairs": "chromosome"}
+    result = mtcli.genes(rows, gene_col=gene_col, priors=tmp_path / "priors.parquet", **options)
+    found = pl.read_parquet(tmp_path / "priors.parquet")
+    assert len(found.unique(["SNP", "gene"])) == len(found) == result.table["mt_tests"].sum() > 0
+    assert found["mt_prior"].sum() == pytest.approx(result.discoveries)

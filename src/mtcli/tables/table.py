@@ -168,6 +168,10 @@ class Table:
     def slow(self) -> bool:
         return any(file.slow for file in self.files)
 
+    @property
+    def derived_names(self) -> list[str]:
+        return [field.name for derived in self._derived for field in derived.fields]
+
     def with_names(self, names: Sequence[str]) -> "Table":
         """Name the columns of files without a header."""
         for file in self.files:

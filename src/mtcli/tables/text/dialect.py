@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from mtcli import limits
@@ -46,6 +46,7 @@ class TextOptions:
     encoding: str | None = None
     is_p_name: Callable[[str], bool] | None = None  # a p-value's name tells the header from a title
     sheet: str | None = None  # of a spreadsheet
+    unwritten_names: tuple[str, ...] = ()  # a file of as many columns has no header, unless that has one of them
 
     @property
     def describe_a_layout(self) -> bool:
@@ -140,6 +141,9 @@ def detect_dialect(lines: Sequence[str], file: str, options: TextOptions) -> Dia
     best = vcf or _best_reading(judged, file, options)
     if best.fields > limits.COLUMNS:
         raise DataError(f"{file} has {best.fields:,} columns; the limit is {limits.COLUMNS:,}. Keep those you need.")
+    if _lacks_header(_complete_names(best), options):
+        best = replace(best, header=None)
+        options = replace(options, columns=options.unwritten_names)
     names = _column_names(best, file, options)
     skipped = best.header.following if best.header else 0
     repeats = _lines_that_may_repeat(lines[:skipped], best, file)
@@ -191,6 +195,12 @@ def _lines_that_may_repeat(above: Sequence[str], reading: _SeparatorTrial, file:
     ]
     _check_no_row_is_enclosed(titles, reading, file)
     return [line.text for line in reversed(titles)]
+
+
+def _lacks_header(names: Sequence[str], options: TextOptions) -> bool:
+    """Without numbers, nothing else tells a header from a row."""
+    expected = options.unwritten_names
+    return len(names) == len(expected) and not any(name.lstrip("#").casefold() in expected for name in names)
 
 
 def _check_no_row_is_enclosed(titles: list[SampledLine], reading: _SeparatorTrial, file: str) -> None:
