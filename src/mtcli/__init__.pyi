@@ -208,6 +208,7 @@ def adjust(
     k: int | None = None,
     storey: bool = False,
     tau: float | None = None,
+    locus_dist: float | None = None,
     each: Any = None,
     group_col: Any = None,
     weight_col: Any = None,
@@ -238,6 +239,7 @@ def adjust(
     cis_dist: float | None = None,
     counts: Any = None,
     censored_at: float | None = None,
+    loci: str | os.PathLike[str] | None = None,
     summary: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
     typed: bool = False,
@@ -275,6 +277,8 @@ def adjust(
     tau
         storey and gbh count the nulls above this, or 0.5. bh and storey reject nothing above it.
         Example: tau=0.5
+    locus_dist
+        Count loci: discoveries within so many bases form one. Default: 1e6. Example: locus_dist=5e5
     each
         Run a separate analysis for each value of this column, such as each tissue. For input in memory,
         it may be an array. Example: each="tissue"
@@ -353,6 +357,8 @@ def adjust(
         counts="counts.tsv"
     censored_at
         The p-value at which the input was cut. Example: censored_at=1e-2
+    loci
+        Write a row for each locus, with its lead variant. Example: loci="loci.tsv"
     summary
         Write the counts, warnings and all options as JSON. Example: summary="summary.json"
     report
@@ -904,8 +910,7 @@ def ihw(
     threshold
         In place of an FDR, reject p <= weight x this threshold. Example: threshold=5e-8
     locus_dist
-        With `threshold`: hits within so many bases form one locus. Default: 1e6. Example:
-        locus_dist=5e5
+        Count loci: discoveries within so many bases form one. Default: 1e6. Example: locus_dist=5e5
     each
         Run a separate analysis for each value of this column, such as each tissue. For input in memory,
         it may be an array. Example: each="tissue"
@@ -1000,7 +1005,7 @@ def ihw(
     censored_at
         The p-value at which the input was cut. Example: censored_at=1e-2
     loci
-        With `threshold`: write a row for each locus. Example: loci="loci.tsv"
+        Write a row for each locus, with its lead variant. Example: loci="loci.tsv"
     weights
         Write a row for each fold and bin, with its weight and threshold. Example: weights="weights.tsv"
     summary

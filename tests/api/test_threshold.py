@@ -68,7 +68,7 @@ def test_loci_are_those_of_a_plain_chaining(tmp_path, tiny_buffers, monkeypatch,
 
     expected = [(own[0][0], own[0][1], own[-1][1], len(own), is_apart(own, plain)) for own in weighted]
     written = pl.read_parquet(tmp_path / "loci.parquet")
-    assert sorted(written.drop("least_pweighted").rows()) == expected
+    assert sorted(written["chrom", "start", "end", "variants", "new"].rows()) == expected
     assert written["chrom"].unique(maintain_order=True).to_list() == ["1", "2", "10", "X"]
     assert written["least_pweighted"].min() == found.table["mt_pweighted"].min()
     counts = [found.summary[key] for key in ("loci", "baseline_loci", "new_loci", "lost_loci")]
@@ -95,7 +95,7 @@ def test_no_hit_and_no_position_are_no_error():
         ({"threshold": BAR, "method": "by"}, "--method does not go with --threshold"),
         ({"threshold": BAR, "storey": True}, "--storey does not go with --threshold"),
         ({"threshold": 7.3}, "--threshold is 7.3"),
-        ({"locus_dist": 5}, "--locus-dist needs --threshold"),
+        ({"locus_dist": 5}, "loci need each test's chromosome and position"),
         ({"threshold": BAR, "locus_dist": 5}, "loci need each test's chromosome and position"),
     ],
 )

@@ -21,6 +21,7 @@ _BAR_WIDTH = 16  # so that the line fits in 80 columns
 _STAGE_WIDTH = 9
 _BAR_SECONDS = 0.2
 _LOG_SECONDS = 30.0
+_MOST_LOST_LOCI = 5
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -150,14 +151,15 @@ def tell_result(summary: dict[str, Any]) -> None:
         return
     for part in summary.get("each", ()):
         line = f"{summary['each_col']} = {part['value']}: {part['tests']:,} tests, {_found(summary | part)}"
+        if part.get("loci") is not None:
+            line += f"; {headline.loci(part)}"
         if theirs := part["input_adjusted"]:
             line += f"; its own {theirs['column']} finds {theirs['discoveries']:,}"
         LOG.info("%s", line)
     LOG.info("%s", _tests(summary) + _how_sorted(summary))
     LOG.info("%s", _found(summary))
     if summary.get("loci") is not None:
-        loci = f"{counted(summary['loci'], 'locus', 'loci')}, against {summary['baseline_loci']:,} without weights"
-        LOG.info("%s", f"{loci}: {summary['new_loci']:,} new, {summary['lost_loci']:,} lost")
+        _tell_loci(summary)
     if theirs := summary["input_adjusted"]:
         line = f"the input's own {theirs['column']}, with its filter, finds {theirs['discoveries']:,}"
         if theirs["discoveries"]:
@@ -168,6 +170,20 @@ def tell_result(summary: dict[str, Any]) -> None:
     lines += [f"  - {assumption}" for assumption in parts["assumptions"]]
     lines += [f"  ({caveat})" for caveat in parts["caveats"]]
     LOG.info("%s", "\n".join(lines))
+
+
+def _tell_loci(summary: dict[str, Any]) -> None:
+    LOG.info("%s", headline.loci(summary))
+    lost = summary["lost_loci_list"]
+    for locus in lost[:_MOST_LOST_LOCI]:
+        lead = f"{locus['chrom']}:{locus['lead_pos']}"
+        if locus["lead_id"]:
+            lead = f"{locus['lead_id']} at {lead}"
+        if "each" in locus:
+            lead += f" in {locus['each']}"
+        LOG.info("%s", f"  lost: {lead}, p = {locus['lead_p']:.3g}")
+    if len(lost) > _MOST_LOST_LOCI:
+        LOG.info("%s", f"  and {len(lost) - _MOST_LOST_LOCI:,} more, which --summary lists")
 
 
 def name_files(names: list[str]) -> None:

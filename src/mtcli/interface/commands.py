@@ -145,7 +145,7 @@ _ADJUST = Command(
         "mtcli adjust cis.txt --tests 2742112",
     ),
     keywords="method k weight_col cost_col group_col fold_col folds tau storey each z_col once_per inflation tests "
-    f"{_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
+    f"locus_dist loci {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="method alpha p_col output all",
     changes={
         "method": {

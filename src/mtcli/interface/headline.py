@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from mtcli.interface.procedures import baseline_label
+from mtcli.notes import counted
 
 
 class Comparison(NamedTuple):
@@ -29,6 +30,22 @@ def second_figure(summary: Mapping[str, Any]) -> Comparison | None:
     if summary["baseline_discoveries"] == (first.discoveries if first else summary["discoveries"]):
         return None
     return _baseline(summary)
+
+
+def loci(summary: Mapping[str, Any]) -> str:
+    """The number of loci, and what the weights changed."""
+    found = counted(summary["loci"], "locus", "loci")
+    if not compares_loci(summary):
+        return found
+    return (
+        f"{found}, against {summary['baseline_loci']:,} without weights: "
+        f"{summary['new_loci']:,} new, {summary['lost_loci']:,} lost"
+    )
+
+
+def compares_loci(summary: Mapping[str, Any]) -> bool:
+    """Equal weights can still differ from no weights, as --storey counts the nulls in each fold apart."""
+    return bool(summary["weighted"] or summary["new_loci"] or summary["lost_loci"])
 
 
 def _baseline(summary: Mapping[str, Any]) -> Comparison:

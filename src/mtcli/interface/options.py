@@ -72,7 +72,7 @@ class Options:
         "In place of an FDR, reject p <= weight x this threshold.", "5e-8", reads=float, metavar="P", check=proportion
     )
     locus_dist: float | None = _method(
-        "With --threshold: hits within so many bases form one locus. Default: 1e6.",
+        "Count loci: discoveries within so many bases form one. Default: 1e6.",
         "5e5",
         reads=float,
         metavar="BASES",
@@ -354,7 +354,7 @@ class Options:
         "Write the chosen pairs of the discovered genes.", '"pairs.tsv"', metavar="FILE", writes=Writes.ROWS
     )
     loci: Path | None = _output(
-        "With --threshold: write a row for each locus.", '"loci.tsv"', metavar="FILE", writes=Writes.SHORT_TABLE
+        "Write a row for each locus, with its lead variant.", '"loci.tsv"', metavar="FILE", writes=Writes.SHORT_TABLE
     )
     weights: Path | None = _output(
         "Write a row for each fold and bin, with its weight and threshold.",
@@ -386,6 +386,10 @@ class Options:
     scheduler: Path | None = _machine(
         "Read the files on the Dask cluster with this address or file.", '"scheduler.json"', metavar="ADDRESS|FILE"
     )
+
+    @property
+    def asks_for_loci(self) -> bool:
+        return self.loci is not None or self.locus_dist is not None
 
 
 OPTIONS = declared_in(Options)

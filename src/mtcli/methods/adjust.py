@@ -10,7 +10,7 @@ from mtcli.engine.key_columns import COST, WEIGHT
 from mtcli.errors import UsageError
 from mtcli.interface.options import Options
 from mtcli.interface.procedures import METHODS
-from mtcli.methods import block, guarantees, steps
+from mtcli.methods import block, guarantees, loci, steps
 from mtcli.methods.decisions import Problem, Solution, at_equal_weights
 from mtcli.methods.describing import Conclusion, Description, describe
 from mtcli.methods.learned_weights import describe_layout
@@ -51,6 +51,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     plan = plan.with_extra_columns({WEIGHT: options.weight_col, COST: options.cost_col})
     if method.reshapes_by_fold:
         block.check_has_folds(plan)
+    positions = loci.positions_for_loci(plan)
     tau = options.tau
     if method.estimates_null_share:
         tau = choose_tau(plan, tau, storey.DEFAULT_TAU, f"--method {options.method}")
@@ -67,7 +68,7 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     is_weighted = solution.is_weighted or bool(plan.reader.extra_columns)
     equal_weights = at_equal_weights(problem, solution) if is_weighted else None
     rule = steps.Rule(options.method, procedure, solution.decision, solution.reshapings, equal_weights)
-    findings = steps.apply(outputs, study, tally, rule)
+    findings = loci.apply_and_chain(outputs, study, tally, rule, positions)
     if not is_weighted:
         findings = replace(findings, equal_weight=findings.discoveries)
 

@@ -47,7 +47,7 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
     inflation = measure_inflation(study, findings.tally)
     context.notes.record(*check_inflation(study, findings.tally, inflation))
     answer = _answer(study, findings, conclusion, inflation)
-    written = summary.of_analysis(context, answer, study.summary, conclusion.details)
+    written = summary.of_analysis(context, answer, study.summary, conclusion.details, findings.loci_summary)
     method = METHODS.get(findings.method)
     method_in_words = method.description if method else ""
     evidence = Evidence(
@@ -66,6 +66,7 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
         equal_weight_discoveries=findings.equal_weight or 0,
         rows=findings.highlights.rows(),
         verdicts=study.notes.verdicts,
+        loci=findings.loci,
     )
     failure = ""
     if faults := study.notes.faults:

@@ -69,7 +69,7 @@ class Highlights:
         def take(hits: Hits) -> None:
             self._place(hits.records, hits.p, background)
 
-        find_hits(self._study.scan_up_to(up_to), None, up_to, take)
+        find_hits(self._study.scan_up_to(up_to), up_to, take)
         if not self._positions:  # the pass met some that could not be read
             return RowEvidence(top)
         return RowEvidence(top, background.points(), self._discoveries.points())

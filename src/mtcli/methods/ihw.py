@@ -6,15 +6,14 @@ from typing import Any
 from mtcli import validate
 from mtcli.engine.decisions.weighted import BlockDecision
 from mtcli.interface.learners import LEARNERS
-from mtcli.interface.options import DEFAULT_SEED, Options
-from mtcli.interface.procedures import METHODS, THRESHOLD, check_storey_fits
-from mtcli.methods import block, guarantees, splits, steps
+from mtcli.interface.options import DEFAULT_ALPHA, DEFAULT_SEED, Options
+from mtcli.interface.procedures import DEFAULT_METHOD, METHODS, THRESHOLD, check_storey_fits
+from mtcli.methods import block, guarantees, loci, splits, steps
 from mtcli.methods.describing import Conclusion, Description, describe
 from mtcli.methods.learned_weights import check_weights, describe_layout
 from mtcli.methods.outputs import Outputs
 from mtcli.methods.summary import IhwSummary, ThresholdSummary
 from mtcli.methods.tau import Taus
-from mtcli.methods.threshold import Threshold, check_has_positions, check_threshold_options, describe_hits, threshold_of
 from mtcli.methods.weighting import Weighting, choose_weighting
 from mtcli.stats import reshaping, stepup, storey
 from mtcli.stats.equal_weights import EqualWeights
@@ -30,7 +29,15 @@ from mtcli.study.study import Study
 
 
 def checked(options: Options) -> Options:
-    check_threshold_options(options)
+    if options.threshold is not None:
+        validate.refuse_given(
+            "does not go with --threshold, which is fixed whatever the number of tests",
+            alpha=options.alpha != DEFAULT_ALPHA,
+            method=options.method != DEFAULT_METHOD,
+            k=options.k,
+            storey=options.storey,
+            storey_tau=options.storey_tau,
+        )
     method = options.method if options.threshold is None else "bonferroni"
     check_storey_fits(method, options.storey)
     if method != "bh":
@@ -44,16 +51,16 @@ def checked(options: Options) -> Options:
 def analyse(outputs: Outputs, data: Any) -> Description:
     context = outputs.context
     options = context.options
-    threshold = threshold_of(options)
-    plan = _plan(context, data, threshold)
+    plan = _plan(context, data)
+    positions = loci.positions_for_loci(plan)
     weighting = choose_weighting(plan)
-    study, tally, procedure = _load(outputs, plan, weighting.taus, threshold)
+    study, tally, procedure = _load(outputs, plan, weighting.taus)
 
     learned, rule = _learn(study, weighting, tally, procedure, method=options.method, split_count=options.splits)
     rule = replace(rule, equal_weights=_at_equal_weights(study, tally, rule, weighting.taus, learned))
-    if threshold:
+    if options.threshold:
         rule = replace(rule, method=THRESHOLD)
-    findings = steps.apply(outputs, study, tally, rule)
+    findings = loci.apply_and_chain(outputs, study, tally, rule, positions)
 
     uncut = replace(procedure, tau=weighting.taus.uncut)
     sufficient_cut = check_cut(study, procedure, _largest_rejected(learned, findings, uncut))
@@ -62,15 +69,10 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     if learned.tuning:
         context.notes.record(*check_weights(study, *learned.by_fold, findings))
     note_pairs_are_not_genes(plan)
-    hits: ThresholdSummary = {}
-    if threshold:
-        hits, loci = describe_hits(study, rule.decision, threshold)
-        if loci is not None:
-            outputs.write_short_table("loci", loci)
 
     learner = weighting.learner
     guarantee = guarantees.of_ihw(procedure, learner.default_tau is not None, plan.reader.fold is None, context.notes)
-    details = _details(study, weighting, learned, findings, hits)
+    details = _details(study, weighting, learned, findings)
     conclusion = Conclusion(
         guarantee,
         details,
@@ -82,12 +84,10 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     return describe(shown.study, shown.findings, conclusion)
 
 
-def _plan(context: Context, data: Any, threshold: Threshold | None) -> Plan:
+def _plan(context: Context, data: Any) -> Plan:
     options = context.options
     design = replace(Design.of(options), tests_per_bin=LEARNERS[options.learner].tests_per_bin)
     plan = plan_study(context, data, design)
-    if threshold:
-        check_has_positions(plan.columns.positions, threshold, plan.table.name)
     splits.check_folds_are_random(plan, options.splits)
     if plan.reader.fold is not None and options.seed != DEFAULT_SEED:
         context.notes.warn(
@@ -99,14 +99,14 @@ def _plan(context: Context, data: Any, threshold: Threshold | None) -> Plan:
     return plan
 
 
-def _load(outputs: Outputs, plan: Plan, taus: Taus, threshold: Threshold | None) -> tuple[Study, Tally, Procedure]:
+def _load(outputs: Outputs, plan: Plan, taus: Taus) -> tuple[Study, Tally, Procedure]:
     """Read and tally the study, and check that its tests are as independent as the method needs."""
     options = plan.context.options
     alpha = options.alpha
-    if threshold:
+    if options.threshold:
         # The tally's grid reaches well under alpha / m, which must lie under a fixed threshold too.
-        alpha = min(alpha, 1000 * threshold.value)
-    score = "pweighted" if threshold else "padj"
+        alpha = min(alpha, 1000 * options.threshold)
+    score = "pweighted" if options.threshold else "padj"
     added = ["fold", "bin", "weight", score]
     exact = [taus.tau, *taus.storey]
     study, tally = steps.load_and_tally(outputs, plan, added, alpha, exact, reads_again=options.splits > 1)
@@ -150,10 +150,11 @@ def _largest_rejected(learned: splits.Splits, findings: steps.Findings, uncut: P
     return [stepup.largest_rejected(uncut, ceiling, discoveries) for ceiling in ceilings]
 
 
-def _details(
-    study: Study, weighting: Weighting, learned: splits.Splits, findings: steps.Findings, hits: ThresholdSummary
-) -> IhwSummary:
+def _details(study: Study, weighting: Weighting, learned: splits.Splits, findings: steps.Findings) -> IhwSummary:
     options = study.plan.context.options
+    of_threshold: ThresholdSummary = {}
+    if options.threshold:
+        of_threshold = {"threshold": options.threshold, "expected_false": options.threshold * study.tests}
     return {
         "k": findings.procedure.k,
         "seed": options.seed,
@@ -169,5 +170,5 @@ def _details(
         "null_share": learned.null_shares,
         "reshaping": block.describe(findings.reshapings, findings.discoveries, study.tests),
         **describe_layout(study.layout),
-        **hits,
+        **of_threshold,
     }

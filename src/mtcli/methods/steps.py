@@ -1,12 +1,12 @@
 """The passes that commands share around their own statistics: load a study, tally it, and apply a rule to its rows."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
-from mtcli.arrays import Ints
+from mtcli.arrays import Floats, Ints
 from mtcli.engine.decisions import local
 from mtcli.engine.digest.digester import DigestRequest
 from mtcli.engine.passes import selection
@@ -14,6 +14,7 @@ from mtcli.engine.passes.baselines import Baseline
 from mtcli.engine.passes.selection import Decision, RowSink
 from mtcli.methods.highlights import Highlights
 from mtcli.methods.outputs import Outputs
+from mtcli.methods.summary import LociSummary
 from mtcli.notes import expect
 from mtcli.stats.equal_weights import EqualWeights
 from mtcli.stats.pgrid import PGrid
@@ -55,6 +56,8 @@ class Findings:
     highlights: Highlights
     reshapings: Sequence[Reshaping] | None = None
     equal_weights: EqualWeights | None = None
+    loci: pa.Table | None = None  # as --loci writes them, if the run counts any
+    loci_summary: LociSummary = field(default_factory=LociSummary)
 
     @property
     def discoveries(self) -> int:
@@ -123,13 +126,19 @@ def tally_cells_and_check(study: Study, grid: PGrid, cells: local.LfdrCells) -> 
     return tally, in_cells
 
 
-def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Findings:
-    """The last pass: decide on each test, and write the rows."""
+def apply(
+    outputs: Outputs,
+    study: Study,
+    tally: Tally,
+    rule: Rule,
+    watch: Callable[[pa.RecordBatch, Floats], None] | None = None,
+) -> Findings:
+    """The last pass: decide on each test, and write the rows. `watch` sees them and their p-values, on any thread."""
     added = [*rule.decision.fields, pa.field("rejected", pa.bool_())]
     shows_p = study.plan.context.options.inflation is not None
     if shows_p:
         added.append(pa.field(_CORRECTED_P, pa.float64()))
-    schema = pa.schema([*study.table.schema, *(field.with_name(outputs.prefix + field.name) for field in added)])
+    schema = pa.schema([*study.table.schema, *(column.with_name(outputs.prefix + column.name) for column in added)])
     writer = outputs.writer(outputs.rows, schema)
     every_row = outputs.every_row
     if outputs.placement is not None:
@@ -145,7 +154,7 @@ def apply(outputs: Outputs, study: Study, tally: Tally, rule: Rule) -> Findings:
         reach = max(baseline.reach for baseline in baselines)
         scan = study.scan_up_to(np.maximum(rule.decision.reach(rule.decision.bound(False)), reach))
     highlights = Highlights(outputs, study)
-    sink = RowSink(writer, schema.names, highlights.see, shows_p)
+    sink = RowSink(writer, schema.names, highlights.see, shows_p, watch)
     selected = selection.select(scan, rule.decision, baselines, sink, every_row)
     outputs.close_rows(writer, stated_alpha(rule.procedure), rule.method)
     return Findings(

@@ -68,11 +68,16 @@ Smoothing = TypedDict("Smoothing", {"smooth": list[float | str] | None, "lambda"
 class ThresholdSummary(TypedDict, total=False):
     threshold: float
     expected_false: Summed[float]
+
+
+class LociSummary(TypedDict, total=False):
     loci: Summed[int]
     baseline_loci: Summed[int]
     new_loci: Summed[int]
     lost_loci: Summed[int]
+    lost_loci_list: list[dict[str, Any]]
     locus_dist: float
+    lead_id_col: str | None
 
 
 class IhwSummary(LayoutSummary, Smoothing, ThresholdSummary):
@@ -231,7 +236,7 @@ Details = IhwSummary | GenesSummary | AdjustSummary | LfdrSummary | CarsSummary 
 def summed_keys() -> set[str]:
     """The keys whose values add up over the parts of --each."""
     keys = set()
-    for section in (Answer, StudySummary, *get_args(Details)):
+    for section in (Answer, StudySummary, LociSummary, *get_args(Details)):
         hints = get_type_hints(section, include_extras=True)
         keys |= {key for key, hint in hints.items() if {hint, *get_args(hint)} & {Summed[int], Summed[float]}}
     return keys

@@ -97,3 +97,4 @@ class Evidence:
     equal_weight_discoveries: int = 0
     rows: RowEvidence = field(default_factory=RowEvidence)
     verdicts: Sequence[Verdict] = ()
+    loci: pa.Table | None = None  # as --loci writes them

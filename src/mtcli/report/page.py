@@ -23,8 +23,9 @@ _MOST_ROWS = 260  # of each covariate's table
 _MOST_INPUTS = 50
 _LONGEST_TEXT = 2000
 _SHOWN_ELSEWHERE = (
-    "warnings notes guarantee guarantee_parts checks input_adjusted inputs breaks schema provenance checksum".split()
-)
+    "warnings notes guarantee guarantee_parts checks input_adjusted inputs breaks schema provenance checksum "
+    "lost_loci_list"
+).split()
 
 
 class CheckLine(NamedTuple):
@@ -93,6 +94,7 @@ def render(summary: dict[str, Any], evidence: Evidence) -> bytes:
         verdict=_verdict(lines),
         said={line.reason for line in lines},
         top=rows.top_table(evidence, summary["prefix"]),
+        loci=rows.loci_tables(evidence, summary),
         cut=evidence.observed_up_to,
         sections={title: section for title, section in drawn.items() if section},
         tables=[_bin_table(evidence, index) for index in range(len(evidence.layout.covariates))],

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mtcli.interface import headline
 from mtcli.notes import counted
 from mtcli.report.evidence import Wording
 
@@ -81,11 +82,26 @@ def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]
     else:
         sentences.append(f"This gave {found}.")
     if summary.get("loci") is not None:
-        sentences.append(
-            f"Chained wherever they lay within {summary['locus_dist']:,.0f} bases, they form {summary['loci']:,} loci."
-        )
+        sentences += _loci(summary)
     text = " ".join(sentences)
     return text, [reference for key, reference in _REFERENCES.items() if key in text]
+
+
+def _loci(summary: dict[str, Any]) -> list[str]:
+    found = counted(summary["loci"], "locus", "loci")
+    sentences = [
+        f"Chained wherever they lay within {summary['locus_dist']:,.0f} bases, they form {found}.",
+        "A locus's lead variant is its discovery with the smallest p-value.",
+    ]
+    if headline.compares_loci(summary):
+        sentences.append(
+            f"The same procedure at equal weights gave {counted(summary['baseline_loci'], 'locus', 'loci')}. Counting "
+            f"a locus as shared if the other list had one within that distance, {summary['new_loci']:,} appeared only "
+            f"with our weights and {summary['lost_loci']:,} only at equal weights."
+        )
+    if summary["baseline_method"] in ("bh", "by"):
+        sentences.append("The FDR refers to variants, and does not bound the share of false loci.")
+    return sentences
 
 
 def _inflation(summary: dict[str, Any]) -> list[str]:

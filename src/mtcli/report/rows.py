@@ -9,12 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
+from mtcli.interface import headline
 from mtcli.report import canvas
 from mtcli.report.evidence import Caption, Evidence
 from mtcli.tables.paths import natural_order
 
 _MOST_CHROMOSOMES = 60
 _MOST_COLUMNS = 30
+_MOST_LOCI = 200
 _LEFT_OUT = ("rejected", "fold", "bin")
 _LONG_NUMBER = re.compile(r"-?\d+\.\d{9,}(e[+-]?\d+)?", re.IGNORECASE)
 _GAP = 0.004  # between chromosomes, as a share of all
@@ -27,6 +29,27 @@ def top_table(evidence: Evidence, prefix: str) -> dict[str, Any] | None:
     added = [name for name in top.column_names if name.startswith(prefix) and name[len(prefix) :] not in _LEFT_OUT]
     names = [name for name in top.column_names if not name.startswith(prefix)][:_MOST_COLUMNS] + added
     return {"names": names, "rows": list(zip(*(_cells(top[name]) for name in names), strict=True))}
+
+
+def loci_tables(evidence: Evidence, summary: dict[str, Any]) -> dict[str, Any] | None:
+    """The loci that were found and those that were lost, if the run counted any."""
+    if evidence.loci is None:
+        return None
+    lost = pa.Table.from_pylist(summary["lost_loci_list"])
+    tables = [
+        _loci_table(title, table, whole)
+        for title, table, whole in (("Found", evidence.loci, "--loci"), ("Lost", lost, "--summary"))
+        if len(table)
+    ]
+    return {"headline": headline.loci(summary), "tables": tables}
+
+
+def _loci_table(title: str, loci: pa.Table, option: str) -> dict[str, Any]:
+    """`option` is the one that writes them all."""
+    if len(loci) > _MOST_LOCI:
+        title += f": the {_MOST_LOCI} strongest of {len(loci):,}, which {option} lists in full"
+        loci = loci.take(np.sort(np.argsort(loci["lead_p"].to_numpy(), kind="stable")[:_MOST_LOCI]))
+    return {"title": title, "names": loci.column_names, "rows": list(zip(*map(_cells, loci.columns), strict=True))}
 
 
 def _cells(column: pa.ChunkedArray) -> list[str]:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtcli.arrays import Codes, Floats, Ints
+from mtcli.arrays import Codes, Flags, Floats, Ints
 from mtcli.stats import classical, reshaping, stepup
 from mtcli.stats.pgrid import PGrid
 from mtcli.stats.reshaping import Reshaping
 from mtcli.stats.stepup import SLACK
-from mtcli.stats.weights.problem import Procedure
+from mtcli.stats.weights.problem import Procedure, harmonic
 
 
 class Undecided(NamedTuple):
@@ -52,6 +52,20 @@ class EqualWeights:
         if self.reshapings is None:
             return q
         return reshaping.on_scale_of_by(q, folds, self.reshapings, self.procedure)
+
+    def rejects(self, p: Floats, folds: Codes, discoveries: int) -> Flags:
+        """Which tests are its discoveries, given their number of at least 1.
+
+        The last discovery's own comparison parts them from the rest. It is rounded as when they were counted.
+        """
+        procedure = self.procedure
+        scores = self.scores(p, folds)
+        if self.steps_down:
+            return scores * (procedure.tests - discoveries + 1) <= procedure.alpha
+        if procedure.method == "bonferroni":
+            return stepup.bonferroni_rejects(scores, procedure)
+        factor = harmonic(procedure.tests) if procedure.method == "by" else 1.0
+        return procedure.tests / discoveries * scores * factor <= procedure.alpha
 
     def thresholds(self, discoveries: int) -> Floats:
         """Each fold's largest rejected p-value at this many discoveries."""

@@ -31,6 +31,11 @@ class RowSink:
     names: list[str]  # of all columns
     watch: Callable[[pa.RecordBatch], None]  # is shown the rows that are written, on any thread
     shows_p: bool  # True to end each row in the p-value that was tested
+    watch_with_p: Callable[[pa.RecordBatch, Floats], None] | None = None  # is also shown the p-values that were tested
+
+    @property
+    def needs_p(self) -> bool:
+        return self.shows_p or self.watch_with_p is not None
 
 
 @dataclass(frozen=True)
@@ -117,7 +122,7 @@ class _CandidateJob(Job[None, _CandidateRows]):
     decision: Decision
     baselines: Sequence[Baseline]
     bound: float
-    shows_p: bool
+    needs_p: bool
     needs_rows: bool
     stage = "selecting"
 
@@ -128,7 +133,7 @@ class _CandidateJob(Job[None, _CandidateRows]):
         scored = self.decision.score(batch, self.bound)
         records = None
         if self.needs_rows and len(scored.entries):
-            records = _records(batch, scored.entries, self.shows_p)
+            records = _records(batch, scored.entries, self.needs_p)
         return _CandidateRows(scored, records, [baseline.undecided_scores(batch) for baseline in self.baselines])
 
     def size_of(self, item: _CandidateRows) -> int:
@@ -138,10 +143,10 @@ class _CandidateJob(Job[None, _CandidateRows]):
         return size
 
 
-def _records(batch: KeyedBatch, entries: Ints | None, shows_p: bool) -> pa.RecordBatch:
-    """Whole rows. With `shows_p`, their last column is the p-value that was tested."""
+def _records(batch: KeyedBatch, entries: Ints | None, needs_p: bool) -> pa.RecordBatch:
+    """Whole rows. With `needs_p`, their last column is the p-value that was tested."""
     records = batch.records(entries)
-    if not shows_p:
+    if not needs_p:
         return records
     return records.append_column("p", pa.array(subset(batch.keys.p, entries), from_pandas=True))
 
@@ -197,9 +202,13 @@ class _ResultJoiner:
 
     def encode(self, records: pa.RecordBatch, added: list[pa.Array], rejected_strata: Codes) -> _EncodedRows:
         sink = self.sink
-        of_input = records.num_columns - sink.shows_p
-        batch = pa.record_batch([*records.columns[:of_input], *added, *records.columns[of_input:]], names=sink.names)
+        columns = [*records.columns[: records.num_columns - sink.needs_p], *added]
+        if sink.shows_p:
+            columns.append(records.columns[-1])
+        batch = pa.record_batch(columns, names=sink.names)
         sink.watch(batch)
+        if sink.watch_with_p:
+            sink.watch_with_p(batch, records.columns[-1].to_numpy(zero_copy_only=False))
         rows = sink.writer.encode(batch)
         return _EncodedRows(rows, sink.writer.size_of(rows), rejected_strata)
 
@@ -234,7 +243,7 @@ class _EveryRowJob(Job[None, _EncodedRows]):
             is_test = ~np.isnan(batch.keys.p)
             source = pa.array(np.cumsum(is_test) - 1, mask=~is_test)
             added = [column.take(source) for column in added]
-        return self.results.encode(_records(batch, None, self.results.sink.shows_p), added, scored.strata[rejected])
+        return self.results.encode(_records(batch, None, self.results.sink.needs_p), added, scored.strata[rejected])
 
     def size_of(self, item: _EncodedRows) -> int:
         return item.size
@@ -262,7 +271,7 @@ def select(scan: Scan, decision: Decision, baselines: Sequence[Baseline], sink: 
                 shortlist.add(candidates.records, candidates.scored)
 
         bound = decision.bound(every_row)
-        scan.run(_CandidateJob(decision, baselines, bound, sink.shows_p, not every_row), keep, lambda state: None)
+        scan.run(_CandidateJob(decision, baselines, bound, sink.needs_p, not every_row), keep, lambda state: None)
         shortlist.flush()
         progress("ranking", len(ranking), 0.0)
         baseline_discoveries = []

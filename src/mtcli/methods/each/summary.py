@@ -19,7 +19,7 @@ def of_all(context: Context, name: str, described: dict[str, Description], filte
         whole[key] = list(of_the_run)
         for label, part in parts.items():
             whole[key] += [f"{name} = {label}: {text}" for text in part[key] if text not in of_the_run]
-    entries = [{"value": label} | part for label, part in parts.items()]
+    entries: list[dict[str, Any]] = [{"value": label} | part for label, part in parts.items()]
     for entry in entries:
         filtered += entry.pop("filtered")  # those of --once-per; --where came before the rows were parted
     guarantee = _guarantee(name, described)
@@ -36,6 +36,10 @@ def of_all(context: Context, name: str, described: dict[str, Description], filte
         "each_col": name,
         "each": entries,
     }
+    if "lost_loci_list" in whole:
+        whole["lost_loci_list"] = [
+            {"each": label, **locus} for label, part in parts.items() for locus in part["lost_loci_list"]
+        ]
     return summary.of_analysis(context, whole)
 
 
