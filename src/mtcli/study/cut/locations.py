@@ -125,7 +125,9 @@ def locate(context: Context, table: Table, design: Design) -> LocatedInput:
     is_whole = not any((length > np.floor(length)).any() for length in lengths)
     fold_names = gene_folds.labels.names
     cis_tests = int(counter.up_to(pairs.cis_distance).sum())
-    needs_places = bool(options.bed or options.report or not table.sources) or options.threshold is not None
+    needs_places = bool(
+        options.bed or options.report or options.threshold or options.asks_for_loci or not table.sources
+    )
     annotation = Annotation(
         genome,
         pairs,
