@@ -118,6 +118,14 @@ def test_the_loci_of_each_method_of_ihw(run, options, at_equal_weights):
     assert result.summary["lost_loci"]
 
 
+def test_at_equal_weights_each_fold_keeps_its_own_threshold(run):
+    """The fold that holds most of the signal gets the strictest one."""
+    table = gwas().filter((pl.col("chrom") == "1") | (pl.col("pvalue") > 0.01) | (pl.col("pos") < 50_000))
+    options = BY_CHROM | {"method": "block"}
+    result, written = run(mtcli.ihw, table, bins=4, **options)
+    assert_loci(written, result.summary, result.table, mtcli.adjust(table, **options).table)
+
+
 @pytest.mark.parametrize(
     ("options", "weights"),
     [

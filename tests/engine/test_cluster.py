@@ -71,6 +71,14 @@ def test_the_output_is_that_of_a_local_run(cluster, files, name, options):
     assert_frame_equal(remote.weights, local.weights, check_exact=True)
 
 
+def test_loci_are_those_of_a_local_run(cluster, files):
+    options = {"fold_col": "chrom", "method": "block", "pos_col": "distance", "locus_dist": 100}
+    remote = mtcli.ihw("a.parquet", scheduler=cluster[0], loci="remote.tsv", **options)
+    local = mtcli.ihw("a.parquet", loci="local.tsv", **options)
+    assert Path("remote.tsv").read_text() == Path("local.tsv").read_text()
+    assert remote.summary["lost_loci_list"] == local.summary["lost_loci_list"] != []
+
+
 def test_genes_are_those_of_a_local_run(cluster, files):
     mtcli.simulate("genes", rows=4000, variants=40).write_parquet("genes.parquet", row_group_size=700)
     mtcli.censor("genes.parquet", at=1, gene_col="gene", output="shard.parquet", scheduler=cluster[0])
