@@ -75,6 +75,7 @@ claims: $(READY)
 	$(BIN)/python -m scripts.calibration.shared_samples
 	$(BIN)/python -m scripts.calibration.fold_checks
 	$(BIN)/python -m scripts.calibration.hard.block
+	$(BIN)/python -m scripts.calibration.loci
 	$(BIN)/python -m scripts.calibration.genes $(SHARED)
 
 bench: $(READY)
