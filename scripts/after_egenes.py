@@ -50,6 +50,10 @@ def _run_r(folder: Path, block: int) -> None:
     _run(folder, "Rscript", "page.R")
 
 
+def _r_version(folder: Path, package: str) -> str:
+    return _run(folder, "Rscript", "-e", f'cat("{package}", format(packageVersion("{package}")), "in R", format(getRversion()))')
+
+
 def _read(path: Path) -> pl.DataFrame:
     return pl.read_csv(path, separator="\t", infer_schema_length=None)
 
@@ -93,52 +97,59 @@ def susier_sets(folder: Path, priors: pl.DataFrame) -> pl.DataFrame:
     return _read(folder / "credible_sets.tsv")
 
 
-def tensorqtl_sets(folder: Path, egenes: pl.DataFrame, priors: pl.DataFrame) -> list[pl.DataFrame]:
-    """The sets of the command, which takes no priors, and those of the function, which does."""
-    egenes.write_csv(folder / "egenes.tsv", separator="\t")
-    priors.write_csv(folder / "priors.tsv", separator="\t")
-    _run_shell(folder, _blocks("sh")[2])
-    _run(folder, "python3", "-c", _blocks("python")[0])
-    of_command = pl.read_parquet(folder / "out.SuSiE_summary.parquet").rename({"cs_id": "set"})
-    return [of_command, _read(folder / "tensorqtl_sets.tsv")]
+def sample_egenes(folder: Path, egenes: pl.DataFrame, added: int, others: int) -> dict[str, pl.DataFrame]:
+    """Random samples of the eGenes that weighting adds, and of the others."""
+    unweighted = mtcli.genes(folder / "scan.parquet", bins=1).table["phenotype_id"]
+    shuffled = egenes.sort("phenotype_id").sample(fraction=1, shuffle=True, seed=0)
+    is_unweighted = pl.col("phenotype_id").is_in(unweighted.to_list())
+    gained = shuffled.filter(~is_unweighted)
+    kept = shuffled.filter(is_unweighted)
+    return {
+        f"the {len(gained)} that weighting adds": gained.head(added),
+        f"the {len(kept)} found without weights too": kept.head(others),
+    }
 
 
-def _rows(tool: str, kinds: dict[str, pl.DataFrame], plain: pl.DataFrame, weighted: pl.DataFrame) -> list[list[object]]:
-    rows = []
-    for kind, genes in kinds.items():
-        found = [sets.join(genes, on="phenotype_id", how="semi") for sets in (plain, weighted)]
-        counts = [sets["phenotype_id"].n_unique() for sets in found]
-        in_both = found[0].join(found[1], on="phenotype_id", how="semi")
-        sizes = [_median_size(sets.join(in_both, on="phenotype_id", how="semi")) for sets in found]
-        rows.append([tool, kind, len(genes), *counts, " → ".join(sizes)])
-    return rows
+def _of_genes(table: pl.DataFrame, genes: pl.DataFrame) -> pl.DataFrame:
+    return table.join(genes, on="phenotype_id", how="semi", maintain_order="left")
 
 
 def _median_size(sets: pl.DataFrame) -> str:
     if sets.is_empty():
-        return "–"
+        return "none"
     return f"{sets.group_by('phenotype_id', 'set').len()['len'].median():g}"
 
 
-def compare(folder: Path, egenes: pl.DataFrame, priors: pl.DataFrame, for_susier: int, for_tensorqtl: int) -> str:
-    """Counts the genes with a set, in a random sample of each kind of eGene."""
-    unweighted = mtcli.genes(folder / "scan.parquet", bins=1).table
-    shuffled = egenes.sort("phenotype_id").sample(fraction=1, shuffle=True, seed=0)
-    kinds = {}
-    for kind, how in (("that weighting adds", "anti"), ("found without weights too", "semi")):
-        genes = shuffled.join(unweighted, on="phenotype_id", how=how, maintain_order="left")
-        kinds[f"the {len(genes)} {kind}"] = genes
-
-    sample = {kind: genes.head(for_susier) for kind, genes in kinds.items()}
-    chosen = priors.join(pl.concat(sample.values()), on="phenotype_id", how="semi", maintain_order="left")
-    rows = _rows("susieR", sample, susier_sets(folder, without_priors(chosen)), susier_sets(folder, chosen))
-
-    sample = {kind: genes.head(for_tensorqtl) for kind, genes in kinds.items()}
-    genes = pl.concat(sample.values())
-    chosen = priors.join(genes, on="phenotype_id", how="semi", maintain_order="left")
-    rows += _rows("tensorQTL", sample, *tensorqtl_sets(folder, genes, chosen))
-    header = ["tool", "eGenes", "fine-mapped", "with a set, no priors", "with a set, priors", "median variants in a set"]
+def _comparison(tool: str, samples: dict[str, pl.DataFrame], plain: pl.DataFrame, weighted: pl.DataFrame) -> str:
+    rows = []
+    for kind, genes in samples.items():
+        found = [_of_genes(sets, genes) for sets in (plain, weighted)]
+        in_both = _of_genes(*found)
+        sizes = [_median_size(_of_genes(sets, in_both)) for sets in found]
+        rows.append([kind, len(genes), *(sets["phenotype_id"].n_unique() for sets in found), " → ".join(sizes)])
+    header = [f"eGenes, by {tool}", "fine-mapped", "with a set, no priors", "with a set, priors", "variants in a set"]
     return markdown(header, rows)
+
+
+def run_susier(folder: Path, egenes: pl.DataFrame, priors: pl.DataFrame) -> str:
+    samples = sample_egenes(folder, egenes, added=len(egenes), others=30)
+    priors = _of_genes(priors, pl.concat(samples.values()))
+    table = _comparison("susieR", samples, susier_sets(folder, without_priors(priors)), susier_sets(folder, priors))
+    return f"{table}\n\nRun with {_r_version(folder, 'susieR')}."
+
+
+def run_tensorqtl(folder: Path, egenes: pl.DataFrame, priors: pl.DataFrame) -> str:
+    """The command takes no priors, and the function does."""
+    samples = sample_egenes(folder, egenes, added=15, others=15)
+    genes = pl.concat(samples.values())
+    genes.write_csv(folder / "egenes.tsv", separator="\t")
+    _of_genes(priors, genes).write_csv(folder / "priors.tsv", separator="\t")
+    _run_shell(folder, _blocks("sh")[2])
+    plain = pl.read_parquet(folder / "out.SuSiE_summary.parquet").rename({"cs_id": "set"})
+    _run(folder, "python3", "-c", _blocks("python")[0])
+    table = _comparison("tensorQTL", samples, plain, _read(folder / "tensorqtl_sets.tsv"))
+    versions = "from importlib.metadata import version; print(version('tensorqtl'), 'on PyTorch', version('torch'))"
+    return f"{table}\n\nRun with tensorQTL {_run(folder, 'python3', '-c', versions).strip()}."
 
 
 def _write_gwas(folder: Path, doses: np.ndarray, names: list[str], causal: int) -> None:
@@ -150,7 +161,7 @@ def _write_gwas(folder: Path, doses: np.ndarray, names: list[str], causal: int) 
     np.savetxt(folder / "gwas.ld", correlations, fmt="%.6f", delimiter="\t")
 
 
-def colocalise(folder: Path, shared: Path, egenes: pl.DataFrame, priors: pl.DataFrame) -> str:
+def run_coloc(folder: Path, shared: Path, egenes: pl.DataFrame, priors: pl.DataFrame) -> str:
     """Runs coloc on the page's gene, against a trait that shares its top variant and one that does not."""
     gene = re.findall(r'finemap\("(.+)"\)', _blocks("r")[2])[0]
     priors.filter(phenotype_id=gene).write_csv(folder / "priors.tsv", separator="\t")
@@ -168,22 +179,15 @@ def colocalise(folder: Path, shared: Path, egenes: pl.DataFrame, priors: pl.Data
         chances.append(_read(folder / "coloc.tsv")["PP.H4.abf"].max())
     return (
         f"Against a simulated GWAS, coloc's largest `PP.H4.abf` for the gene above is {chances[0]:.3f} if the trait's causal\n"
-        f"variant is the gene's top variant, and {chances[1]:.3f} if it is an unlinked one nearby."
+        f"variant is the gene's top variant, and {chances[1]:.3f} if it is an unlinked one nearby.\n"
+        f"Run with {_r_version(folder, 'coloc')}."
     )
-
-
-def versions(folder: Path) -> str:
-    in_r = 'cat(paste0("R ", getRversion(), ", susieR ", packageVersion("susieR"), ", coloc ", packageVersion("coloc")))'
-    in_python = "from importlib.metadata import version as v; print('tensorQTL', v('tensorqtl'), 'on PyTorch', v('torch'))"
-    plink = " ".join(_run(folder, "plink2", "--version").split()[:2])
-    return f"Run with {_run(folder, 'Rscript', '-e', in_r)}, {_run(folder, 'python3', '-c', in_python).strip()} and {plink}."
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shared", type=Path, help="the folder of real data")
-    parser.add_argument("--susier", type=int, default=80, help="the most genes of each kind to give susieR")
-    parser.add_argument("--tensorqtl", type=int, default=15, help="the most genes of each kind to give tensorQTL")
+    parser.add_argument("tool", choices=["susier", "tensorqtl", "coloc"])
     arguments = parser.parse_args()
     shared = arguments.shared
     with tempfile.TemporaryDirectory() as name:
@@ -195,9 +199,13 @@ def main() -> None:
         _run_shell(folder, _blocks("sh")[0])
         egenes = _read(folder / "egenes.tsv")
         priors = _read(folder / "priors.tsv")
-        colocalised = colocalise(folder, shared, egenes, priors)
-        table = compare(folder, egenes, priors, arguments.susier, arguments.tensorqtl)
-        publish(PAGE, "real-sets", "\n\n".join([table, colocalised, versions(folder)]))
+        if arguments.tool == "susier":
+            text = run_susier(folder, egenes, priors)
+        elif arguments.tool == "tensorqtl":
+            text = run_tensorqtl(folder, egenes, priors)
+        else:
+            text = run_coloc(folder, shared, egenes, priors)
+        publish(PAGE, arguments.tool, text)
 
 
 if __name__ == "__main__":

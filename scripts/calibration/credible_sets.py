@@ -62,8 +62,9 @@ def simulate(shared: Path, law: str, effects: str, seed: int) -> Study:
         level -= level.mean()
         levels[gene] = level / np.linalg.norm(level)
         r = (doses[first:end] @ levels[gene]).astype(np.float64)
-        columns = {"variant": np.arange(first, end), "pos": positions[first:end], "distance": distances, "r": r}
-        p = special.betainc((people - 2) / 2, 0.5, 1 - r**2)
+        z = np.sqrt(-(people - 2.5) * np.log1p(-(r**2)))  # Bartlett's form of the t-test, as its p-values are quicker
+        columns = {"variant": np.arange(first, end), "pos": positions[first:end], "distance": distances, "z": z}
+        p = 2 * special.ndtr(-z)
         scans.append(pl.DataFrame({"phenotype_id": name, "chrom": 22, **columns, "pvalue": p}))
         causal += [(name, int(variant)) for variant in variants]
     causal_table = pl.DataFrame(causal, schema=["phenotype_id", "variant"], orient="row")
@@ -80,13 +81,12 @@ def _priors(scan: pl.DataFrame) -> pl.DataFrame:
     return priors.with_columns(is_added=~pl.col("phenotype_id").is_in(unweighted.to_list()))
 
 
-def single_effect_set(r: np.ndarray, prior: np.ndarray, people: int) -> np.ndarray:
-    """The places of a credible set's variants, if one variant is causal (Wang et al. 2020, section 2).
+def single_effect_set(z: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """The places of a credible set's variants, if one variant is causal: SuSiE with one effect.
 
     As in susieR, the effect's prior variance is the likeliest one, and there is no set if that is 0.
     """
-    squared_z = -people * np.log1p(-(r**2))
-    log_factors = (squared_z * (_PRIOR_VARIANCES / (1 + _PRIOR_VARIANCES)) - np.log1p(_PRIOR_VARIANCES)) / 2
+    log_factors = (z**2 * (_PRIOR_VARIANCES / (1 + _PRIOR_VARIANCES)) - np.log1p(_PRIOR_VARIANCES)) / 2
     weighted = prior * np.exp(log_factors)
     likeliest = weighted[weighted.sum(axis=1).argmax()]
     if likeliest.sum() <= 1:
@@ -105,7 +105,7 @@ def single_effect_sets(shared: Path, priors: pl.DataFrame) -> pl.DataFrame:
     _, doses = real_ld.genotypes(shared)
     sets = []
     for gene in priors.partition_by("phenotype_id"):
-        members = gene[single_effect_set(gene["r"].to_numpy(), gene["mt_prior"].to_numpy(), doses.shape[1])]
+        members = gene[single_effect_set(gene["z"].to_numpy(), gene["mt_prior"].to_numpy())]
         if len(members) and _is_pure(doses[members["variant"].to_numpy()]):
             sets.append(members.select("phenotype_id", "variant", set=pl.lit("L1")))
     return pl.concat(sets)
