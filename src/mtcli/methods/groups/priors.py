@@ -1,6 +1,7 @@
 """--priors: every test of the discovered groups, with its chance of being the causal one before its p-value is seen."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ from mtcli.engine.key_columns import Keys
 from mtcli.eqtl.annotation import Annotation
 from mtcli.eqtl.pair_list import RowlessPairs
 from mtcli.errors import DataError, UsageError
+from mtcli.interface.options import INPUT_ROW
 from mtcli.methods.groups.learning import LearnedWeights
 from mtcli.methods.groups.rows import member_columns
 from mtcli.methods.outputs import Outputs
@@ -87,6 +89,7 @@ class _RowlessTests:
         self._study = study
         self._annotation = annotation
         self._columns = columns
+        self._reader = replace(study.scan.reader, checks=())  # they judge the input's own rows
         self._layout = columns.weights.layout
         genes = np.flatnonzero(annotation.genome.genes.index.is_first).astype(np.int32)
         _, keys = self._read(np.zeros(len(genes), np.int32), genes)
@@ -108,8 +111,7 @@ class _RowlessTests:
     def _read(self, snps: Codes, genes: Codes) -> tuple[FilteredBatch, Keys]:
         annotation = self._annotation
         table = self._study.table
-        derived = [annotation.chrom, annotation.distance]
-        derived += [name for source in self._study.plan.columns.outside for name in source.names]
+        derived = set(table.derived_names) - {INPUT_ROW}
         kinds = {field.name: plain_type(field.type) for field in table.schema if field.name not in derived}
         stored = {name: pa.nulls(len(snps), kind) for name, kind in kinds.items()}
         for column, features, ids in (
@@ -124,4 +126,4 @@ class _RowlessTests:
                     "location files that the scan used."
                 ) from None
         filtered = FilteredBatch(table.around(pa.record_batch(stored)), None)
-        return filtered, self._study.scan.reader(filtered)
+        return filtered, self._reader(filtered)
