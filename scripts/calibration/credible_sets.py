@@ -1,10 +1,11 @@
 """How often 95% credible sets hold a causal variant, with the priors of `mtcli genes` and without.
 
-The genotypes are real and the expression is simulated. Writes a table of docs/after-egenes.md: that of a single-effect
-model, or with --susier that of the page's own R code, which needs plink2 and an Rscript with susieR.
+The genotypes are real and the expression is simulated. Writes one table of docs/after-egenes.md. The table
+`against-susier` runs the page's own R code, and needs plink2 and an Rscript with susieR.
 """
 
 import argparse
+import functools
 import logging
 import tempfile
 from collections.abc import Callable
@@ -29,6 +30,7 @@ _LAWS: dict[str, Law] = {
 }
 _EFFECTS = {"weak": (0.02, 0.06), "strong": (0.06, 0.25)}  # the share of the variance that a causal variant explains
 _CHANCES_OF_CAUSAL = (0.4, 0.45, 0.15)  # that a gene has 0, 1 or 2 causal variants
+_WORST = ("varied", "weak")  # the setting in which the sets miss most often
 _COVERAGE = 0.95
 _PURITY = 0.5  # susieR's smallest correlation within a set
 _PRIOR_VARIANCES = np.geomspace(0.5, 500, 16)[:, np.newaxis]  # of the causal variant's z-score
@@ -125,10 +127,12 @@ def judge(study: Study, priors: pl.DataFrame, finemap: Callable[[pl.DataFrame], 
     members = pl.concat([plain, weighted]).join(causal, on=["phenotype_id", "variant"], how="left")
     sets = members.group_by("has_priors", "phenotype_id", "set").agg(size=pl.len(), holds=pl.col("is_causal").any())
     sets = sets.with_columns(is_in_both=pl.col("has_priors").n_unique().over("phenotype_id") == 2)
+    counts = study.causal.group_by("phenotype_id").len("causal_variants")
+    sets = sets.join(counts, on="phenotype_id", how="left").with_columns(pl.col("causal_variants").fill_null(0))
     return sets.join(priors.select("phenotype_id", "is_added").unique(), on="phenotype_id")
 
 
-def _coverage(sets: pl.DataFrame, unit: list[str]) -> str:
+def _coverage(sets: pl.DataFrame, unit: str) -> str:
     """The share of the sets that hold a causal variant, with its standard error if each `unit` is independent."""
     totals = sets.group_by(unit).agg(pl.len(), pl.col("holds").sum())
     if len(totals) < 2:
@@ -138,7 +142,7 @@ def _coverage(sets: pl.DataFrame, unit: list[str]) -> str:
     return f"{100 * share:.1f} ± {100 * error:.1f} ({len(sets):,})"
 
 
-def _cells(sets: pl.DataFrame, unit: list[str]) -> list[str]:
+def _cells(sets: pl.DataFrame, unit: str) -> list[str]:
     plain = sets.filter(has_priors=False)
     weighted = sets.filter(has_priors=True)
     gained = weighted.filter(is_in_both=False)
@@ -147,50 +151,64 @@ def _cells(sets: pl.DataFrame, unit: list[str]) -> list[str]:
     return [*(_coverage(each, unit) for each in parts), " → ".join(sizes)]
 
 
-def _table(rows: list[list[str]]) -> str:
+def _table(title: str, rows: list[list[str]]) -> str:
     coverages = ["no priors", "priors", "priors: genes with no set otherwise", "priors: genes that weighting adds"]
-    return markdown(["causal variants", *coverages, "median variants in a set"], rows)
+    return markdown([title, *coverages, "median variants in a set"], rows)
+
+
+def _single_effect_runs(shared: Path, law: str, effects: str, runs: int) -> pl.DataFrame:
+    sets = []
+    for seed in range(runs):
+        study = simulate(shared, law, effects, seed)
+        judged = judge(study, study.priors, functools.partial(single_effect_sets, shared))
+        sets.append(judged.with_columns(run=seed))
+    return pl.concat(sets)
 
 
 def single_effect_table(shared: Path, runs: int) -> str:
     rows = []
     for law in _LAWS:
         for effects in _EFFECTS:
-            sets = []
-            for seed in range(runs):
-                study = simulate(shared, law, effects, seed)
-                judged = judge(study, study.priors, lambda priors: single_effect_sets(shared, priors))
-                sets.append(judged.with_columns(run=seed))
-            rows.append([f"{law}, {effects}", *_cells(pl.concat(sets), ["run"])])
-    return _table(rows)
+            rows.append([f"{law}, {effects}", *_cells(_single_effect_runs(shared, law, effects, runs), "run")])
+    return _table("causal variants", rows)
 
 
-def susier_table(shared: Path, runs: int) -> str:
-    """Both models on the same eGenes, in the setting that is hardest on the priors."""
-    sets: dict[str, list[pl.DataFrame]] = {"susieR": [], "single effect": []}
+def misses_table(shared: Path, runs: int) -> str:
+    """The worst setting of the first table, by the gene's true number of causal variants."""
+    sets = _single_effect_runs(shared, *_WORST, runs)
+    rows = []
+    for count, kind in enumerate(["none: a false eGene", "one", "two"]):
+        of_kind = sets.filter(causal_variants=count)
+        rows.append([kind, *(_coverage(of_kind.filter(has_priors=each), "run") for each in (False, True))])
+    return markdown([f"causal variants: {', '.join(_WORST)}", "no priors", "priors"], rows)
+
+
+def susier_table(shared: Path, genes: int) -> str:
+    """Both models on a random sample of one run's eGenes."""
+    study = simulate(shared, *_WORST, seed=0)
+    sample = study.priors["phenotype_id"].unique().sort().sample(genes, seed=0)
+    priors = study.priors.filter(pl.col("phenotype_id").is_in(sample.to_list()))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         after_egenes.write_genotypes(folder, shared)
-        for seed in range(runs):
-            study = simulate(shared, "varied", "weak", seed)
-            after_egenes.write_expression(folder, shared, study.levels)
-            by_susier = judge(study, study.priors, lambda priors: susier_sets(folder, priors))
-            by_single_effect = judge(study, study.priors, lambda priors: single_effect_sets(shared, priors))
-            sets["susieR"].append(by_susier.with_columns(run=seed))
-            sets["single effect"].append(by_single_effect.with_columns(run=seed))
-    unit = ["run", "phenotype_id"]
-    return _table([[f"varied, weak: {model}", *_cells(pl.concat(each), unit)] for model, each in sets.items()])
+        after_egenes.write_expression(folder, shared, study.levels)
+        by_susier = judge(study, priors, functools.partial(susier_sets, folder))
+    by_single_effect = judge(study, priors, functools.partial(single_effect_sets, shared))
+    rows = [["susieR", *_cells(by_susier, "phenotype_id")], ["one effect", *_cells(by_single_effect, "phenotype_id")]]
+    return _table(f"{genes} eGenes: {', '.join(_WORST)}", rows)
 
 
 def main() -> None:
+    tables = {
+        "coverage": functools.partial(single_effect_table, runs=10),
+        "misses": functools.partial(misses_table, runs=10),
+        "against-susier": functools.partial(susier_table, genes=80),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shared", type=Path, help="the folder of real data")
-    parser.add_argument("--susier", action="store_true", help="check the single-effect model against susieR")
+    parser.add_argument("table", choices=tables)
     arguments = parser.parse_args()
-    if arguments.susier:
-        publish(after_egenes.PAGE, "coverage-susie", susier_table(arguments.shared, runs=1))
-    else:
-        publish(after_egenes.PAGE, "coverage", single_effect_table(arguments.shared, runs=10))
+    publish(after_egenes.PAGE, arguments.table, tables[arguments.table](arguments.shared))
 
 
 if __name__ == "__main__":
