@@ -50,6 +50,7 @@ class Check(Enum):
     ERRORS_VOUCHED_FOR = ("--df says whether the standard errors are known", Stake.DOUBT)
     RARE_VARIANTS = ("the rarest variants do not get the top weights", Stake.DOUBT)
     FILTER = ("no option depends on the results", Stake.DOUBT)
+    SAME_TESTS = ("the scan holds the tests that were permuted", Stake.DOUBT)
     TOTAL = ("the number of tests agrees with the adjusted p-values", Stake.POWER)
     ALL_TESTED = ("every row with a p-value was tested", Stake.POWER)
     CUT = ("no threshold reaches the cut", Stake.POWER)

@@ -155,6 +155,8 @@ def tell_result(summary: dict[str, Any]) -> None:
         LOG.info("%s", line)
     LOG.info("%s", _tests(summary) + _how_sorted(summary))
     LOG.info("%s", _found(summary))
+    if summary.get("permutations"):
+        LOG.info("%s", f"{counted(summary['chosen_variants'], 'pair')} under their genes' nominal thresholds")
     if summary.get("loci") is not None:
         loci = f"{counted(summary['loci'], 'locus', 'loci')}, against {summary['baseline_loci']:,} without weights"
         LOG.info("%s", f"{loci}: {summary['new_loci']:,} new, {summary['lost_loci']:,} lost")
@@ -189,6 +191,8 @@ def _tests(summary: dict[str, Any]) -> str:
 def _how_sorted(summary: dict[str, Any]) -> str:
     """As in " of 600 genes in 5 folds and 30 bins"."""
     command = COMMANDS[summary["command"]]
+    if summary.get("permutations"):
+        return f" in the scan, and {counted(summary['genes'], 'gene')} in the permutation table"
     text = ""
     if command.decides_groups:
         text += f" of {counted(summary[command.unit + 's'], command.unit)}"
@@ -210,7 +214,7 @@ def _found(summary: dict[str, Any]) -> str:
     text += f" at {level_of(summary)}"
     compared = headline.comparison(summary)
     if compared is None:
-        text += ", with equal weights"
+        text += f", {headline.without_comparison(summary)}"
     else:
         if compared.discoveries and abs(found / compared.discoveries - 1) > 0.005:
             text += f" ({found / compared.discoveries - 1:+.0%})"

@@ -122,7 +122,7 @@ _GENES = Command(
         "mtcli genes 'out.cis_qtl_pairs.*.parquet' --fold-col file --variants pairs.tsv",
     ),
     keywords="gene_col combine method storey each fold_col folds bins breaks once_per inflation variants weights "
-    f"{_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
+    f"permutations {_COVARIATES} {_P_VALUES} {_OTHER_FILES} {_CUT} {_TESTING}",
     common="gene_col covariate_col alpha output variants report",
     changes={
         "method": {"help": "Across genes. bh needs independent genes; the others only independent folds."},

@@ -23,6 +23,13 @@ def comparison(summary: Mapping[str, Any]) -> Comparison | None:
     return Comparison("the same method at equal weights", summary["equal_weight_discoveries"])
 
 
+def without_comparison(summary: Mapping[str, Any]) -> str:
+    """What follows the count where there is no gain to state."""
+    if summary.get("permutations"):
+        return "by their permutation p-values"
+    return "with equal weights"
+
+
 def second_figure(summary: Mapping[str, Any]) -> Comparison | None:
     """The count of the classical procedure, where that says something more."""
     first = comparison(summary)

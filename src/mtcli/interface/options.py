@@ -90,6 +90,13 @@ class Options:
         DEFAULT_COMBINATION,
         listed_choices=tuple(COMBINATIONS),
     )
+    permutations: Any = _method(
+        "Choose the genes from this permutation table of tensorQTL, FastQTL or QTLtools, and their pairs by its "
+        "nominal thresholds. A quoted glob names several.",
+        '"out.cis_qtl.txt.gz"',
+        metavar="FILE",
+        repeats=True,
+    )
     each: PerTest = _method(
         "Run a separate analysis for each value of this column, such as each tissue.",
         '"tissue"',

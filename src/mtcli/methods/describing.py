@@ -28,6 +28,7 @@ class Conclusion:
     plots: Sequence[Plot] = ()
     sufficient_cut: float | None = None
     is_weighted: bool = False  # True if the tests' weights differ
+    tallied: str = "tests"  # whose p-values the findings' tally counts
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
         equal_weight_discoveries=findings.equal_weight or 0,
         rows=findings.highlights.rows(),
         verdicts=study.notes.verdicts,
+        tallied=conclusion.tallied,
     )
     failure = ""
     if faults := study.notes.faults:

@@ -92,6 +92,14 @@ def of_genes(procedure: Procedure, uses_simes: bool, is_weighted: bool, folds: s
     return Guarantee(claim, needs, [f"the folds are {folds}", *_doubts_of_folds(notes)])
 
 
+def of_permutations(procedure: Procedure) -> Guarantee:
+    return Guarantee(
+        f"finite-sample {controlled(procedure)} among the genes of the permutation table",
+        ["the genes are independent", "the fitted Beta distributions describe the permutations"],
+        ["the pairs under a gene's nominal threshold have no error rate of their own"],
+    )
+
+
 def of_adjust(
     method: Method, procedure: Procedure, weight_col: str | None, cost_col: str | None, notes: Notes
 ) -> Guarantee:

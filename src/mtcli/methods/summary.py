@@ -106,6 +106,20 @@ class GenesSummary(LayoutSummary):
     weights: Path | None
 
 
+class PermutationsSummary(TypedDict):
+    genes: int  # that have a p-value in the table
+    gene_col: str
+    permutations: list[str]
+    permutation_p_col: str
+    permutation_threshold: float | None  # of a gene's p-value; None without a discovery
+    untested_genes: int
+    discoveries_without_rows: int
+    storey: bool
+    null_share: float | None
+    chosen_variants: int
+    variants: Path | None
+
+
 class AdjustSummary(TypedDict):
     k: int
     storey: bool
@@ -225,7 +239,7 @@ class InspectSummary(InspectedCounts):
     suggested_commands: list[SuggestedCommand]
 
 
-Details = IhwSummary | GenesSummary | AdjustSummary | LfdrSummary | CarsSummary | AdaptSummary
+Details = IhwSummary | GenesSummary | PermutationsSummary | AdjustSummary | LfdrSummary | CarsSummary | AdaptSummary
 
 
 def summed_keys() -> set[str]:

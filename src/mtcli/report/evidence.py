@@ -97,3 +97,4 @@ class Evidence:
     equal_weight_discoveries: int = 0
     rows: RowEvidence = field(default_factory=RowEvidence)
     verdicts: Sequence[Verdict] = ()
+    tallied: str = "tests"  # whose p-values `counts` holds

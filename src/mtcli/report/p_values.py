@@ -29,6 +29,8 @@ def figures(evidence: Evidence) -> Iterator[tuple[Caption, Figure]]:
     for index, name in enumerate([bins.name for bins in evidence.layout.covariates] or [""]):
         strata, left_out = _strata(evidence, index)
         by = f" by {name}" if name else ""
+        if evidence.tallied != "tests":
+            by = f" of the {evidence.tallied}"
         some = " Only the largest levels are shown." if left_out else ""
         if cut:
             shows = f"Only what was observed: the p-values up to {cut:.3g}. The dotted line is what nulls alone give."
@@ -75,7 +77,7 @@ def _strata(evidence: Evidence, index: int) -> tuple[Strata, bool]:
     counts = evidence.counts.sum(axis=0)
     layout = evidence.layout
     if not layout.covariates:
-        return [("all tests", np.cumsum(counts[0], dtype=np.float64))], False
+        return [(f"all {evidence.tallied}", np.cumsum(counts[0], dtype=np.float64))], False
     bins = layout.covariates[index]
     along = margin(counts, layout.axes, index)
     # Equal numbers of bins, not of tests: the thin tails, where the signal often lies, keep panels of their own.

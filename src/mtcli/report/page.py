@@ -113,7 +113,7 @@ def _answer(summary: dict[str, Any]) -> str:
     found = summary["discoveries"]
     compared = headline.comparison(summary)
     if compared is None:
-        comparison = "with equal weights"
+        comparison = headline.without_comparison(summary)
     elif found == compared.discoveries:
         comparison = f"the same number as {compared.name}"
     elif not compared.discoveries:

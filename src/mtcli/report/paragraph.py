@@ -38,6 +38,8 @@ _REFERENCES = {
     "increases detection power in genome-scale multiple testing. Nature Methods 13:577–580.",
     "Ignatiadis and Huber 2021": "Ignatiadis N, Huber W (2021). Covariate powered cross-weighted multiple testing. "
     f"{_JRSSB} 83:720–751.",
+    "Ongen et al. 2016": "Ongen H, Buil A, Brown AA, Dermitzakis ET, Delaneau O (2016). Fast and efficient QTL mapper "
+    "for thousands of molecular phenotypes. Bioinformatics 32:1479–1485.",
     "Simes 1986": "Simes RJ (1986). An improved Bonferroni procedure for multiple tests of significance. Biometrika "
     "73:751–754.",
     "Storey et al. 2004": "Storey JD, Taylor JE, Siegmund D (2004). Strong control, conservative point estimation and "
@@ -48,6 +50,8 @@ _REFERENCES = {
 
 
 def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]]:
+    if summary.get("permutations"):
+        return _with_references(_permutations(summary, wording))
     sentences = [f"We analysed {summary['tests']:,} tests with mtcli {summary['version']}."]
     if summary.get("reported") is not None:
         sentences.append(
@@ -84,6 +88,10 @@ def paragraph(summary: dict[str, Any], wording: Wording) -> tuple[str, list[str]
         sentences.append(
             f"Chained wherever they lay within {summary['locus_dist']:,.0f} bases, they form {summary['loci']:,} loci."
         )
+    return _with_references(sentences)
+
+
+def _with_references(sentences: list[str]) -> tuple[str, list[str]]:
     text = " ".join(sentences)
     return text, [reference for key, reference in _REFERENCES.items() if key in text]
 
@@ -172,6 +180,28 @@ def _genes(summary: dict[str, Any], wording: Wording) -> list[str]:
         *sentences,
         f"Genes were selected by {wording.method}{adaptive}, and their variants as in Benjamini and Bogomolov 2014.",
     ]
+
+
+def _permutations(summary: dict[str, Any], wording: Wording) -> list[str]:
+    adaptive = ""
+    if summary["null_share"]:
+        adaptive = " with an estimated share of nulls (Storey et al. 2004)"
+    sentences = [
+        f"With mtcli {summary['version']}, we corrected the permutation p-values ({summary['permutation_p_col']}) of "
+        f"{counted(summary['genes'], 'gene')} by {wording.method}{adaptive}.",
+        f"At level {summary['alpha']:g} this gave {counted(summary['discoveries'], 'discovery', 'discoveries')}.",
+    ]
+    if summary["discoveries"]:
+        sentences += [
+            "Each discovered gene's nominal threshold was the quantile, at the genome-wide threshold of "
+            f"{summary['permutation_threshold']:.3g}, of the Beta distribution fitted to its permutations "
+            "(Ongen et al. 2016).",
+            f"We list the {counted(summary['chosen_variants'], 'variant–gene pair')} with a p-value at or under both "
+            f"that nominal threshold and {summary['alpha']:g}; the FDR is controlled among genes, not among pairs.",
+        ]
+    if summary["discoveries_without_rows"]:
+        sentences.append(f"The scan held no pairs of {summary['discoveries_without_rows']:,} of the discovered genes.")
+    return sentences
 
 
 def _adjust(summary: dict[str, Any], wording: Wording) -> list[str]:

@@ -76,13 +76,21 @@ class Totals:
 
 
 @dataclass(frozen=True)
+class Uncounted:
+    """The rows may be any of the tests, as nothing is corrected for their number."""
+
+    layout: Layout
+    cut: float | None  # if that is known
+
+
+@dataclass(frozen=True)
 class Plan:
     """Which columns hold a study's keys, and where its number of tests comes from."""
 
     columns: Columns
     reader: KeyReader
     design: Design
-    counting: EveryRow | Totals
+    counting: EveryRow | Totals | Uncounted
     summary: StudySummary = field(default_factory=StudySummary)  # what the columns and rows do not tell
 
     @property
@@ -99,13 +107,14 @@ class Plan:
 
     @property
     def is_cut(self) -> bool:
-        return isinstance(self.counting, Totals)
+        """Whether tests may lack a row."""
+        return not isinstance(self.counting, EveryRow)
 
     @property
     def cut(self) -> float | None:
-        if isinstance(self.counting, Totals):
-            return self.counting.cut
-        return None
+        if isinstance(self.counting, EveryRow):
+            return None
+        return self.counting.cut
 
     def with_extra_columns(self, given: dict[str, str | None]) -> "Plan":
         """Also read each test's weight, cost or gain, for those names that have a column."""

@@ -55,8 +55,6 @@ def plan_study(context: Context, data: Any, design: Design) -> Plan:
     if any(map(is_shard, table.files)):
         if source:
             raise UsageError(f"{table.name} holds its own counts, from mtcli censor. Leave out {source}.")
-        reason = "does not apply to shards, whose covariate mtcli censor has fixed. Give it to that command instead"
-        validate.refuse_given(reason, **{name: getattr(options, name) for name in ("join", "on", "bed")})
         plan = planners.shards(context, table, design, cut)
     elif options.snps is not None:
         plan = planners.locations(context, table, design, cut)

@@ -22,7 +22,7 @@ from mtcli.study.folds import choose_folds
 from mtcli.study.groups.bins import choose_group_bins
 from mtcli.study.groups.column import check_has_groups
 from mtcli.study.groups.folds import choose_group_folds, index_of
-from mtcli.study.plan import EveryRow, Plan, Totals
+from mtcli.study.plan import EveryRow, Plan, Totals, Uncounted
 from mtcli.study.summary import StudySummary, describe_columns, describe_rows
 from mtcli.study.unique_ids import following_ids
 from mtcli.tables.filtered import FilteredBatch
@@ -104,6 +104,9 @@ def checked_study(plan: Plan, scan: Scan, first_pass: FirstPass, wants_digest: b
         )
         layout = _lay_out(plan, counting, first_pass, wants_digest)
         tests = first_pass.margins.tests
+    elif isinstance(counting, Uncounted):
+        layout = counting.layout
+        tests = first_pass.total.tests
     else:
         layout = counting.layout
         tests = int(counting.tests.sum())

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from mtcli.arrays import Floats
 from mtcli.engine.passes.file_facts import FileFacts
 from mtcli.engine.passes.first_pass import FirstPass
 from mtcli.errors import CutInput
@@ -43,6 +44,20 @@ def has_large_p_values(table: Table, first_pass: FirstPass) -> bool:
 
 def has_cliff(table: Table, first_pass: FirstPass) -> bool:
     return any(_cut_at(facts) or _any_cliff(facts) for _, facts in groups(table, first_pass))
+
+
+def lowest_cut_seen(table: Table, first_pass: FirstPass) -> float:
+    """The p-value up to which every file seems to hold all of its tests; 0 without a test."""
+    return min((_cut_at(facts) or facts.largest for _, facts in groups(table, first_pass)), default=0.0)
+
+
+def sign_of_cut_among(p: Floats, needs_large_p_values: bool) -> str | None:
+    """What shows that some p-values in memory are only the small ones, if anything does."""
+    facts = FileFacts(tests=len(p), largest=float(p.max()), histogram=cliffs.histogram(p))
+    sign = _sign_of_cut(facts)
+    if sign is None and needs_large_p_values:
+        return _sign_of_high_cut(facts)
+    return sign
 
 
 def is_mostly_discoveries(facts: FileFacts, alpha: float) -> bool:

@@ -47,6 +47,11 @@ class Profile:
     unreliable: str = ""
     contrast: str = ""
     bookkeeping: str = ""
+    # What --permutations reads of a permutation pass, beside `p`, `gene` and `size`. These give a column no meaning.
+    beta_shapes: str = ""
+    best_p: str = ""
+    permuted_group: str = ""  # of phenotypes that were permuted together
+    permuted_group_size: str = ""
 
 
 ANY_TOOL = Profile(
@@ -179,6 +184,10 @@ PROFILES = (
         "minor_allele_samples minor_allele_count num_alt_per_site ref_factor variant_pos log2_aFC_lower log2_aFC_upper",
         size="num_var",
         bookkeeping="variant_id beta_shape1 beta_shape2 true_df",
+        beta_shapes="beta_shape1 beta_shape2",
+        best_p="pval_nominal",
+        permuted_group="group_id",
+        permuted_group_size="group_size",
     ),
     Profile(
         "FastQTL 2, permutations",
@@ -188,6 +197,8 @@ PROFILES = (
         size="nvar",
         gene="pid",
         bookkeeping="sid shape1 shape2 dummy",
+        beta_shapes="shape1 shape2",
+        best_p="npval",
     ),
     Profile(
         "QTLtools, permutations",
@@ -196,6 +207,10 @@ PROFILES = (
         winner="nom_pval dist_phe_var var_from var_to",
         size="n_var_in_cis",
         bookkeeping="var_id dof1 dof2 bml1 bml2",
+        beta_shapes="bml1 bml2",
+        best_p="nom_pval",
+        permuted_group="grp_id",
+        permuted_group_size="n_phe_in_grp",
     ),
     Profile(
         "eQTL Catalogue, permutations",

@@ -123,6 +123,8 @@ def _check_options(context: Context, table: Table, design: Design, cut: float | 
     validate.refuse_given("says that no test lacks a row, but shards are cut", complete=options.complete)
     validate.refuse_given("does not apply to shards, which hold p-values", z_col=options.z_col)
     validate.refuse_given("does not apply to shards, whose tests are counted already", once_per=options.once_per)
+    reason = "does not apply to shards, whose covariate mtcli censor has fixed. Give it to that command instead"
+    validate.refuse_given(reason, join=options.join, on=options.on, bed=options.bed)
     fixed = (
         ("--p-col", options.p_col, settings.p),
         ("--p-scale", options.p_scale, settings.p_scale),
