@@ -621,6 +621,7 @@ def genes(
     storey: bool = False,
     combine: str = "simes",
     lead: Literal["weighted", "smallest"] = "weighted",
+    permutations: Any = None,
     each: Any = None,
     categorical: Any = None,
     independent: bool = False,
@@ -700,6 +701,10 @@ def genes(
     lead
         Whose row stands for a gene: the variant with the least p / weight, or the one with the smallest
         p-value. One of "weighted", "smallest". Example: lead="smallest"
+    permutations
+        Choose the genes from this permutation table of tensorQTL, FastQTL or QTLtools, and their pairs
+        by its nominal thresholds. A quoted glob names several. Give several as a list. Example:
+        permutations="out.cis_qtl.txt.gz"
     each
         Run a separate analysis for each value of this column, such as each tissue. For input in memory,
         it may be an array. Example: each="tissue"

@@ -12,7 +12,7 @@ from mtcli.engine.groups.weights import GroupWeights
 from mtcli.errors import UsageError
 from mtcli.interface.options import Options
 from mtcli.interface.procedures import COMBINATIONS, METHODS, check_storey_fits
-from mtcli.methods import block, guarantees
+from mtcli.methods import block, guarantees, permutations
 from mtcli.methods.describing import Conclusion, Description, describe
 from mtcli.methods.groups import priors, rows
 from mtcli.methods.groups.cut import check_cut_of_groups, note_cut_of_members
@@ -33,6 +33,8 @@ from mtcli.study.study import Study
 
 
 def checked(options: Options) -> Options:
+    if options.permutations is not None:
+        permutations.check_options(options)
     check_storey_fits(options.method, options.storey)
     return options
 
@@ -41,6 +43,8 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     """Learns the weights, combines each gene's tests, decides on the genes, and writes them."""
     context = outputs.context
     options = context.options
+    if options.permutations is not None:
+        return permutations.analyse(outputs, data)
     uses_simes = options.combine == "simes"
     is_block = METHODS[options.method].reshapes_by_fold
     study = _load(outputs, data, is_block)

@@ -1,6 +1,7 @@
 """`mtcli genes --permutations`: genes are chosen from a permutation pass, and pairs by its nominal thresholds."""
 
 import contextlib
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,7 +101,8 @@ def analyse(outputs: Outputs, data: Any) -> Description:
     )
     if "variants" in outputs.tables:
         rows.write_chosen_members(outputs, outputs.tables["variants"], study, weights, results)
-    rows.note_groups_without_members(study, results)
+    # The genes that the scan lacks have their own warning.
+    rows.note_groups_without_members(study, replace(results, is_rejected=chosen.is_rejected & (counted.sizes > 0)))
     details = _details(study, counted, permuted, chosen, results)
     conclusion = Conclusion(guarantees.of_permutations(chosen.procedure), details, tallied="genes")
     return describe(study, findings, conclusion)

@@ -44,6 +44,10 @@ class SmallValues:
             kept.resolve(apply, write=False)
         return rule
 
+    def count_up_to(self, bounds: Floats) -> Ints:
+        """The number of each group's values at or under its bound."""
+        return self._count(bounds, without_barred=False)
+
     def close(self) -> None:
         self._stored.close()
 

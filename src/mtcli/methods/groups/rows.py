@@ -72,8 +72,8 @@ def _group_rows(
             groups = lead.keys["group"].to_numpy()
             bins = lead.keys["bin"].to_numpy()
     weight = pa.array(weights.of(groups, bins))
-    if outputs.every_row:
-        rowless = np.setdiff1d(np.arange(len(sizes)), groups)
+    rowless = np.setdiff1d(np.flatnonzero(results.is_rejected | outputs.every_row), groups)
+    if len(rowless):
         records = pa.concat_tables([records, _only_names(plain, _group_column(study.plan), names.take(rowless))])
         groups = np.append(groups, rowless)
         weight = pa.concat_arrays([weight, pa.nulls(len(rowless), pa.float64())])
@@ -82,8 +82,8 @@ def _group_rows(
         "tests": pa.array(sizes[groups]),
         "fold": folds.names.take(folds.of_group[groups]),
         "weight": weight,
-        "p": pa.array(results.p[groups]),
-        "padj": pa.array(results.adjusted[groups]),
+        "p": pa.array(results.p[groups], from_pandas=True),
+        "padj": pa.array(results.adjusted[groups], from_pandas=True),
         "variants": pa.array(results.members[groups]),
         "rejected": pa.array(results.is_rejected[groups]),
         **_smallest_tests(study, results, groups),

@@ -46,9 +46,10 @@ def has_cliff(table: Table, first_pass: FirstPass) -> bool:
     return any(_cut_at(facts) or _any_cliff(facts) for _, facts in groups(table, first_pass))
 
 
-def lowest_cut_seen(table: Table, first_pass: FirstPass) -> float:
-    """The p-value up to which every file seems to hold all of its tests; 0 without a test."""
-    return min((_cut_at(facts) or facts.largest for _, facts in groups(table, first_pass)), default=0.0)
+def lowest_cut_seen(table: Table, first_pass: FirstPass) -> tuple[float, str]:
+    """The p-value up to which every file seems to hold all of its tests, and the file that stops there."""
+    cuts = [(_cut_at(facts) or facts.largest, name) for name, facts in groups(table, first_pass)]
+    return min(cuts, default=(0.0, table.name))
 
 
 def sign_of_cut_among(p: Floats, needs_large_p_values: bool) -> str | None:

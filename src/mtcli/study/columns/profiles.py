@@ -183,6 +183,7 @@ PROFILES = (
         winner="pval_nominal pval_true_df tss_distance start_distance end_distance maf af ma_samples ma_count "
         "minor_allele_samples minor_allele_count num_alt_per_site ref_factor variant_pos log2_aFC_lower log2_aFC_upper",
         size="num_var",
+        gene="phenotype_id gene_id",
         bookkeeping="variant_id beta_shape1 beta_shape2 true_df",
         beta_shapes="beta_shape1 beta_shape2",
         best_p="pval_nominal",
@@ -206,6 +207,7 @@ PROFILES = (
         p="adj_beta_pval adj_emp_pval",
         winner="nom_pval dist_phe_var var_from var_to",
         size="n_var_in_cis",
+        gene="phe_id",
         bookkeeping="var_id dof1 dof2 bml1 bml2",
         beta_shapes="bml1 bml2",
         best_p="nom_pval",

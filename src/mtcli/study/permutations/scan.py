@@ -15,6 +15,7 @@ from mtcli.errors import ColumnError, DataError
 from mtcli.notes import counted
 from mtcli.study.checks.completeness import lowest_cut_seen
 from mtcli.study.checks.reach import rounded_up
+from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.resolving import Columns
 from mtcli.study.context import Context
 from mtcli.study.cut.shard_format import is_shard
@@ -25,7 +26,7 @@ from mtcli.study.permutations.table import PermutationTable
 from mtcli.study.plan import Design, Plan, Uncounted
 from mtcli.study.study import Study
 from mtcli.study.summary import StudySummary
-from mtcli.tables.columns import lookup
+from mtcli.tables.columns import lookup, plain_name
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 from mtcli.verdicts import Check, Verdict
@@ -52,6 +53,7 @@ def plan_scan(context: Context, data: Any, permuted: PermutationTable) -> Plan:
             group = Expression(settings.gene, (settings.gene_column,))
     else:
         columns = choose_columns(context, table, _DESIGN)
+        _check_is_scan(columns)
         reader = columns.reader()
     group = group or _choose_group(columns, permuted)
     only_listed = _ListedGene(group, permuted.genes, _why_unlisted(permuted))
@@ -59,6 +61,15 @@ def plan_scan(context: Context, data: Any, permuted: PermutationTable) -> Plan:
     no_folds = GroupFolds(np.zeros(len(permuted.genes), np.int32), pa.nulls(1, pa.string()), "none")
     counting = Uncounted(GroupLayout(no_folds, (), permuted.genes), cut)
     return Plan(columns, reader, _DESIGN, counting, summary | {"tests_from": "the rows", "censored_at": cut})
+
+
+def _check_is_scan(columns: Columns) -> None:
+    p = columns.tested.expression.text
+    if any(tool.beta_shapes and plain_name(p) in Meaning.P.names_in(tool) for tool in columns.roles.profiles):
+        raise DataError(
+            f"{columns.table.name} is a permutation pass, as its {p} shows. Give the nominal pass, with a row for each "
+            "pair, as the input. To choose only the genes, run mtcli adjust on the permutation table."
+        )
 
 
 def _choose_group(columns: Columns, permuted: PermutationTable) -> Expression:
@@ -101,25 +112,23 @@ class _ListedGene:
 def check_reaches(study: Study, permuted: PermutationTable, sums: GroupSums, bounds: Floats) -> None:
     """Refuses a scan that may lack a pair under its gene's bound. A gene that was not discovered has a negative one."""
     reach = study.plan.cut
+    name = study.table.name
     if reach is None and study.plan.context.is_vouched_whole:
         return
     if reach is None:
-        reach = lowest_cut_seen(study.table, study.first_pass)
+        reach, name = lowest_cut_seen(study.table, study.first_pass)
     rows = sums.rows[:, 0]
     is_whole = (permuted.tests > 0) & (rows >= permuted.tests)
     # Its best pair would have passed the cut, so this scan did not test the gene.
-    is_elsewhere = (rows == 0) & (permuted.best_p < reach)
+    is_elsewhere = (rows == 0) & (permuted.best_p * _SAME_P < reach)
     is_short = (bounds > np.maximum(reach, sums.largest)) & ~is_whole & ~is_elsewhere
     if is_short.any():
-        raise _cut_too_low(study, permuted, reach, np.where(is_short, bounds, 0.0))
+        raise _cut_too_low(study, permuted, name, reach, np.where(is_short, bounds, 0.0))
 
 
-def _cut_too_low(study: Study, permuted: PermutationTable, reach: float, bounds: Floats) -> DataError:
-    name = study.table.name
-    if len(study.table.files) > 1:
-        name = "a file of the scan" if study.plan.cut is None else "the scan"
+def _cut_too_low(study: Study, permuted: PermutationTable, name: str, reach: float, bounds: Floats) -> DataError:
     if not study.tests and study.plan.cut is None:
-        return DataError(f"{study.table.name} has no pairs with a p-value. Check the scan, and --where if it is given.")
+        return DataError(f"{name} has no pairs with a p-value. Check the scan, and --where if it is given.")
     worst = int(bounds.argmax())
     enough = rounded_up(bounds[worst])
     cut = f"was cut at {reach:g}"

@@ -59,17 +59,17 @@ class PermutationTable:
 
 def read_permutations(context: Context) -> PermutationTable:
     table = context.open_table(context.options.permutations, TextOptions(is_p_name=is_p_name))
-    if layout := recognise_layout(table):
-        table = table.with_names(layout.names.split())
-    origin = f"{_FLAG} {table.name}"
+    name = table.name
     if len(table.files) > 1:
-        origin += f" (and {len(table.files) - 1:,} more)"
+        name += f" (and {len(table.files) - 1:,} more)"
+    origin = f"{_FLAG} {name}"
+    table = _with_header(table, origin)
     columns = _find_columns(table, origin)
     rows = _read_rows(table, columns, origin)
     p = rows["p"].to_numpy()
     _check_p_values(context, p[~np.isnan(p)], columns, origin)
     table.check_unchanged()
-    context.notes.tell(f"permutations: {columns.p} of each {columns.gene}, from {table.name}")
+    context.notes.tell(f"permutations: {columns.p} of each {columns.gene}, from {name}")
     return PermutationTable(
         files=[file.name for file in table.files],
         origin=origin,
@@ -83,16 +83,23 @@ def read_permutations(context: Context) -> PermutationTable:
     )
 
 
-def _find_columns(table: Table, origin: str) -> TableColumns:
-    def first(names: str) -> str | None:
-        return next(filter(None, (lookup(table, name, _FLAG) for name in names.split())), None)
-
-    if not any(file.has_header for file in table.files) and not Roles(table).profiles[0].signature:
+def _with_header(table: Table, origin: str) -> Table:
+    if any(file.has_header for file in table.files):
+        return table
+    layout = recognise_layout(table)
+    if layout is None:
         raise DataError(
             f"{origin} has no header, and its {len(table.stored_names)} columns are not those of a permutation pass of "
             "QTLtools or FastQTL. Give that pass's own output, or add a header that names at least phenotype_id, "
             "beta_shape1, beta_shape2 and pval_beta."
         )
+    return table.with_names(layout.names.split())
+
+
+def _find_columns(table: Table, origin: str) -> TableColumns:
+    def first(names: str) -> str | None:
+        return next(filter(None, (lookup(table, name, _FLAG) for name in names.split())), None)
+
     has = f"Its columns are {listed(table.schema.names)}."
     for tool in _TOOLS:
         shape1, shape2 = map(first, tool.beta_shapes.split())
@@ -106,9 +113,9 @@ def _find_columns(table: Table, origin: str) -> TableColumns:
     p = first(tool.p)
     if p is None:
         raise DataError(f"{origin} lacks the genes' p-values. {has} Give it the column {tool.p.split()[0]} too.")
-    phenotype = first(tool.gene) or Roles(table).first(Meaning.GENE)
+    phenotype = first(tool.gene)
     group = first(tool.permuted_group)
-    gene = group or phenotype
+    gene = group or phenotype or Roles(table).first(Meaning.GENE)
     if gene is None:
         raise DataError(f"no gene column is recognised in {origin}. {has} Rename it to phenotype_id.")
     return TableColumns(
