@@ -10,6 +10,7 @@ from scipy import stats
 
 import mtcli
 from mtcli.errors import DataError, UsageError
+from tests.manual.pages import blocks, run_shell
 from tests.support import SHARED, cli, needs_shared
 
 QTLTOOLS = {"beta_shape1": "bml1", "beta_shape2": "bml2", "pval_beta": "adj_beta_pval", "pval_nominal": "nom_pval"}
@@ -179,14 +180,14 @@ def test_a_scan_cut_below_a_threshold_is_refused(run, tmp_path, options):
 def test_a_cut_is_seen_in_one_file_of_several(run, tmp_path):
     SCAN.filter(pl.col("phenotype_id") < "g30").write_parquet(tmp_path / "a.parquet")
     under(1e-4).filter(pl.col("phenotype_id") >= "g30").write_parquet(tmp_path / "b.parquet")
-    with pytest.raises(DataError, match="b.parquet seems to be cut"):
+    with pytest.raises(DataError, match=r"b.parquet seems to be cut"):
         run([tmp_path / "a.parquet", tmp_path / "b.parquet"])
 
 
 def test_a_cut_is_seen_behind_a_few_larger_p_values(run):
     p = np.append(np.random.default_rng(0).random(2000) * 1e-4, 0.9)
     scan = pl.DataFrame({"phenotype_id": ["g04"] * 2000 + ["g05"], "pval_nominal": p})
-    with pytest.raises(DataError, match="seems to be cut at about 0.0001"):
+    with pytest.raises(DataError, match=r"seems to be cut at about 0.0001"):
         run(scan, TABLE.drop("num_var"))
 
 
@@ -203,7 +204,7 @@ def test_shards_give_their_cut(run, tmp_path, options):
     scan = SCAN.with_columns(distance=pl.int_range(pl.len()))
     shard = tmp_path / "shard.parquet"
     mtcli.censor(scan, at=1e-4, output=shard, complete=True, **options)
-    with pytest.raises(DataError, match="was cut at 0.0001") as error:
+    with pytest.raises(DataError, match=r"was cut at 0.0001") as error:
         run(shard)
     mtcli.censor(scan, at=advised_cut(error, "censor --at "), output=shard, complete=True, **options)
     assert_right(run(shard))
@@ -221,7 +222,7 @@ def test_an_expression_makes_the_names_alike(run):
     scan = SCAN.with_columns(pl.col("phenotype_id") + ".7")
     with pytest.raises(DataError, match="holds names such as g00"):
         run(scan)
-    result, pairs = run(scan, gene_col="split_part(phenotype_id, '.', 1)")
+    _, pairs = run(scan, gene_col="split_part(phenotype_id, '.', 1)")
     assert pairs["mt_gene"].to_list() == by_hand(SCAN, TABLE)[1]["phenotype_id"].to_list()
 
 
@@ -259,8 +260,13 @@ def test_storey_needs_the_tables_large_p_values(run):
         run(SCAN.join(table, on="phenotype_id", how="semi"), table, storey=True)
 
 
+def test_an_empty_scan_is_refused(run):
+    with pytest.raises(DataError, match="has no pairs with a p-value"):
+        run(SCAN[:0])
+
+
 def test_the_table_is_no_scan(run):
-    with pytest.raises(DataError, match="is a permutation pass.*mtcli adjust"):
+    with pytest.raises(DataError, match=r"is a permutation pass.*mtcli adjust"):
         run(TABLE)
     assert mtcli.adjust(TABLE).discoveries == len(by_hand(SCAN, TABLE)[0])
 
@@ -364,6 +370,18 @@ def test_frames_and_each_tools_names(run):
     assert_right(run(table=TABLE.rename(names)))
 
 
+@pytest.mark.long
+def test_the_manuals_commands_run(tmp_path):
+    SCAN.write_parquet(tmp_path / "out.cis_qtl_pairs.chr1.parquet")
+    grouped = TABLE.with_columns(group_id="of_" + pl.col("phenotype_id"))
+    grouped.select("phenotype_id", "group_id").write_csv(tmp_path / "groups.tsv", separator="\t")
+    for name, table in (("out", TABLE), ("grouped", grouped)):
+        (tmp_path / f"{name}.cis_qtl.txt.gz").write_bytes(gzip.compress(table.write_csv(separator="\t").encode()))
+    for block in blocks("permutations.md", "sh"):
+        assert f"{len(by_hand(SCAN, TABLE)[1])} pairs under" in run_shell(block, tmp_path).stderr
+
+
+@pytest.mark.long
 def test_the_command_says_what_it_did(tmp_path):
     SCAN.write_csv(tmp_path / "scan.tsv", separator="\t")
     TABLE[:30].write_parquet(tmp_path / "a.parquet")

@@ -139,7 +139,7 @@ def _cut_too_low(study: Study, permuted: PermutationTable, name: str, reach: flo
         cut = f"seems to be cut at about {reach:.2g}"
         remedy += " If it holds every pair, pass --complete."
     return DataError(
-        f"{name} {cut}, below the threshold of {counted(np.count_nonzero(bounds), 'discovered gene')}: that of "
+        f"{name} {cut}, below the threshold of {counted((bounds > 0).sum(), 'discovered gene')}: that of "
         f"{permuted.genes.names[worst]} is {bounds[worst]:.3g}. Significant pairs would be missing. {remedy}"
     )
 
