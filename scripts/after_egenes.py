@@ -51,7 +51,9 @@ def _run_r(folder: Path, block: int) -> None:
 
 
 def _r_version(folder: Path, package: str) -> str:
-    return _run(folder, "Rscript", "-e", f'cat("{package}", format(packageVersion("{package}")), "in R", format(getRversion()))')
+    return _run(
+        folder, "Rscript", "-e", f'cat("{package}", format(packageVersion("{package}")), "in R", format(getRversion()))'
+    )
 
 
 def _read(path: Path) -> pl.DataFrame:

@@ -158,6 +158,8 @@ def tell_result(summary: dict[str, Any]) -> None:
         LOG.info("%s", line)
     LOG.info("%s", _tests(summary) + _how_sorted(summary))
     LOG.info("%s", _found(summary))
+    if summary.get("permutations"):
+        LOG.info("%s", f"{counted(summary['chosen_variants'], 'pair')} under their genes' nominal thresholds")
     if summary.get("loci") is not None:
         _tell_loci(summary)
     if theirs := summary["input_adjusted"]:
@@ -205,6 +207,8 @@ def _tests(summary: dict[str, Any]) -> str:
 def _how_sorted(summary: dict[str, Any]) -> str:
     """As in " of 600 genes in 5 folds and 30 bins"."""
     command = COMMANDS[summary["command"]]
+    if summary.get("permutations"):
+        return f" in the scan, and {counted(summary['genes'], 'gene')} in the permutation table"
     text = ""
     if command.decides_groups:
         text += f" of {counted(summary[command.unit + 's'], command.unit)}"
@@ -226,7 +230,7 @@ def _found(summary: dict[str, Any]) -> str:
     text += f" at {level_of(summary)}"
     compared = headline.comparison(summary)
     if compared is None:
-        text += ", with equal weights"
+        text += f", {headline.without_comparison(summary)}"
     else:
         if compared.discoveries and abs(found / compared.discoveries - 1) > 0.005:
             text += f" ({found / compared.discoveries - 1:+.0%})"

@@ -28,6 +28,7 @@ class Conclusion:
     plots: Sequence[Plot] = ()
     sufficient_cut: float | None = None
     is_weighted: bool = False  # True if the tests' weights differ
+    tallied: str = "tests"  # whose p-values the findings' tally counts
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ def describe(study: Study, findings: Findings, conclusion: Conclusion) -> Descri
         rows=findings.highlights.rows(),
         verdicts=study.notes.verdicts,
         loci=findings.loci,
+        tallied=conclusion.tallied,
     )
     failure = ""
     if faults := study.notes.faults:

@@ -98,3 +98,4 @@ class Evidence:
     rows: RowEvidence = field(default_factory=RowEvidence)
     verdicts: Sequence[Verdict] = ()
     loci: pa.Table | None = None  # as --loci writes them
+    tallied: str = "tests"  # whose p-values `counts` holds
