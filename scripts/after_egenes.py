@@ -180,8 +180,8 @@ def run_coloc(folder: Path, shared: Path, egenes: pl.DataFrame, priors: pl.DataF
         _run_r(folder, 2)
         chances.append(_read(folder / "coloc.tsv")["PP.H4.abf"].max())
     return (
-        f"Against a simulated GWAS, coloc's largest `PP.H4.abf` for the gene above is {chances[0]:.3f} if the trait's causal\n"
-        f"variant is the gene's top variant, and {chances[1]:.3f} if it is an unlinked one nearby.\n"
+        f"Against a simulated GWAS, coloc's largest `PP.H4.abf` for the gene above is {chances[0]:.3f} if the "
+        f"trait's causal\nvariant is the gene's top variant, and {chances[1]:.3f} if it is an unlinked one nearby.\n"
         f"Run with {_r_version(folder, 'coloc')}."
     )
 

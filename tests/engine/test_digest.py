@@ -51,7 +51,7 @@ UNTIDY = SCAN.with_columns(
 
 
 @pytest.fixture
-def compare(monkeypatch):
+def compare(monkeypatch, tmp_path):
     """Runs a command with a digest and without, and returns the result and how often the first read the keys."""
     allot, read, rows_read = resources.allot, KeyReader.__call__, []
     monkeypatch.setattr(inflation, "_MOST_SORTED", 0)  # as for a large input
@@ -67,6 +67,9 @@ def compare(monkeypatch):
         return getattr(mtcli, command)(data, **options)
 
     def both(command, data, **options):
+        if isinstance(data, pl.DataFrame):  # of a frame, every row is adjusted for `Result.padj`
+            data.write_ipc(tmp_path / "scan.arrow", record_batch_size=5000)
+            data = tmp_path / "scan.arrow"
         plain = run(command, data, 10**9, **options | {"threads": 1})
         digested = run(command, data, SAMPLE, **options | {"threads": 3})
         assert_frame_equal(digested.table, plain.table, check_exact=True)

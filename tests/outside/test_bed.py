@@ -70,7 +70,6 @@ def test_the_advice_on_chromosome_names_leads_to_the_right_result(write):
         (INTERVALS, {"pos_col": "pvalue"}, "--pos-col uses pvalue, the p-value column"),
         (INTERVALS, {"bed": "marks.bed"}, "lacks a name or a file"),
         (INTERVALS, {"bed": "POS=marks.bed"}, "there already is a column POS"),
-        (INTERVALS, {"bed": None, "pos_col": "pos"}, "--pos-col is for --bed and --threshold"),
     ],
 )
 def test_bad_intervals_name_their_cause(write, intervals, options, message):

@@ -76,5 +76,5 @@ def test_the_advice_for_a_single_fold_works(column):
     table = scan().with_columns(chrom=1, **column)
     with pytest.raises(mtcli.DataError, match="single fold") as error:
         mtcli.ihw(table, fold_col="chrom")
-    quoted, plain = re.search(r'Pass --fold-col (?:"(.*?)"|(\w+))', str(error.value)).groups()
+    quoted, plain = re.search(r'[Pp]ass --fold-col (?:"(.*?)"|(\w+))', str(error.value)).groups()
     assert mtcli.ihw(table, fold_col=quoted or plain).table["mt_fold"].n_unique() > 1

@@ -38,7 +38,7 @@ def of_all(context: Context, name: str, described: dict[str, Description], filte
     }
     if "lost_loci_list" in whole:
         whole["lost_loci_list"] = [
-            {"each": label, **locus} for label, part in parts.items() for locus in part["lost_loci_list"]
+            {"each": label, **locus} for label, part in parts.items() for locus in part.get("lost_loci_list", [])
         ]
     return summary.of_analysis(context, whole)
 

@@ -21,6 +21,8 @@ from mtcli.stats.stepup import SLACK
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.columns.meanings import Meaning
 from mtcli.study.study import Study
+from mtcli.study.variants import id_column
+from mtcli.tables.sql.expressions import Expression
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,8 @@ def lead_search(study: Study, counted: GroupTally, least_q: Floats) -> LeadSearc
     """Looks for both leads of the groups whose `least_q` is not -1."""
     columns = study.plan.columns
     least_p = np.where(least_q < 0, -1.0, counted.sums.least.min(axis=1))
-    name = columns.first(Meaning.VARIANT) or columns.first(Meaning.BOOKKEEPING)
+    ids = id_column(columns)
+    name = Expression.of_column(ids) if ids else columns.first(Meaning.BOOKKEEPING)
     if name and name.text == INPUT_ROW:  # it only numbers the input's rows, and must not change how ties are broken
         name = None
     return LeadSearch(least_q, least_p, name, writes_smallest=study.plan.context.options.lead == "smallest")

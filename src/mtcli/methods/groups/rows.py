@@ -11,11 +11,10 @@ from mtcli.errors import DataError
 from mtcli.methods.groups.deciding import GroupResults
 from mtcli.methods.highlights import Highlights
 from mtcli.methods.outputs import Outputs
-from mtcli.study.columns.meanings import Meaning
 from mtcli.study.plan import Plan
 from mtcli.study.study import Study
+from mtcli.study.variants import id_column
 from mtcli.tables.batch import plain_type
-from mtcli.tables.columns import plain_name
 from mtcli.tables.output.staging import Destination
 
 _OF_GROUPS = ["tests", "fold", "weight", "p", "padj", "variants"]
@@ -106,8 +105,7 @@ def _smallest_tests(study: Study, results: GroupResults, groups: Ints) -> dict[s
         return columns
     places = pc.index_in(pa.array(groups, pa.int32()), smallest.keys["group"].combine_chunks())
     columns["top_p"] = smallest.keys["p"].take(places).combine_chunks()
-    roles = study.plan.columns.roles
-    if roles.named(Meaning.VARIANT) or "id" in map(plain_name, roles.named(Meaning.BOOKKEEPING)):
+    if id_column(study.plan.columns):
         columns["top_id"] = smallest.keys["name"].take(places).combine_chunks()
     return columns
 

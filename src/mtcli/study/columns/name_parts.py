@@ -6,7 +6,8 @@ from mtcli.study.columns.meanings import Meaning
 from mtcli.tables.columns import plain_name
 
 # An acronym, a capitalised or small word, each with its digits: avg_log2FC is avg, log2, fc.
-_WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
+# A histone mark is one word, as the end of H3K27ac would be taken for an allele count.
+_WORD = re.compile(r"[Hh]\d[A-Ba-b]?[Kk]\d+(?i:ac|me\d?)|[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 _LOG_P = re.compile(r"(neg|minus|m|n)?(log|ln)p")
 _P_VALUE = re.compile(r"pval|^pv$|log10p$|^pr>?\|?(t|z|f|chi|chisq)\|?$")  # the last is R's Pr(>|t|)
 _LOGARITHM = re.compile(r"log(10)?(of)?(adj|raw)?[pq]")
