@@ -189,6 +189,11 @@ def test_a_count_in_one_arm_is_a_result(name):
     assert "covariate_role" in mtcli.ihw(table, covariate_col=name).failed_checks
 
 
+@pytest.mark.parametrize("name", ["h3k27ac_control", "H3K9ac_case"])
+def test_a_histone_mark_is_no_allele_count(name):
+    assert "covariate_role" not in mtcli.ihw({"P": P, name: VARIANTS}, covariate_col=name).failed_checks
+
+
 def test_the_number_of_cases_is_no_result():
     assert not mtcli.adjust({"P": P, "N_case": VARIANTS}, where="N_case > 0").warnings
 

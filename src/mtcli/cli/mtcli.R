@@ -57,8 +57,8 @@ mtcli <- function(data, command = "ihw", ..., all = TRUE) {
 }
 
 # No shell sees these, so R must expand their ~.
-.mtcli_paths <- c("join", "snps", "genes", "counts", "output", "variants", "loci", "weights", "summary", "report",
-                  "tmpdir", "scheduler")
+.mtcli_paths <- c("join", "permutations", "snps", "genes", "counts", "output", "variants", "loci", "weights",
+                  "priors", "summary", "report", "tmpdir", "scheduler")
 
 # They come as c(NAME = "FILE") or as "NAME=FILE".
 .mtcli_beds <- function(beds) {
