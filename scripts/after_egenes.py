@@ -118,7 +118,7 @@ def _of_genes(table: pl.DataFrame, genes: pl.DataFrame) -> pl.DataFrame:
 
 def _median_size(sets: pl.DataFrame) -> str:
     if sets.is_empty():
-        return "none"
+        return "–"
     return f"{sets.group_by('phenotype_id', 'set').len()['len'].median():g}"
 
 
@@ -129,7 +129,7 @@ def _comparison(tool: str, samples: dict[str, pl.DataFrame], plain: pl.DataFrame
         in_both = _of_genes(*found)
         sizes = [_median_size(_of_genes(sets, in_both)) for sets in found]
         rows.append([kind, len(genes), *(sets["phenotype_id"].n_unique() for sets in found), " → ".join(sizes)])
-    header = [f"eGenes, by {tool}", "fine-mapped", "with a set, no priors", "with a set, priors", "variants in a set"]
+    header = [f"eGenes, by {tool}", "fine-mapped", "with a set, no priors", "with a set, priors", "median set size"]
     return markdown(header, rows)
 
 

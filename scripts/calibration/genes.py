@@ -109,7 +109,21 @@ def variants_error(runs: int = 100) -> str:
     return markdown([f"weights, {runs} runs", *(f"false variants, {genes:,} genes" for genes in sizes)], rows)
 
 
+def real_variants_error(shared: Path, runs: int = 15) -> str:
+    """Half of the genes are null, and in every gene so are the variants that lie before it."""
+    shares = {weighting: [] for weighting in _WEIGHTINGS}
+    for seed in range(runs):
+        before = real_ld.scan(shared, seed, permuted=1).filter(pl.col("distance") < 0)
+        after = real_ld.scan(shared, seed, permuted=0.5).filter(pl.col("distance") >= 0)
+        table = pl.concat([before, after])
+        for weighting, options in _WEIGHTINGS.items():
+            shares[weighting].append(false_share_of_variants(table, options))
+    rows = [[weighting, _mean_and_error(shares[weighting], 3)] for weighting in _WEIGHTINGS]
+    return markdown([f"weights, {runs} runs", "false variants, real linkage"], rows)
+
+
 if __name__ == "__main__":
     logging.disable()
     publish("genes.md", "variants-error", variants_error())
     publish("genes.md", "simes-size", simes_size(Path(sys.argv[1])))
+    publish("genes.md", "variants-real", real_variants_error(Path(sys.argv[1])))

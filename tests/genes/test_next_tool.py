@@ -31,6 +31,7 @@ def test_no_p_value_above_alpha_is_listed_or_makes_a_discovery(options, tmp_path
     assert set(result.table["gene"]) == {name for name, gene in genes.items() if gene["padj"] <= 0.05}
     pairs = pl.read_parquet(tmp_path / "pairs.parquet")
     assert set(pairs["variant"]) == variants
+    assert result.table["mt_variants"].sum() == len(variants)
     assert max(pairs["pvalue"].max(), result.table["pvalue"].max()) <= 0.05
     under_the_bar = tests.join(result.table["gene", "mt_threshold"], on="gene")
     under_the_bar = under_the_bar.filter(pl.col("pvalue") <= pl.col("w") * pl.col("mt_threshold"))

@@ -184,6 +184,19 @@ def test_a_cut_is_seen_in_one_file_of_several(run, tmp_path):
         run([tmp_path / "a.parquet", tmp_path / "b.parquet"])
 
 
+def test_a_genes_own_rows_show_that_it_is_not_cut_as_another_file_is(run, tmp_path):
+    is_discovered = pl.col("phenotype_id").is_in(by_hand(SCAN, TABLE)[0]["phenotype_id"].to_list())
+    scan = SCAN.filter(~pl.col("phenotype_id").is_in(["g00", "g01"]))  # whose one test is small
+    scan.filter(is_discovered).write_parquet(tmp_path / "a.parquet")
+    table = TABLE.filter(~pl.col("phenotype_id").is_in(["g00", "g01"]))
+    small = np.random.default_rng(0).random(2000) * 1e-6
+    pl.DataFrame({"phenotype_id": "g05", "variant_id": "v", "pval_nominal": small}).write_parquet(
+        tmp_path / "b.parquet"
+    )
+    found = run([tmp_path / "a.parquet", tmp_path / "b.parquet"], table.drop("num_var", "pval_nominal"))
+    assert_right(found, scan.filter(is_discovered), table)
+
+
 def test_a_cut_is_seen_behind_a_few_larger_p_values(run):
     p = np.append(np.random.default_rng(0).random(2000) * 1e-4, 0.9)
     scan = pl.DataFrame({"phenotype_id": ["g04"] * 2000 + ["g05"], "pval_nominal": p})
