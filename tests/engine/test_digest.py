@@ -179,7 +179,7 @@ def test_only_row_groups_with_discoveries_are_read_again_and_without_their_keys(
     taken, take = set(), row_groups._ParquetBatch.take
 
     def spy(batch, rows, names):
-        taken.add((*batch._cursors._part.groups, "pvalue" in names))
+        taken.add((*batch._cursors.part.groups, "pvalue" in names))
         return take(batch, rows, names)
 
     monkeypatch.setattr(row_groups._ParquetBatch, "take", spy)

@@ -3,10 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
-import numpy as np
-import pyarrow as pa
+from typing import Any
 
 from mtcli.arrays import Ints
 from mtcli.engine.job import Job, KeyedBatch, State
@@ -17,8 +14,6 @@ from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.streams import changed
 from mtcli.tables.table import TableBatch, TablePart
 from mtcli.tables.values import Labels
-
-_SHORTEST_MEAN_RUN = 16
 
 
 @dataclass
@@ -93,7 +88,7 @@ def run_task(
                 raise changed(batch.file_name)
             runs = stored_runs = spooled = None
             if task.spools_groups and keys.group:
-                runs = _as_runs(keys.group)
+                runs = keys.group.runs
             if spool and runs:
                 stored_runs = spool.store(runs)
             if spool and task.spools_keys:
@@ -149,22 +144,3 @@ class _Cursor:
         if self._batch is None or self._batch.rows != self._seen.batches[offset][0]:
             raise changed(self._file_name)
         return FilteredBatch.of_rows(self._batch, kept)
-
-
-class _LabelRuns(NamedTuple):
-    """Labels as runs of rows. Decoding them is most of a pass, and a scan lists each group's tests together."""
-
-    names: pa.Array
-    lengths: Ints
-
-    def labels(self) -> Labels:
-        return Labels(np.repeat(np.arange(len(self.lengths), dtype=np.int32), self.lengths), self.names)
-
-
-def _as_runs(labels: Labels) -> _LabelRuns | None:
-    """The labels as runs, or None if the runs are too short to pay."""
-    codes = labels.codes
-    starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
-    if len(starts) * _SHORTEST_MEAN_RUN > len(codes):
-        return None
-    return _LabelRuns(labels.names.take(codes[starts]), np.diff(starts, append=len(codes)))

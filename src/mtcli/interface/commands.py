@@ -133,6 +133,7 @@ _GENES = Command(
         "folds": {"help": "The number of stretches of neighbouring genes, or of folds to hash into. Default: 5."},
     },
     unit="gene",
+    makes_digest=True,
 )
 _ADJUST = Command(
     "adjust",

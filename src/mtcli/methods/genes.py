@@ -27,6 +27,7 @@ from mtcli.stats import storey
 from mtcli.stats.groups import causal
 from mtcli.stats.weights.problem import Procedure
 from mtcli.study.checks.reach import can_estimate_null_share
+from mtcli.study.counting import digest_request
 from mtcli.study.plan import Design, Plan
 from mtcli.study.planning import plan_study
 from mtcli.study.study import Study
@@ -111,7 +112,10 @@ def _load(outputs: Outputs, data: Any, is_block: bool) -> Study:
         priors.check_can_list(plan)
     for keyword in ("variants", "priors"):
         outputs.check_can_hold(outputs.tables.get(keyword), plan.table)
-    study = load_study(outputs, plan, rows.added_columns(plan))
+    digest = None
+    if not (options.all or options.storey):  # those need the large p-values exactly
+        digest = digest_request(plan, options.alpha, exact=(), needs_every_key=False)
+    study = load_study(outputs, plan, rows.added_columns(plan), digest)
     if is_block and study.tests:
         block.check_folds(plan, study.layout.folds)
     return study

@@ -40,9 +40,8 @@ def digest_request(
         return None
     points = [point for point in exact if point is not None]
     breaks = next((request.breaks for request in plan.counting.bin_requests), None)
-    return DigestRequest(
-        alpha, [*points, *HISTOGRAM_EDGES], breaks, numbered_folds(plan.reader, plan.design), needs_every_key
-    )
+    folds = numbered_folds(plan.reader, plan.design) if plan.reader.group is None else None
+    return DigestRequest(alpha, [*points, *HISTOGRAM_EDGES], breaks, folds, needs_every_key)
 
 
 def tally_study(study: Study, alpha: float, exact: Iterable[float | None] = ()) -> Tally:

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 
 from mtcli.arrays import Floats
+from mtcli.engine.bins import Bins
 from mtcli.engine.digest.digester import DigestRequest
 from mtcli.engine.folds import RandomFolds
 from mtcli.engine.groups.index import GroupLayout
 from mtcli.engine.key_columns import KeyReader, Keys, text_of
+from mtcli.engine.margins import Margins
 from mtcli.engine.passes.first_pass import FirstPass, run_first_pass
 from mtcli.engine.passes.tally import Layout
 from mtcli.engine.scan import Scan
@@ -130,14 +132,20 @@ def _lay_out(plan: Plan, counting: EveryRow, first_pass: FirstPass, wants_digest
     if first_pass.groups is not None:
         group_folds = choose_group_folds(plan.columns, first_pass.groups, text_of(reader.fold), design.folds)
         group_bins = choose_group_bins(margins, names, counting.bin_requests, len(first_pass.groups))
-        return GroupLayout(group_folds, group_bins, index_of(first_pass.groups))
+        return GroupLayout(group_folds, _foreseeable(group_bins, counting, margins), index_of(first_pass.groups))
     folds = choose_folds(plan.columns, reader, design, margins)
     fold_count = folds.count if folds else 1
     bins = choose_bins(margins, names, counting.bin_requests, fold_count, design.tests_per_bin)
-    # Whether or not a digest was made, so that results do not depend on it.
-    if wants_digest and len(bins) == 1 and margins.tests >= round_breaks.FEWEST_TESTS:
-        bins = (with_round_breaks(bins[0], margins, counting.bin_requests[0]),)
+    if wants_digest:
+        bins = _foreseeable(bins, counting, margins)
     return Layout(folds, bins)
+
+
+def _foreseeable(bins: tuple[Bins, ...], counting: EveryRow, margins: Margins) -> tuple[Bins, ...]:
+    """Rounds the breaks whether or not a digest was made, so that results do not depend on it."""
+    if len(bins) == 1 and margins.tests >= round_breaks.FEWEST_TESTS:
+        return (with_round_breaks(bins[0], margins, counting.bin_requests[0]),)
+    return bins
 
 
 def _check_totals(plan: Plan, totals: Totals, first_pass: FirstPass, scan: Scan) -> StudySummary:

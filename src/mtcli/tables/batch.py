@@ -47,6 +47,10 @@ class Batch(ABC):
         """The columns that were asked for, and that would take time to decode again."""
         return {}
 
+    def text_range(self, name: str) -> tuple[bytes, bytes] | None:
+        """Bounds on a column of text in which nothing is missing, if they are known without reading it."""
+        return None
+
     def positions(self, rows: Ints) -> Ints:
         """The line or row of the file that each starts on, counted from the batch's first."""
         return rows

@@ -120,6 +120,11 @@ class TableBatch(Batch):
         written = self._part.schema.get_field_index
         return {name: column for name, column in (columns | self._computed).items() if written(name) >= 0}
 
+    def text_range(self, name: str) -> tuple[bytes, bytes] | None:
+        if name not in self._part.stored_names:
+            return None
+        return self._inner.text_range(self._part.stored_names[name])
+
     def records(self, rows: Ints | None, known: dict[str, pa.Array] | None = None) -> pa.RecordBatch:
         """Return the rows as they are written. `known` are columns of these rows that need not be read."""
         schema = self._part.schema

@@ -4,18 +4,20 @@ import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mtcli.arrays import Codes, Floats
+from mtcli.arrays import Codes, Floats, Ints
 from mtcli.tables import printing, strings
 from mtcli.tables.batch import pick, plain_type
 from mtcli.tables.missing import MISSING_LABELS, MISSING_NUMBERS
 
 _DIRECT_CODES = 1024  # integers this close together are their own codes
 _REMEMBERED_NAMES = 100
+_SHORTEST_MEAN_RUN = 16
 _BOUND = r"^(?:<=?|≤)[ \x{a0}]*([\d.])"
 _SWAP_MARKS = np.arange(256, dtype=np.uint8)
 _SWAP_MARKS[[ord(","), ord(".")]] = ord("."), ord(",")
@@ -34,6 +36,24 @@ class Labels:
 
     codes: Codes
     names: pa.Array
+
+    @functools.cached_property
+    def runs(self) -> "LabelRuns | None":
+        """The same labels as runs, or None if the runs are too short to pay."""
+        starts = np.append(0, np.flatnonzero(self.codes[1:] != self.codes[:-1]) + 1)
+        if len(starts) * _SHORTEST_MEAN_RUN > len(self.codes):
+            return None
+        return LabelRuns(self.names.take(self.codes[starts]), np.diff(starts, append=len(self.codes)))
+
+
+class LabelRuns(NamedTuple):
+    """Labels as runs of rows. A scan lists each gene's tests together."""
+
+    names: pa.Array
+    lengths: Ints
+
+    def labels(self) -> Labels:
+        return Labels(np.repeat(np.arange(len(self.lengths), dtype=np.int32), self.lengths), self.names)
 
 
 def joined_labels(pieces: Sequence[Labels]) -> Labels:

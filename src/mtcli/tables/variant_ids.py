@@ -1,5 +1,7 @@
 """Reads the chromosome and position out of ids such as chr1_591531_G_A_b38 or 22:16051249."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 
@@ -13,15 +15,31 @@ _LETTERS = np.frombuffer(b"XYZWM", np.uint8)
 _NUMBERED = 100
 _NAMES = pa.array([None, *map(str, range(1, _NUMBERED)), *"XYZWM"], pa.string())
 _ZERO, _UNDERSCORE, _COLON, _DASH, _C, _H, _R, _T = b"0_:-chrT"
+_UP_TO_POSITION = re.compile(rb"([A-Za-z\d]+[_:-])\d")
 _LOWER_CASE = 32
+_MOST_DIGITS = 18  # that an integer holds
 
 
 def places_in_ids(ids: pa.Array) -> tuple[Labels, Floats]:
     """Return each id's chromosome and position. Both are missing for an id of another form, such as rs123."""
+    if pa.types.is_dictionary(ids.type) and len(ids.dictionary) < len(ids) and not ids.null_count:
+        labels, positions = places_in_ids(ids.dictionary)
+        entries = ids.indices.to_numpy().astype(np.intp)
+        return Labels(labels.codes.take(entries), _NAMES), positions.take(entries)
     codes = np.zeros(len(ids), np.int32)
     positions = np.full(len(ids), np.nan)
     _parse(*string_buffers(pick(ids, None)), _LETTERS, codes, positions)
     return Labels(codes, _NAMES), positions
+
+
+def chromosome_between(least: bytes, largest: bytes) -> pa.Array | None:
+    """The chromosome of every id that is sorted between these two, if they all must have the same."""
+    starts = {match and match[1] for match in map(_UP_TO_POSITION.match, (least, largest))}
+    start = starts.pop()
+    if starts or start is None:
+        return None
+    labels, _ = places_in_ids(pa.array([start.decode() + "0"]))
+    return labels.names.take(labels.codes)
 
 
 @kernel
@@ -46,11 +64,13 @@ def _parse(offsets: Ints, text: Bytes, letters: Bytes, codes: Codes, positions: 
         if code == 0 or at >= end or not (text[at] == _UNDERSCORE or text[at] == _COLON or text[at] == _DASH):
             continue
         at += 1
-        start = at
-        position = 0.0
-        while at < end and _ZERO <= text[at] <= _ZERO + 9:
-            position = 10 * position + (text[at] - _ZERO)
-            at += 1
-        if at > start:
+        position = 0
+        digits = 0
+        for byte in text[at : min(end, at + _MOST_DIGITS)]:
+            if not _ZERO <= byte <= _ZERO + 9:
+                break
+            position = 10 * position + (byte - _ZERO)
+            digits += 1
+        if digits:
             codes[row] = code
             positions[row] = position

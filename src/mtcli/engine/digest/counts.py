@@ -15,8 +15,9 @@ from mtcli.engine.key_columns import Keys
 from mtcli.engine.margins import LabelCounts
 from mtcli.engine.passes.tally import cell_lookup
 from mtcli.runtime.jit import STRIP, kernel
+from mtcli.runtime.spool import Extent, Spool
 from mtcli.stats.pgrid import PGrid
-from mtcli.tables.values import Labels
+from mtcli.tables.values import LabelRuns, Labels
 
 Counters = NDArray[np.uint32]  # half the size of Ints, so that a fold's fit in the processor's cache
 _MOST_COUNTED = np.iinfo(np.uint32).max
@@ -155,3 +156,22 @@ class CountsByLabel:
             yield fold, self._by_label.plane(index)
         if isinstance(folds, HashedFolds):
             yield from self._by_hash.by_fold(folds)
+
+
+class CodesByGroup:
+    """The code and the group of each test, in scratch space. Counters for every group and slot would not fit."""
+
+    def __init__(self, spool: Spool) -> None:
+        self._spool = spool
+        self._stored: list[list[Extent]] = []
+
+    def add(self, codes: Codes, groups: Labels) -> None:
+        self._stored.append(self._spool.store((codes, groups.runs or groups)))
+
+    def batches(self) -> Iterator[tuple[Codes, Labels]]:
+        for extents in self._stored:
+            codes, groups = self._spool.load(extents)
+            yield codes, groups.labels() if isinstance(groups, LabelRuns) else groups
+
+
+WorkerCounts = SlotCounts | CountsByLabel | CodesByGroup

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from mtcli import limits
-from mtcli.arrays import Codes, Floats, Ints
-from mtcli.engine.digest.counts import CountsByLabel, SlotCoder, SlotCounts
+from mtcli.arrays import Codes, Flags, Floats, Ints
+from mtcli.engine.digest.counts import CodesByGroup, CountsByLabel, SlotCoder, SlotCounts, WorkerCounts
 from mtcli.engine.digest.kept import KeptBatch, KeptTests
 from mtcli.engine.digest.slots import MOST_KEPT, Slots, choose_slots
 from mtcli.engine.folds import HashedFolds, RandomFolds, deal
@@ -40,13 +40,23 @@ class DigestRequest:
     needs_every_key: bool  # True if a later pass reads them all in any case
 
 
+class CodeMeanings(NamedTuple):
+    """What each code says of its tests, once the bins are known."""
+
+    is_counted: Flags  # False if they were kept
+    is_unsure: Flags  # True if they were counted, and may lie in several bins
+    bins: Ints
+    cells: Ints  # of the tally
+    largest_p: Floats
+
+
 @dataclass(frozen=True)
 class Digest:
     """The counts and the kept tests of a first pass, from which later passes are answered."""
 
     slots: Slots
     kept: Scan  # of the kept tests alone
-    counts: list[SlotCounts | CountsByLabel]  # that add up; none if nothing was counted
+    counts: list[WorkerCounts]  # that add up; none if nothing was counted
 
     def has_all_up_to(self, reach: float | Floats, layout: Layout | None = None) -> bool:
         """Whether every test with p ≤ `reach` was kept. With the `layout`, `reach` may be given for each bin."""
@@ -57,28 +67,40 @@ class Digest:
         spans = zip(*self.slots.spans(layout.covariates[0]), kept_up_to, strict=True)
         return all(reach[first : last + 1].max(initial=0) <= up_to for first, last, up_to in spans)
 
-    def take_tally(self, layout: Layout, grid: PGrid) -> Ints | None:
-        """The tally [fold, bin, cell], or None if the digest cannot tell it. It can be taken only once."""
-        counts = list(self.counts)
-        self.counts.clear()  # free the counters once they are tallied
+    def meanings(self, layout: Layout, grid: PGrid) -> CodeMeanings | None:
+        """None if nothing was counted, or if the tally has an edge that the digest lacks."""
         digest_edges = self.slots.grid.edges
-        if isinstance(layout.folds, RandomFolds) and layout.folds.id_columns:  # it dealt them by their order
-            return None
-        if not counts or not np.isin(grid.edges[grid.edges >= digest_edges[0]], digest_edges).all():
+        if not self.counts or not np.isin(grid.edges[grid.edges >= digest_edges[0]], digest_edges).all():
             return None
         firsts = lasts = np.zeros(1, np.int64)
         if layout.covariates:
             firsts, lasts = self.slots.spans(layout.covariates[0])
-        is_counted = np.arange(len(digest_edges)) > self.slots.kept_cells[:, None]  # the others were kept
-        places = (firsts[:, None] * grid.cells + grid.cell_of(digest_edges))[is_counted]
-        is_unsure = np.broadcast_to((firsts != lasts)[:, None], is_counted.shape)[is_counted]
+        slots, cells = np.divmod(np.arange(self.slots.count * len(digest_edges)), len(digest_edges))
+        is_counted = cells > self.slots.kept_cells[slots]
+        return CodeMeanings(
+            is_counted=is_counted,
+            is_unsure=is_counted & (firsts != lasts)[slots],
+            bins=firsts[slots],
+            cells=grid.cell_of(digest_edges)[cells],
+            largest_p=digest_edges[cells],
+        )
+
+    def take_tally(self, layout: Layout, grid: PGrid) -> Ints | None:
+        """The tally [fold, bin, cell], or None if the digest cannot tell it. It can be taken only once."""
+        meanings = self.meanings(layout, grid)
+        counts = list(self.counts)
+        self.counts.clear()  # free the counters once they are tallied
+        is_dealt_by_ids = isinstance(layout.folds, RandomFolds) and layout.folds.id_columns  # and not by their order
+        if meanings is None or is_dealt_by_ids:
+            return None
+        places = (meanings.bins * grid.cells + meanings.cells)[meanings.is_counted]
         total = np.zeros((*layout.shape, grid.cells), np.int64)
         for worker_counts in counts:
+            assert not isinstance(worker_counts, CodesByGroup)
             for fold, plane in worker_counts.by_fold(layout.folds):
-                counted = plane[is_counted.ravel()]
-                if counted[is_unsure].any():
+                if plane[meanings.is_unsure].any():
                     return None
-                np.add.at(total[fold].reshape(-1), places, counted)
+                np.add.at(total[fold].reshape(-1), places, plane[meanings.is_counted])
         del counts
         # Its batches are so short that more threads would only wait for each other.
         return total + tally(self.kept.with_resources(replace(self.kept.resources, threads=1)), layout, grid)
@@ -113,30 +135,36 @@ class Digester:
             planes = limits.FOLDS
         fits = 4 * planes * self._codes <= _BUFFERS_FOR_COUNTS * scan.resources.buffer_bytes
         self._is_counting = fits and len(scan.reader.covariates) < 2
-        self._counts: list[SlotCounts | CountsByLabel] = []
+        self._counts: list[WorkerCounts] = []
         self._dealt = None
         if isinstance(folds, RandomFolds) and self._is_counting:
             self._dealt = SlotCounts(planes, self._codes)
 
-    def begin(self) -> SlotCounts | CountsByLabel | None:
+    def begin(self) -> WorkerCounts | None:
         """Make a worker's own counts, or None if the workers count nothing."""
         folds = self._request.folds
         if not self._is_counting or isinstance(folds, RandomFolds):
             return None
-        counts = SlotCounts(1, self._codes) if folds is None else CountsByLabel(folds, self._codes)
+        counts: WorkerCounts
+        if self._scan.reader.group is not None:
+            counts = CodesByGroup(self._scan.open_spool(0))
+        elif folds is None:
+            counts = SlotCounts(1, self._codes)
+        else:
+            counts = CountsByLabel(folds, self._codes)
         self._counts.append(counts)
         return counts
 
-    def step(
-        self, counts: SlotCounts | CountsByLabel | None, batch: KeyedBatch, seen: LabelCounts
-    ) -> BatchDigest | None:
+    def step(self, counts: WorkerCounts | None, batch: KeyedBatch, seen: LabelCounts) -> BatchDigest | None:
         if self._has_given_up:
             return None
         keys = batch.keys
         codes, kept = self._coder(keys)
         if isinstance(counts, SlotCounts):
             counts.add(codes, _ONE_PLANE)
-        elif counts is not None and keys.fold is not None and keys.tests:
+        elif isinstance(counts, CodesByGroup) and keys.group is not None and keys.tests:
+            counts.add(codes, subset(keys.group, keys.test_rows))
+        elif isinstance(counts, CountsByLabel) and keys.fold is not None and keys.tests:
             counts.add(codes, subset(keys.fold, keys.test_rows), seen)
         left_to_count = codes if self._dealt else None
         return BatchDigest(len(kept), self._store.keep(batch, kept), left_to_count)

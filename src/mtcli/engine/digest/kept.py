@@ -102,12 +102,13 @@ def _joined(batches: list[KeptBatch]) -> Keys:
     ranks = [part.ranks + before for part, before in zip(parts, tests_before, strict=False) if part.ranks is not None]
     p = np.concatenate([part.p for part in parts])
     folds = [part.fold for part in parts if part.fold]
-    fold = joined_labels(folds) if folds else None
+    groups = [part.group for part in parts if part.group]
     return Keys(
         p=p,
         tests=len(p),
         covariates=[joined_values(column) for column in zip(*(part.covariates for part in parts), strict=True)],
-        fold=fold,
+        fold=joined_labels(folds) if folds else None,
+        group=joined_labels(groups) if groups else None,
         kept=None,
         p_range=(0.0, 1.0),
         extras={name: np.concatenate([part.extras[name] for part in parts]) for name in parts[0].extras},

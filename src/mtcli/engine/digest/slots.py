@@ -80,8 +80,13 @@ def choose_slots(
     if not len(p):
         return None
     octaves = _octaves(alpha * _SHARE_OF_ALPHA)
+    if sample[0].group is None:
+        reach = _likely_reach(p, slots, len(is_kept_whole), alpha)
+    else:  # with a heavy weight, any test up to alpha may be chosen in its group
+        reach = np.full(len(is_kept_whole), alpha)
+        exact = [*exact, alpha]
     grid = PGrid.build(octaves, exact=[point for point in exact if point > 2.0**-octaves])
-    kept_up_to = np.where(is_kept_whole, 1.0, _likely_reach(p, slots, len(is_kept_whole), alpha))
+    kept_up_to = np.where(is_kept_whole, 1.0, reach)
     if np.mean(p <= kept_up_to[slots]) > MOST_KEPT:
         return None
     return Slots(bins, grid, grid.cell_of(kept_up_to).astype(np.int32))

@@ -16,7 +16,6 @@ from mtcli.runtime.merging import MergingBuffer
 from mtcli.tables import values
 from mtcli.tables.sql.expressions import Expression
 
-_PREFERENCE = [(name, "ascending") for name in ("group", "p", "size", "name", "ordinal")]
 _FEWEST_WAITING = 1 << 14
 
 
@@ -34,6 +33,13 @@ class Leads(NamedTuple):
     smallest: BestRows | None
 
 
+class _Contenders(NamedTuple):
+    """Tests that reach their group's least q or least p, in input order."""
+
+    keys: pa.Table  # group, bin, p, size, ordinal, has_least_q and has_least_p
+    records: pa.Table
+
+
 @dataclass(frozen=True)
 class LeadSearch:
     """Finds the tests that reach their group's least q and least p. Those are -1 for a group that is not wanted."""
@@ -43,40 +49,61 @@ class LeadSearch:
     name: Expression | None  # of a test
     writes_smallest: bool
 
-    def in_batch(self, batch: KeyedBatch, tests: WeightedTests, small: Ints) -> Leads:
-        """`small` are the tests among which the least q lies."""
-        weighted = small[tests.q[small] == self.least_q[tests.groups[small]]]
-        smallest = np.flatnonzero(tests.p == self.least_p.take(tests.groups))
-        return Leads(
-            self._best(batch, tests, weighted, is_smallest=False), self._best(batch, tests, smallest, is_smallest=True)
-        )
-
-    def _best(self, batch: KeyedBatch, tests: WeightedTests, tied: Ints, is_smallest: bool) -> BestRows | None:
-        """Linked tests often tie. The covariate nearest to 0 wins, and then the first name, whatever the rows' order.
-
-        The smallest p-value goes by the name alone, so that it says nothing of the covariate.
-        """
+    def in_batch(self, batch: KeyedBatch, tests: WeightedTests) -> _Contenders | None:
+        has_least_q = tests.q == self.least_q.take(tests.groups)
+        has_least_p = tests.p == self.least_p.take(tests.groups)
+        tied = np.flatnonzero(has_least_q | has_least_p)
         if not len(tied):
             return None
         entries = batch.keys.test_entries(tied)
         numeric = [column for column in batch.keys.covariates if isinstance(column, np.ndarray)]
-        size = np.zeros(len(tied))
-        if numeric and not (is_smallest and self.name):
-            size = np.abs(numeric[0][entries])
-        records = batch.records(entries)
-        names = pa.nulls(len(tied), pa.string())
-        if self.name is not None:
-            names = values.canonical(records.column(self.name.text))
         keys = {
             "group": tests.groups[tied],
             "bin": tests.bins[tied],
             "p": tests.p[tied],
-            "size": size,
-            "name": names,
-            "ordinal": batch.first_test + tied,
+            "size": np.abs(numeric[0][entries]) if numeric else np.zeros(len(tied)),
+            "ordinal": batch.ordinals(entries),
+            "has_least_q": has_least_q[tied],
+            "has_least_p": has_least_p[tied],
         }
-        is_written = is_smallest == self.writes_smallest
-        return _merged([BestRows(pa.table(keys), pa.Table.from_batches([records]) if is_written else None)])
+        contenders = _Contenders(pa.table(keys), pa.Table.from_batches([batch.records(entries)]))
+        return contenders if len(tied) < _FEWEST_WAITING else self.merged([contenders])
+
+    def merged(self, parts: list[_Contenders]) -> _Contenders:
+        """Only those that lead so far."""
+        both = _Contenders(*map(pa.concat_tables, zip(*parts, strict=True)))
+        winners = np.union1d(*self._winners(self._named(both)))
+        return _Contenders(both.keys.take(winners), both.records.take(winners))
+
+    def leads(self, contenders: _Contenders) -> Leads:
+        keys = self._named(contenders)
+        weighted, smallest = self._winners(keys)
+        records = contenders.records.take(smallest if self.writes_smallest else weighted)
+        return Leads(
+            BestRows(keys.take(weighted), None if self.writes_smallest else records),
+            BestRows(keys.take(smallest), records if self.writes_smallest else None),
+        )
+
+    def _named(self, contenders: _Contenders) -> pa.Table:
+        names = pa.nulls(len(contenders.keys), pa.string())
+        if self.name is not None:
+            names = values.canonical(contenders.records[self.name.text].combine_chunks())
+        return contenders.keys.append_column("name", names)
+
+    def _winners(self, keys: pa.Table) -> tuple[Ints, Ints]:
+        """Linked tests often tie. The covariate nearest to 0 wins, and then the first name, whatever the rows' order.
+
+        The smallest p-value goes by the name alone, so that it says nothing of the covariate.
+        """
+        weighted = _first_of_each_group(keys, "has_least_q", ["p", "size", "name"])
+        return weighted, _first_of_each_group(keys, "has_least_p", ["name" if self.name else "size"])
+
+
+def _first_of_each_group(keys: pa.Table, among: str, by: list[str]) -> Ints:
+    """The positions of those rows, ascending."""
+    order = pc.sort_indices(keys, [(name, "ascending") for name in ("group", *by, "ordinal")]).to_numpy()
+    order = order[keys[among].to_numpy()[order]].astype(np.int64)
+    return np.sort(order[np.diff(keys["group"].to_numpy()[order], prepend=-1) > 0])
 
 
 class _SmallTests(NamedTuple):
@@ -90,7 +117,7 @@ class _SmallTests(NamedTuple):
 class _BatchCandidates(NamedTuple):
     weighted: _SmallTests
     unweighted: _SmallTests | None
-    leads: Leads
+    contenders: _Contenders | None
 
 
 @dataclass(frozen=True)
@@ -110,44 +137,28 @@ class GroupCandidateJob(Job[None, _BatchCandidates]):
 
     def step(self, state: None, batch: KeyedBatch) -> _BatchCandidates:
         tests = self.weights.weigh(batch.keys)
-        small = np.flatnonzero(tests.q <= np.maximum(self.bounds, self.search.least_q).take(tests.groups))
+        small = np.flatnonzero(tests.q <= self.bounds.take(tests.groups))
         weighted = _SmallTests(tests.q[small], tests.groups[small], tests.p[small] > self.largest_p)
         unweighted = None
         if self.unweighted_bounds is not None:
             kept = np.flatnonzero(tests.p <= self.unweighted_bounds.take(tests.groups))
             unweighted = _SmallTests(tests.p[kept], tests.groups[kept], tests.p[kept] > self.largest_p)
-        return _BatchCandidates(weighted, unweighted, self.search.in_batch(batch, tests, small))
+        return _BatchCandidates(weighted, unweighted, self.search.in_batch(batch, tests))
 
     def size_of(self, item: _BatchCandidates) -> int:
-        rows = [best.records for best in item.leads if best and best.records is not None]
-        return 24 * len(item.weighted.values) + sum(records.nbytes for records in rows)
-
-
-def _winners(keys: pa.Table) -> Ints:
-    """The position of each group's preferred row, in the order given."""
-    order = pc.sort_indices(keys, _PREFERENCE).to_numpy().astype(np.int64)
-    return np.sort(order[np.diff(keys["group"].to_numpy()[order], prepend=-1) > 0])
-
-
-def _merged(parts: list[BestRows]) -> BestRows:
-    keys = pa.concat_tables(part.keys for part in parts)
-    winners = _winners(keys)
-    if parts[0].records is None:
-        return BestRows(keys.take(winners), None)
-    return BestRows(keys.take(winners), pa.concat_tables(part.records for part in parts).take(winners))
+        return 24 * len(item.weighted.values) + (item.contenders.records.nbytes if item.contenders else 0)
 
 
 def find_candidates(scan: Scan, job: GroupCandidateJob, weighted: SmallValues, unweighted: SmallValues) -> Leads:
     """Fills the two stores, and returns the leads."""
-    buffers = [MergingBuffer(_merged, lambda rows: len(rows.keys), _FEWEST_WAITING) for _ in Leads._fields]
+    buffer = MergingBuffer(job.search.merged, lambda contenders: len(contenders.keys), _FEWEST_WAITING)
 
     def take(item: _BatchCandidates) -> None:
         weighted.add(*item.weighted)
         if item.unweighted is not None:
             unweighted.add(*item.unweighted)
-        for buffer, best in zip(buffers, item.leads, strict=True):
-            if best is not None:
-                buffer.add(best)
+        if item.contenders is not None:
+            buffer.add(item.contenders)
 
     scan.run(job, take, lambda state: None)
-    return Leads(*(buffer.merged() if buffer.is_used else None for buffer in buffers))
+    return job.search.leads(buffer.merged()) if buffer.is_used else Leads(None, None)

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 from mtcli import limits
 from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine import hashing
-from mtcli.engine.bins import spread
 from mtcli.engine.histogram import cells_of, upper_edges
 from mtcli.engine.job import KeyedBatch
 from mtcli.engine.key_columns import Keys, subset
@@ -20,9 +19,10 @@ from mtcli.runtime.jit import kernel
 from mtcli.runtime.merging import MergingBuffer
 from mtcli.stats.pgrid import MANTISSA_BITS
 from mtcli.tables import values
+from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.values import Labels
-from mtcli.tables.variant_ids import places_in_ids
+from mtcli.tables.variant_ids import chromosome_between, places_in_ids
 
 # A group's label is its value of --fold-col, or else its chromosome. Of its rows' labels, `label` is the first in
 # the alphabet and `last_label` the last: they differ if the rows disagree. `position` is the least of its rows'.
@@ -49,37 +49,56 @@ class PlaceReader:
     position: Expression | None = None
     variant: Expression | None = None
 
-    def read(self, batch: KeyedBatch) -> tuple[Labels, Floats]:
+    def read(self, batch: KeyedBatch, with_positions: bool) -> tuple[Labels, Floats | None]:
         filtered = batch.filtered()
-        rows = len(batch.keys.p)
-        labels = batch.keys.fold or Labels(np.zeros(rows, np.int32), pa.nulls(1, pa.string()))
-        positions = np.full(rows, np.nan)
-        if self.variant is not None:
+        labels = batch.keys.fold or _everywhere(pa.nulls(1, pa.string()), filtered.rows)
+        positions = None
+        if self.variant is not None and with_positions:
             labels, positions = places_in_ids(filtered.raw(self.variant))
         if self.chromosome is not None:
             labels = values.to_labels(filtered.raw(self.chromosome))
-        if self.position is not None:
+        elif self.variant is not None and not with_positions:
+            labels = _chromosomes_in_ids(filtered, self.variant)
+        if self.position is not None and with_positions:
             with contextlib.suppress(values.NotANumber):
                 positions = values.to_numbers(filtered.raw(self.position), filtered.batch.decimal_comma)
         return labels, positions
 
 
-def groups_in(batch: KeyedBatch, places: PlaceReader) -> pa.Table:
+def _chromosomes_in_ids(filtered: FilteredBatch, variant: Expression) -> Labels:
+    """Decoding the ids would take as long as all the keys, and in a sorted file their bounds usually tell."""
+    bounds = filtered.batch.text_range(variant.text)
+    if bounds and (chromosome := chromosome_between(*bounds)) is not None:
+        return _everywhere(chromosome, filtered.rows)
+    return places_in_ids(filtered.raw(variant))[0]
+
+
+def _everywhere(name: pa.Array, rows: int) -> Labels:
+    return Labels(np.zeros(rows, np.int32), name)
+
+
+def groups_in(batch: KeyedBatch, places: PlaceReader, with_positions: bool = True) -> pa.Table:
     assert batch.keys.group is not None
     tests = batch.keys.test_rows
-    labels, positions = places.read(batch)
-    return catalogue(subset(batch.keys.group, tests), subset(labels, tests), subset(positions, tests))
+    groups = subset(batch.keys.group, tests)
+    labels, positions = places.read(batch, with_positions)
+    if positions is None and len(labels.names) == 1 and (runs := groups.runs):
+        label = pa.repeat(labels.names[0], len(runs.names))
+        return pa.table([runs.names, runs.lengths, label, label, pa.nulls(len(label))], schema=CATALOGUE)
+    if positions is None:
+        positions = np.full(len(batch.keys.p), np.nan)
+    return catalogue(groups, subset(labels, tests), subset(positions, tests))
 
 
 def catalogue(groups: Labels, labels: Labels, positions: Floats) -> pa.Table:
     """Lists the groups of some tests. A group may have several rows, until a `CatalogueMerger` merges them."""
     names = labels.names.drop_null().unique().sort()
-    ranks = spread(pc.index_in(labels.names, names).fill_null(-1).to_numpy(), labels)
+    ranks = pc.index_in(labels.names, names).fill_null(-1).to_numpy()
     tests = np.zeros(len(groups.names), np.int64)
     least = np.full(len(groups.names), np.inf)
     first = np.full(len(tests), len(names), np.int32)
     last = np.full(len(tests), -1, np.int32)
-    _gather(frozen(groups.codes), ranks, frozen(positions), tests, first, last, least)
+    _gather(frozen(groups.codes), frozen(labels.codes), frozen(ranks), frozen(positions), tests, first, last, least)
     columns = [
         groups.names,
         tests,
@@ -92,16 +111,24 @@ def catalogue(groups: Labels, labels: Labels, positions: Floats) -> pa.Table:
 
 @kernel
 def _gather(
-    groups: Codes, ranks: Codes, positions: Floats, tests: Ints, first: Codes, last: Codes, least: Floats
+    groups: Codes, labels: Codes, ranks: Codes, positions: Floats, tests: Ints, first: Codes, last: Codes, least: Floats
 ) -> None:
-    for row in range(len(groups)):
-        group = np.uint32(groups[row])
-        tests[group] += 1
-        if ranks[row] >= 0:
-            first[group] = min(first[group], ranks[row])
-            last[group] = max(last[group], ranks[row])
-        if positions[row] < least[group]:
-            least[group] = positions[row]
+    """Works on runs of rows with the same group and label. `ranks` has each label's place in the alphabet, or -1."""
+    row = np.uint64(0)
+    while row < len(groups):
+        start = row
+        group = groups[start]
+        position = least[group]
+        while row < len(groups) and groups[row] == group and labels[row] == labels[start]:
+            if positions[row] < position:
+                position = positions[row]
+            row += np.uint64(1)
+        least[group] = position
+        tests[group] += np.int64(row - start)
+        rank = ranks[labels[start]]
+        if rank >= 0:
+            first[group] = min(first[group], rank)
+            last[group] = max(last[group], rank)
 
 
 class CatalogueMerger:

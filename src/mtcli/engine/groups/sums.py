@@ -1,23 +1,32 @@
-"""The second pass: what each group's tests in each bin add up to. The same pass makes the tally."""
+"""What each group's tests in each bin add up to, and the tally: from the digest, or else from a second pass."""
 
 import functools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mtcli.arrays import Codes, Floats, Ints
+from mtcli.arrays import Codes, Floats, Ints, frozen
+from mtcli.engine.bins import spread
+from mtcli.engine.digest.counts import CodesByGroup, WorkerCounts
+from mtcli.engine.digest.digester import Digest
 from mtcli.engine.groups.index import GroupLayout
 from mtcli.engine.job import Job, KeyedBatch
+from mtcli.engine.margins import count_codes
 from mtcli.engine.passes.tally import TallyJob
 from mtcli.engine.scan import Scan
 from mtcli.runtime.jit import kernel
+from mtcli.runtime.threads import parallel_map
 from mtcli.stats.groups.causal import likelihood_ratio
 from mtcli.stats.pgrid import MANTISSA_BITS, PGrid
 
 # Likelihood ratios are summed as integers, so that the order of the rows changes nothing. That needs a cap.
 _UNIT = 2.0**-8
 _CAP = 2.0**26
-_SHIFT = MANTISSA_BITS - 3  # they are looked up by a p-value's top bits
+_SHIFT = (
+    MANTISSA_BITS - 3
+)  # they are looked up by a p-value's top bits, in right-closed steps like the cells of a digest
+_UNSURE = -1  # in place of a code's bin
 _MAGNITUDE = np.iinfo(np.int64).max
 
 
@@ -28,8 +37,10 @@ class GroupSums:
     tally: Ints  # [fold, bin, cell]
     rows: Ints  # [group, bin]
     capped_ratios: Ints  # [group, bin]
+    # From a digest, the next two know only the tests that it kept, and so are exact only up to alpha.
     least: Floats  # [group, bin]; infinite without a row
     largest: Floats  # [group]
+    small: Ints  # [group]: its tests with p ≤ alpha
 
     def merge(self, other: "GroupSums") -> None:
         self.tally += other.tally
@@ -37,6 +48,7 @@ class GroupSums:
         self.capped_ratios += other.capped_ratios
         np.minimum(self.least, other.least, out=self.least)
         np.maximum(self.largest, other.largest, out=self.largest)
+        self.small += other.small
 
     def ratios(self) -> Floats:
         """The sums of the rows' likelihood ratios. Where they pass the cap, the largest counts in full."""
@@ -59,7 +71,7 @@ def _add(
         group = np.uint32(groups[row])
         bin_ = np.uint32(bins[row])
         rows[group, bin_] += 1
-        ratios[group, bin_] += table[np.uint64((bits[row] & _MAGNITUDE) >> _SHIFT)]
+        ratios[group, bin_] += table[np.uint64(max((bits[row] & _MAGNITUDE) - 1, 0) >> _SHIFT)]
         least[group, bin_] = min(least[group, bin_], p[row])
         largest[group] = max(largest[group], p[row])
 
@@ -68,25 +80,29 @@ def _add(
 class _SumJob(Job[GroupSums, None]):
     layout: GroupLayout
     tally: TallyJob
+    alpha: float
     stage = "counting"
 
     def begin(self) -> GroupSums:
         shape = (len(self.layout.groups), self.layout.shape[1])
         rows = np.zeros(shape, np.int64)
         ratios = np.zeros(shape, np.int64)
-        return GroupSums(self.tally.begin(), rows, ratios, np.full(shape, np.inf), np.zeros(shape[0]))
+        least = np.full(shape, np.inf)
+        small = np.zeros(shape[0], np.int64)
+        return GroupSums(self.tally.begin(), rows, ratios, least, largest=np.zeros(shape[0]), small=small)
 
     def step(self, state: GroupSums, batch: KeyedBatch) -> None:
         if not batch.keys.tests:
             return
         p, groups, bins = self.layout.locate(batch.keys)
         _add(p, groups, bins, _ratios_in_units(), state.rows, state.capped_ratios, state.least, state.largest)
+        count_codes(frozen(groups[p <= self.alpha]), state.small)
         bins += (self.layout.folds.of_group * self.layout.shape[1]).take(groups)
         self.tally.count(state.tally, p, bins)
 
 
-def sum_groups(scan: Scan, layout: GroupLayout, grid: PGrid) -> GroupSums:
-    job = _SumJob(layout, TallyJob(layout, grid))
+def sum_groups(scan: Scan, layout: GroupLayout, grid: PGrid, alpha: float, digest: Digest | None) -> GroupSums:
+    job = _SumJob(layout, TallyJob(layout, grid), alpha)
     merged: list[GroupSums] = []  # the first worker's state takes in the others, which spares a copy
 
     def merge(state: GroupSums) -> None:
@@ -95,5 +111,61 @@ def sum_groups(scan: Scan, layout: GroupLayout, grid: PGrid) -> GroupSums:
         else:
             merged.append(state)
 
+    if digest and (states := _sum_coded(job, digest)):
+        scan = digest.kept
+        while states:
+            merge(states.pop())
     scan.run(job, lambda item: None, merge)
     return merged[0] if merged else job.begin()
+
+
+def _sum_coded(job: _SumJob, digest: Digest) -> list[GroupSums] | None:
+    """The sums of the tests that a digest did not keep, in shares. None if it cannot tell some test's bin."""
+    layout = job.layout
+    grid = job.tally.grid
+    meanings = digest.meanings(layout, grid)
+    if meanings is None:
+        return None
+    ratios = _ratios_in_units()[(meanings.largest_p.view(np.int64) - 1) >> _SHIFT]
+    by_code = np.column_stack([meanings.bins, meanings.cells, meanings.is_counted, ratios * meanings.is_counted])
+    by_code[meanings.is_unsure, 0] = _UNSURE
+    by_code = by_code.astype(np.int16).ravel()
+
+    def add_up(stored: WorkerCounts) -> GroupSums | None:
+        assert isinstance(stored, CodesByGroup)
+        sums = job.begin()
+        for codes, labels in stored.batches():
+            groups = spread(layout.groups.find(labels.names), labels)
+            if not _add_coded(codes, groups, layout.folds.of_group, by_code, sums.tally, sums.rows, sums.capped_ratios):
+                return None
+        return sums
+
+    shares = parallel_map(add_up, digest.counts, digest.kept.resources.threads)
+    return None if None in shares else [sums for sums in shares if sums]
+
+
+@kernel
+def _add_coded(
+    codes: Codes, groups: Codes, folds: Codes, by_code: NDArray[np.int16], tally: Ints, rows: Ints, ratios: Ints
+) -> bool:
+    """`by_code` has four numbers for each code: its bin, its cell, 1 if it counts, and its likelihood ratio if so.
+
+    Returns False if a test's bin is not known. Neighbouring tests usually share their group and bin.
+    """
+    row = np.uint64(0)
+    while row < len(codes):
+        group = groups[row]
+        bin_ = by_code[np.uint32(4 * codes[row])]
+        if bin_ == _UNSURE:
+            return False
+        cells = tally[folds[group], bin_]
+        count = ratio = 0
+        while row < len(codes) and groups[row] == group and by_code[np.uint32(4 * codes[row])] == bin_:
+            counts = by_code[np.uint32(4 * codes[row] + 2)]
+            cells[np.uint16(by_code[np.uint32(4 * codes[row] + 1)])] += counts
+            count += counts
+            ratio += by_code[np.uint32(4 * codes[row] + 3)]
+            row += np.uint64(1)
+        rows[group, bin_] += count
+        ratios[group, bin_] += ratio
+    return True

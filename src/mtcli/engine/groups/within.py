@@ -8,6 +8,7 @@ import numpy as np
 from mtcli import limits
 from mtcli.arrays import Codes, Flags, Floats, Ints
 from mtcli.runtime.external_sort import ExternalSort
+from mtcli.runtime.jit import kernel
 from mtcli.runtime.resources import Resources
 from mtcli.stats.groups.combining import WithinGroups
 from mtcli.stats.stepup import SLACK
@@ -39,7 +40,7 @@ class SmallValues:
             return q
 
         with contextlib.closing(ExternalSort(self._resources)) as kept:
-            for q, loads in self._under(bounds, without_barred):
+            for q, loads in self._under(bounds, without_barred, np.zeros_like(ranks)):
                 kept.add(q, loads)
             kept.resolve(apply, write=False)
         return rule
@@ -65,17 +66,30 @@ class SmallValues:
 
     def _count(self, bounds: Floats, without_barred: bool) -> Ints:
         counts = np.zeros(len(bounds), np.int64)
-        for _, loads in self._under(bounds, without_barred):
-            np.add.at(counts, *_unpacked(loads))
+        for _ in self._under(bounds, without_barred, counts):
+            pass
         return counts
 
-    def _under(self, bounds: Floats, without_barred: bool) -> Iterator[tuple[Floats, Ints]]:
+    def _under(self, bounds: Floats, without_barred: bool, counts: Ints) -> Iterator[tuple[Floats, Ints]]:
+        """The values at or under their group's bound, whose tests are added to `counts`."""
         for q, loads in zip(self._stored.results(), self._stored.loads(), strict=True):
-            is_kept = q <= bounds.take(loads & ((1 << _GROUP_BITS) - 1))
-            if without_barred:
-                is_kept &= loads >> _GROUP_BITS == 0
-            kept = np.flatnonzero(is_kept)
-            yield q[kept], loads[kept]
+            kept = _keep_under(q, loads, bounds, without_barred, counts)
+            yield q[:kept], loads[:kept]
+
+
+@kernel
+def _keep_under(q: Floats, loads: Ints, bounds: Floats, without_barred: bool, counts: Ints) -> int:
+    """Moves the values that are kept to the front, and returns their number."""
+    kept = 0
+    for entry in range(len(q)):
+        group = loads[entry] & ((1 << _GROUP_BITS) - 1)
+        barred = loads[entry] >> _GROUP_BITS
+        is_kept = (q[entry] <= bounds[group]) & ((barred == 0) | (not without_barred))
+        counts[group] += is_kept * max(barred, 1)
+        q[kept] = q[entry]
+        loads[kept] = loads[entry]
+        kept += is_kept
+    return kept
 
 
 def _unpacked(loads: Ints) -> tuple[Ints, Ints]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from mtcli.engine.digest.counts import CountsByLabel, SlotCounts
+from mtcli.engine.digest.counts import WorkerCounts
 from mtcli.engine.digest.digester import BatchDigest, Digest, Digester, DigestRequest, start_digest
 from mtcli.engine.groups.catalogue import CatalogueMerger, groups_in
 from mtcli.engine.job import Job, KeyedBatch
@@ -41,7 +41,8 @@ class _BatchFindings(NamedTuple):
 
 class _WorkerState(NamedTuple):
     margins: Margins
-    counts: SlotCounts | CountsByLabel | None
+    counts: WorkerCounts | None
+    group_labels: set[str]  # the first few
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,17 @@ class _FirstPassJob(Job[_WorkerState, _BatchFindings]):
 
     def begin(self) -> _WorkerState:
         counts = self.digester.begin() if self.digester else None
-        return _WorkerState(Margins(self.categorical), counts)
+        return _WorkerState(Margins(self.categorical), counts, set())
 
     def step(self, state: _WorkerState, batch: KeyedBatch) -> _BatchFindings:
         state.margins.add_keys(batch.keys, self.extra_columns)
         check_levels(state.margins, self.names)
         groups = None
         if self.watched.places:
-            groups = groups_in(batch, self.watched.places)
+            # Positions serve only to make folds within a single chromosome.
+            groups = groups_in(batch, self.watched.places, with_positions=len(state.group_labels) < 2)
+            if len(state.group_labels) < 2:
+                state.group_labels.update(groups["label"].drop_null().unique()[:2].to_pylist())
         facts = file_facts(batch, self.watched)
         digested = None
         if self.digester:

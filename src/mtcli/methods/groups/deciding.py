@@ -85,6 +85,7 @@ class _Combination:
         self._least_of_all = (least / table).min(axis=1)
         self._least = np.where(least <= rule.procedure.alpha, least / table, np.inf).min(axis=1)
         self._bonferroni = combining.bonferroni(self._least, counted.sizes)
+        self._share_that_counts = 1.0 if every_group or rule.storey_tau else counted.small_share
 
     @property
     def lead_q(self) -> Floats:
@@ -98,7 +99,7 @@ class _Combination:
         """Of the q that must be kept: Simes's p-value is at most Bonferroni's, and a larger q cannot have set it."""
         if not self._rule.uses_simes:
             return np.zeros(len(self._least))
-        return SLACK**3 * self._levels(self._bonferroni)
+        return SLACK**3 * self._levels(self._bonferroni) * self._share_that_counts
 
     def p_values(self, kept: SmallValues) -> GroupPValues:
         """`kept` holds the tests up to `bounds`."""
@@ -129,15 +130,16 @@ def decide(
     baseline = _Combination(counted, np.broadcast_to(1.0, counted.tests.shape), rule, every_group=False)
     job = GroupCandidateJob(
         weights,
-        bounds=np.maximum(combination.bounds, SLACK**3 * alpha),
+        bounds=np.maximum(combination.bounds, SLACK**3 * alpha * counted.small_share),
         unweighted_bounds=baseline.bounds if rule.uses_simes and not weights.are_equal else None,
         largest_p=alpha,
         search=lead_search(study, counted, combination.lead_q),
     )
     resources = study.scan.resources
+    scan = study.scan_up_to(1.0 if every_group or rule.storey_tau else alpha)
     with contextlib.closing(SmallValues(sizes, resources)) as weighted:
         with contextlib.closing(SmallValues(sizes, resources)) as unweighted:
-            leads = find_candidates(study.scan, job, weighted, unweighted)
+            leads = find_candidates(scan, job, weighted, unweighted)
             baseline_p = None if weights.are_equal else baseline.p_values(unweighted)
         p = combination.p_values(weighted)
         adjusted, null_share = _adjust(p, counted, rule, rule.reshapings)

@@ -1,5 +1,6 @@
 """Counts each group's tests by bin, and learns each fold's weights from the groups of the other folds."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,9 +35,14 @@ class GroupTally:
     sums: GroupSums
     tests: Ints  # [group, bin], those without a row too
 
-    @property
+    @functools.cached_property
     def sizes(self) -> Ints:
         return self.tests.sum(axis=1)
+
+    @property
+    def small_share(self) -> Floats:
+        """The share of each group's tests with p ≤ alpha. No q above a level times this passes BH among those."""
+        return self.sums.small / self.sizes
 
     @property
     def unreported(self) -> Ints:
@@ -54,7 +60,7 @@ def count_groups(study: Study, alpha: float) -> GroupTally:
     assert isinstance(layout, GroupLayout)
     grid = grid_for(study, alpha)
     totals = study.plan.counting
-    sums = sum_groups(study.scan, layout, grid)
+    sums = sum_groups(study.scan, layout, grid, alpha, study.first_pass.digest)
     tests = sums.rows
     if isinstance(totals, Totals):
         assert totals.by_group is not None
@@ -99,7 +105,7 @@ def learn(study: Study, counted: GroupTally, power: float) -> LearnedWeights:
 def _fit_folds(study: Study, counted: GroupTally, power: float) -> list[causal.CausalFit | None]:
     """Each fold's fit is made from the groups of the other folds, or is None if those are too few."""
     layout = counted.layout
-    tests = counted.tests
+    tests = counted.tests.astype(np.float64)
     folds = layout.folds
     ratios = counted.sums.ratios()
     unreported = counted.unreported
@@ -108,12 +114,12 @@ def _fit_folds(study: Study, counted: GroupTally, power: float) -> list[causal.C
         others = folds.of_group != fold
         if np.count_nonzero(others) < causal.FEWEST_GROUPS / 2:
             return None
-        # An unknown cut is judged from the other folds too.
-        above = causal.ratio_above(study.plan.cut or counted.sums.largest[others].max())
-        training_ratios = ratios[others]
+        all_ratios = ratios
         if study.plan.is_cut:
-            training_ratios = training_ratios + above * unreported[others]
-        return causal.fit(tests[others].astype(np.float64), training_ratios, layout.axes, power)
+            # An unknown cut is judged from the other folds too.
+            above = causal.ratio_above(study.plan.cut or counted.sums.largest[others].max())
+            all_ratios = ratios + above * unreported
+        return causal.fit(tests, all_ratios, others, layout.axes, power)
 
     threads = study.scan.resources.threads if tests.size > _LARGE else 1
     return parallel_map(fit, range(folds.count), threads)
@@ -122,9 +128,10 @@ def _fit_folds(study: Study, counted: GroupTally, power: float) -> list[causal.C
 def learn_reshapings(counted: GroupTally, values: Floats, by: Procedure) -> list[Reshaping]:
     """For --method block. The forecast uses Bonferroni's p-values, which Simes's undercut only a little."""
     folds = counted.layout.folds
+    least = np.where(counted.sums.least <= by.alpha, counted.sums.least, np.inf)
 
     def count(values: Floats, thresholds: Floats) -> Floats:
-        p = (counted.sums.least / values).min(axis=1, initial=np.inf) * (counted.tests * values).sum(axis=1)
+        p = (least / values).min(axis=1, initial=np.inf) * (counted.tests * values).sum(axis=1)
         passing = np.zeros((folds.count, len(thresholds) + 1))
         np.add.at(passing, (folds.of_group, np.searchsorted(thresholds, p)), 1)
         return passing.cumsum(axis=1)[:, :-1]

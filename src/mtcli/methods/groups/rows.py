@@ -134,7 +134,8 @@ def write_chosen_members(
             writer.write(writer.encode(rows))
 
     if results.members.any():
-        study.scan.run(MemberJob(results.bars, outputs.context.options.alpha, columns), write, lambda state: None)
+        alpha = outputs.context.options.alpha
+        study.scan_up_to(alpha).run(MemberJob(results.bars, alpha, columns), write, lambda state: None)
     writer.finish()
 
 

@@ -118,6 +118,14 @@ class RowGroups:
     def chunks(self, leaf: int) -> list[Any]:
         return [self.footer.row_group(group).column(leaf) for group in self.groups]
 
+    def text_range(self, name: str) -> tuple[bytes, bytes] | None:
+        if not _is_text(self.schema.field(name).type):
+            return None
+        statistics = _full_statistics(self.chunks(self.leaves[name][0]))
+        if statistics is None:
+            return None
+        return min(each.min_raw for each in statistics), max(each.max_raw for each in statistics)
+
     @property
     def is_wide(self) -> bool:
         return self.footer.num_columns > _NARROW_COLUMNS
@@ -127,7 +135,7 @@ class _Cursors:
     """A forward-only cursor for each column, opened when the column is first wanted."""
 
     def __init__(self, part: RowGroups, handle: pa.NativeFile, cleanup: contextlib.ExitStack) -> None:
-        self._part = part
+        self.part = part
         self._handle = handle
         self._cleanup = cleanup
         self._open: dict[str, tuple[Iterator[pa.Array], int, pa.Array]] = {}
@@ -141,7 +149,7 @@ class _Cursors:
 
     def pieces(self, name: str, start: int, rows: int, piece_rows: int) -> Iterator[tuple[int, pa.Array]]:
         """Some rows of a column, as arrays with their offsets from `start`."""
-        with arrow_errors(self._part.name, "Parquet"):
+        with arrow_errors(self.part.name, "Parquet"):
             if name not in self._open or self._open[name][1] > start:
                 self._open[name] = (self._start(name, piece_rows), 0, _NO_ROWS)
             arrays, at, held = self._open[name]
@@ -157,11 +165,11 @@ class _Cursors:
                 self._open[name] = (arrays, at, held)
 
     def _too_few_rows(self, name: str) -> DataError:
-        return damaged(self._part.name, f"column {name} has fewer rows than its footer says")
+        return damaged(self.part.name, f"column {name} has fewer rows than its footer says")
 
     def picked(self, name: str, rows: Ints) -> pa.Array | None:
         """A few rows of a column, or None if they must be taken from its `pieces`."""
-        with arrow_errors(self._part.name, "Parquet"):
+        with arrow_errors(self.part.name, "Parquet"):
             if name not in self._pickers:
                 self._pickers[name] = self._picker(name)
             picker = self._pickers[name]
@@ -176,7 +184,7 @@ class _Cursors:
                 return None
 
     def _picker(self, name: str) -> Picker | None:
-        part = self._part
+        part = self.part
         kind = plain_type(part.schema.field(name).type)
         leaf = part.leaves[name][0]
         chunks = part.chunks(leaf)
@@ -192,7 +200,7 @@ class _Cursors:
         return Picker(self._handle, kind, described, chunks)
 
     def _start(self, name: str, piece_rows: int) -> Iterator[pa.Array]:
-        part = self._part
+        part = self.part
         kind = plain_type(part.schema.field(name).type)
         leaves = part.leaves[name]
         chunks = part.chunks(leaves[0])
@@ -224,7 +232,7 @@ class _Cursors:
 
     @functools.cached_property
     def _spool(self) -> Spool:
-        return self._cleanup.enter_context(contextlib.closing(Spool(self._part.resources.tmpdir, 0)))
+        return self._cleanup.enter_context(contextlib.closing(Spool(self.part.resources.tmpdir, 0)))
 
 
 def _with_codes_checked(column: pa.Array) -> pa.Array:
@@ -246,16 +254,25 @@ def _is_text(kind: pa.DataType) -> bool:
     return plain_type(kind) in (pa.string(), pa.large_string())
 
 
+def _full_statistics(chunks: list[Any]) -> list[Any] | None:
+    """The chunks' statistics, if they give a least and a largest value and say that none is missing."""
+    statistics = [chunk.statistics for chunk in chunks]
+    for each in statistics:
+        if each is None or not (each.has_min_max and each.has_null_count) or each.null_count:
+            return None
+    return statistics
+
+
 def _only_value(chunks: list[Any]) -> int | str | None:
     """The value in every row, if the statistics show one: the chromosome of a sorted file need not be decoded."""
+    statistics = _full_statistics(chunks)
+    if statistics is None:
+        return None
     ends = set()
-    for chunk in chunks:
-        statistics = chunk.statistics
-        if statistics is None or not (statistics.has_min_max and statistics.has_null_count) or statistics.null_count:
+    for each in statistics:
+        if isinstance(each.max_raw, bytes) and len(each.max_raw) >= _UNTRUNCATED_BYTES:
             return None
-        if isinstance(statistics.max_raw, bytes) and len(statistics.max_raw) >= _UNTRUNCATED_BYTES:
-            return None
-        ends |= {statistics.min, statistics.max}
+        ends |= {each.min, each.max}
     value = ends.pop()
     if ends or not isinstance(value, int | str):
         return None
@@ -284,6 +301,9 @@ class _ParquetBatch(Batch):
 
     def decoded(self) -> dict[str, pa.Array]:
         return {name: column for name, column in self._read.items() if not pa.types.is_dictionary(column.type)}
+
+    def text_range(self, name: str) -> tuple[bytes, bytes] | None:
+        return self._cursors.part.text_range(name)
 
     def _taken(self, name: str, rows: Ints | None) -> pa.Array:
         if name in self._read or rows is None:
