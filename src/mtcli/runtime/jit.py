@@ -89,7 +89,14 @@ class _Cache(caching.NullCache):
         if folder is None:
             raise FileNotFoundError
         checks_bounds = bool(numba.config.BOUNDSCHECK)
-        built_for = (str(signature), codegen.magic_tuple(), numba.__version__, sys.version, checks_bounds)
+        built_for = (
+            self._function.__module__,
+            str(signature),
+            codegen.magic_tuple(),
+            numba.__version__,
+            sys.version,
+            checks_bounds,
+        )
         digest = hashlib.sha256(_source_digest(self._function.__module__) + repr(built_for).encode())
         return folder / f"{self._function.__name__}-{digest.hexdigest()[:32]}"
 

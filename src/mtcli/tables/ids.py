@@ -98,7 +98,9 @@ def _probe(
 
 
 def string_buffers(strings: pa.Array) -> tuple[Ints, Bytes]:
-    strings = strings.cast(pa.large_string()).fill_null("")
+    strings = strings.cast(pa.large_string())
+    if strings.null_count:
+        strings = strings.fill_null("")
     _, offsets, text = strings.buffers()
     if not len(strings) or text is None:
         return frozen(np.zeros(len(strings) + 1, np.int64)), frozen(np.zeros(0, np.uint8))

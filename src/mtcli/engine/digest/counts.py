@@ -168,10 +168,8 @@ class CodesByGroup:
     def add(self, codes: Codes, groups: Labels) -> None:
         self._stored.append(self._spool.store((codes, groups.runs or groups)))
 
-    def batches(self) -> Iterator[tuple[Codes, Labels]]:
-        for extents in self._stored:
-            codes, groups = self._spool.load(extents)
-            yield codes, groups.labels() if isinstance(groups, LabelRuns) else groups
+    def batches(self) -> Iterator[tuple[Codes, Labels | LabelRuns]]:
+        return (self._spool.load(extents) for extents in self._stored)
 
 
 WorkerCounts = SlotCounts | CountsByLabel | CodesByGroup

@@ -40,14 +40,12 @@ class DigestRequest:
     needs_every_key: bool  # True if a later pass reads them all in any case
 
 
-class CodeMeanings(NamedTuple):
-    """What each code says of its tests, once the bins are known."""
+class TallyPlaces(NamedTuple):
+    """Where a digest's slots and cells belong in the tally, once the bins are known."""
 
-    is_counted: Flags  # False if they were kept
-    is_unsure: Flags  # True if they were counted, and may lie in several bins
-    bins: Ints
-    cells: Ints  # of the tally
-    largest_p: Floats
+    bins: Ints  # of each slot
+    is_unsure: Flags  # for a slot that spans several bins
+    cells: Ints  # of each of the digest's cells
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ class Digest:
         spans = zip(*self.slots.spans(layout.covariates[0]), kept_up_to, strict=True)
         return all(reach[first : last + 1].max(initial=0) <= up_to for first, last, up_to in spans)
 
-    def meanings(self, layout: Layout, grid: PGrid) -> CodeMeanings | None:
+    def places(self, layout: Layout, grid: PGrid) -> TallyPlaces | None:
         """None if nothing was counted, or if the tally has an edge that the digest lacks."""
         digest_edges = self.slots.grid.edges
         if not self.counts or not np.isin(grid.edges[grid.edges >= digest_edges[0]], digest_edges).all():
@@ -75,32 +73,26 @@ class Digest:
         firsts = lasts = np.zeros(1, np.int64)
         if layout.covariates:
             firsts, lasts = self.slots.spans(layout.covariates[0])
-        slots, cells = np.divmod(np.arange(self.slots.count * len(digest_edges)), len(digest_edges))
-        is_counted = cells > self.slots.kept_cells[slots]
-        return CodeMeanings(
-            is_counted=is_counted,
-            is_unsure=is_counted & (firsts != lasts)[slots],
-            bins=firsts[slots],
-            cells=grid.cell_of(digest_edges)[cells],
-            largest_p=digest_edges[cells],
-        )
+        return TallyPlaces(firsts, firsts != lasts, grid.cell_of(digest_edges))
 
     def take_tally(self, layout: Layout, grid: PGrid) -> Ints | None:
         """The tally [fold, bin, cell], or None if the digest cannot tell it. It can be taken only once."""
-        meanings = self.meanings(layout, grid)
+        places = self.places(layout, grid)
         counts = list(self.counts)
         self.counts.clear()  # free the counters once they are tallied
         is_dealt_by_ids = isinstance(layout.folds, RandomFolds) and layout.folds.id_columns  # and not by their order
-        if meanings is None or is_dealt_by_ids:
+        if places is None or is_dealt_by_ids:
             return None
-        places = (meanings.bins * grid.cells + meanings.cells)[meanings.is_counted]
+        is_counted = np.arange(len(places.cells)) > self.slots.kept_cells[:, None]  # the others were kept
+        counters = (places.bins[:, None] * grid.cells + places.cells)[is_counted]
+        is_unsure = (is_counted & places.is_unsure[:, None]).ravel()
         total = np.zeros((*layout.shape, grid.cells), np.int64)
         for worker_counts in counts:
             assert not isinstance(worker_counts, CodesByGroup)
             for fold, plane in worker_counts.by_fold(layout.folds):
-                if plane[meanings.is_unsure].any():
+                if plane[is_unsure].any():
                     return None
-                np.add.at(total[fold].reshape(-1), places, plane[meanings.is_counted])
+                np.add.at(total[fold].reshape(-1), counters, plane[is_counted.ravel()])
         del counts
         # Its batches are so short that more threads would only wait for each other.
         return total + tally(self.kept.with_resources(replace(self.kept.resources, threads=1)), layout, grid)

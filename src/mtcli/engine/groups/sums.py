@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine.bins import spread
@@ -19,6 +18,7 @@ from mtcli.runtime.jit import kernel
 from mtcli.runtime.threads import parallel_map
 from mtcli.stats.groups.causal import likelihood_ratio
 from mtcli.stats.pgrid import MANTISSA_BITS, PGrid
+from mtcli.tables.values import LabelRuns
 
 # Likelihood ratios are summed as integers, so that the order of the rows changes nothing. That needs a cap.
 _UNIT = 2.0**-8
@@ -26,7 +26,7 @@ _CAP = 2.0**26
 _SHIFT = (
     MANTISSA_BITS - 3
 )  # they are looked up by a p-value's top bits, in right-closed steps like the cells of a digest
-_UNSURE = -1  # in place of a code's bin
+_UNSURE = -1  # in place of a slot's bin
 _MAGNITUDE = np.iinfo(np.int64).max
 
 
@@ -123,20 +123,36 @@ def _sum_coded(job: _SumJob, digest: Digest) -> list[GroupSums] | None:
     """The sums of the tests that a digest did not keep, in shares. None if it cannot tell some test's bin."""
     layout = job.layout
     grid = job.tally.grid
-    meanings = digest.meanings(layout, grid)
-    if meanings is None:
+    places = digest.places(layout, grid)
+    if places is None:
         return None
-    ratios = _ratios_in_units()[(meanings.largest_p.view(np.int64) - 1) >> _SHIFT]
-    by_code = np.column_stack([meanings.bins, meanings.cells, meanings.is_counted, ratios * meanings.is_counted])
-    by_code[meanings.is_unsure, 0] = _UNSURE
-    by_code = by_code.astype(np.int16).ravel()
+    slot_bins = np.where(places.is_unsure, _UNSURE, places.bins)
+    cell_ratios = _ratios_in_units()[(digest.slots.grid.edges.view(np.int64) - 1) >> _SHIFT]
 
     def add_up(stored: WorkerCounts) -> GroupSums | None:
         assert isinstance(stored, CodesByGroup)
         sums = job.begin()
         for codes, labels in stored.batches():
-            groups = spread(layout.groups.find(labels.names), labels)
-            if not _add_coded(codes, groups, layout.folds.of_group, by_code, sums.tally, sums.rows, sums.capped_ratios):
+            groups = layout.groups.find(labels.names)
+            if isinstance(labels, LabelRuns):
+                lengths = labels.lengths
+            else:
+                groups = spread(groups, labels)
+                lengths = np.ones(len(groups), np.int64)
+            is_sure = _add_coded(
+                codes,
+                groups,
+                lengths,
+                folds=layout.folds.of_group,
+                kept_cells=digest.slots.kept_cells,
+                slot_bins=slot_bins,
+                tally_cells=places.cells,
+                cell_ratios=cell_ratios,
+                tally=sums.tally,
+                rows=sums.rows,
+                ratios=sums.capped_ratios,
+            )
+            if not is_sure:
                 return None
         return sums
 
@@ -146,26 +162,35 @@ def _sum_coded(job: _SumJob, digest: Digest) -> list[GroupSums] | None:
 
 @kernel
 def _add_coded(
-    codes: Codes, groups: Codes, folds: Codes, by_code: NDArray[np.int16], tally: Ints, rows: Ints, ratios: Ints
+    codes: Codes,
+    groups: Codes,
+    lengths: Ints,
+    folds: Codes,
+    kept_cells: Codes,
+    slot_bins: Ints,
+    tally_cells: Ints,
+    cell_ratios: Ints,
+    tally: Ints,
+    rows: Ints,
+    ratios: Ints,
 ) -> bool:
-    """`by_code` has four numbers for each code: its bin, its cell, 1 if it counts, and its likelihood ratio if so.
-
-    Returns False if a test's bin is not known. Neighbouring tests usually share their group and bin.
-    """
-    row = np.uint64(0)
-    while row < len(codes):
-        group = groups[row]
-        bin_ = by_code[np.uint32(4 * codes[row])]
-        if bin_ == _UNSURE:
-            return False
-        cells = tally[folds[group], bin_]
-        count = ratio = 0
-        while row < len(codes) and groups[row] == group and by_code[np.uint32(4 * codes[row])] == bin_:
-            counts = by_code[np.uint32(4 * codes[row] + 2)]
-            cells[np.uint16(by_code[np.uint32(4 * codes[row] + 1)])] += counts
-            count += counts
-            ratio += by_code[np.uint32(4 * codes[row] + 3)]
-            row += np.uint64(1)
-        rows[group, bin_] += count
-        ratios[group, bin_] += ratio
+    """Adds runs of tests, each of one group, but for those that were kept. False if a test's bin is not known."""
+    cells = len(tally_cells)
+    per_cell = 1 / cells  # dividing would take longer than all the rest
+    start = np.uint64(0)
+    for run in range(len(groups)):
+        group = np.uint32(groups[run])
+        fold = np.uint32(folds[group])
+        end = start + np.uint64(lengths[run])
+        for row in range(start, end):
+            slot = np.uint32((codes[row] + 0.5) * per_cell)
+            cell = np.uint32(codes[row] - slot * cells)
+            if cell > kept_cells[slot]:
+                if slot_bins[slot] == _UNSURE:
+                    return False
+                bin_ = np.uint32(slot_bins[slot])
+                tally[fold, bin_, np.uint32(tally_cells[cell])] += 1
+                rows[group, bin_] += 1
+                ratios[group, bin_] += cell_ratios[cell]
+        start = end
     return True

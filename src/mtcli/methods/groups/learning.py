@@ -105,10 +105,10 @@ def learn(study: Study, counted: GroupTally, power: float) -> LearnedWeights:
 def _fit_folds(study: Study, counted: GroupTally, power: float) -> list[causal.CausalFit | None]:
     """Each fold's fit is made from the groups of the other folds, or is None if those are too few."""
     layout = counted.layout
-    tests = counted.tests.astype(np.float64)
+    tests = np.asfortranarray(counted.tests, np.float64)
     folds = layout.folds
-    ratios = counted.sums.ratios()
-    unreported = counted.unreported
+    ratios = np.asfortranarray(counted.sums.ratios())
+    unreported = np.asfortranarray(counted.unreported) if study.plan.is_cut else 0
 
     def fit(fold: int) -> causal.CausalFit | None:
         others = folds.of_group != fold

@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtcli.arrays import Flags, Floats, Ints
-from mtcli.runtime.jit import kernel
+from mtcli.arrays import Flags, Floats
 from mtcli.stats.diagnostics.strata import margin
 from mtcli.stats.weights.problem import Axis
 
@@ -56,69 +55,41 @@ def ratio_above(cut: float) -> float:
 def fit(tests: Floats, ratios: Floats, is_used: Flags, axes: Sequence[Axis], power: float) -> CausalFit:
     """`tests` is n and `ratios` is L, both [group, bin]. Every group has a test. The values are raised to `power`.
 
-    Only the groups that are `is_used` play a part.
+    Only the groups that are `is_used` play a part, which spares copying them. It is quickest on Fortran's order.
     """
     bins = tests.shape[1]
     used = np.flatnonzero(is_used)
-    equal_share, equal_likelihood = _best_share(_expect(tests, ratios, used, np.ones(bins), share=0.0).if_non_null)
+
+    def summed(factors: Floats, table: Floats) -> Floats:
+        of_all = np.zeros(len(table))
+        of_all[used] = factors
+        return of_all @ table
+
+    equal_share, equal_likelihood = _best_share((ratios.sum(axis=1) / tests.sum(axis=1))[used])
     walks = [_Walk(axis) for axis in axes]
     values = np.ones(bins)
     share = max(equal_share, 0.01)
     likelihood = -np.inf
     for _ in range(_MOST_ITERATIONS):
-        expected = _expect(tests, ratios, used, values, share)
-        of_group = 1 - share + share * expected.if_non_null
+        totals = (tests @ values)[used]
+        if_non_null = (ratios @ values)[used] / totals
+        of_group = 1 - share + share * if_non_null
         previous = likelihood
         likelihood = float(np.log(of_group).sum())
         if abs(likelihood - previous) < _CONVERGED * max(len(used) / 1000, 1):
             break
-        causal = values * expected.causal
+        non_null = share * if_non_null / of_group
+        causal = values * summed(share / (totals * of_group), ratios)  # expected causal tests in each bin
+        exposure = summed(non_null / totals, tests)
         for index, walk in enumerate(walks):
-            walk.improve(margin(causal, axes, index), margin(values * expected.exposure, axes, index))
+            walk.improve(margin(causal, axes, index), margin(values * exposure, axes, index))
             values = _values(walks)
-        share = float((share * expected.if_non_null / of_group).mean())
+        share = float(non_null.mean())
     gain = likelihood - equal_likelihood
     if gain < sum(walk.degrees for walk in walks) + _CLEAR_GAIN:
         return CausalFit(np.ones(bins), np.ones(bins), equal_share, gain)
     sizes = is_used @ tests
     return CausalFit(_with_floor(values**power, sizes), _with_floor(values, sizes), share, gain)
-
-
-class _Expectation(NamedTuple):
-    if_non_null: Floats  # each group's likelihood ratio
-    causal: Floats  # times a bin's value, the expected number of causal tests in it
-    exposure: Floats  # the same before the p-values say which test of a non-null group is causal
-
-
-def _expect(tests: Floats, ratios: Floats, used: Ints, values: Floats, share: float) -> _Expectation:
-    """The E step."""
-    expected = _Expectation(np.empty(len(used)), np.zeros(len(values)), np.zeros(len(values)))
-    _add_expected(tests, ratios, used, values, share, *expected)
-    return expected
-
-
-@kernel
-def _add_expected(
-    tests: Floats,
-    ratios: Floats,
-    used: Ints,
-    values: Floats,
-    share: float,
-    if_non_null: Floats,
-    causal: Floats,
-    exposure: Floats,
-) -> None:
-    for index in range(len(used)):
-        group = np.uint64(used[index])
-        total = weighted = 0.0
-        for bin_ in range(len(values)):
-            total += values[bin_] * tests[group, bin_]
-            weighted += values[bin_] * ratios[group, bin_]
-        if_non_null[index] = weighted / total
-        factor = share / (total * (1 - share) + share * weighted)
-        for bin_ in range(len(values)):
-            causal[bin_] += factor * ratios[group, bin_]
-            exposure[bin_] += factor * (weighted / total) * tests[group, bin_]
 
 
 def _with_floor(values: Floats, sizes: Floats) -> Floats:
