@@ -26,7 +26,7 @@ def first_combinations(results: Table, columns: Sequence[Expression], most_rows:
         return table.group_by(names, use_threads=False).aggregate([])
 
     def of_batch(batch: TableBatch) -> pa.Table:
-        return distinct(pa.table([as_ids(column.values(batch)) for column in columns], names))
+        return distinct(pa.table([as_ids(column.values(batch)[:most_rows]) for column in columns], names))
 
     no_rows = pa.schema([(name, pa.large_string()) for name in names]).empty_table()
     table = distinct(pa.concat_tables([no_rows, *results.read(of_batch, most_rows)]))

@@ -32,14 +32,14 @@ def places_in_ids(ids: pa.Array) -> tuple[Labels, Floats]:
     return Labels(codes, _NAMES), positions
 
 
-def chromosome_between(least: bytes, largest: bytes) -> pa.Array | None:
+def chromosome_between(least: bytes, largest: bytes) -> str | None:
     """The chromosome of every id that is sorted between these two, if they all must have the same."""
     starts = {match and match[1] for match in map(_UP_TO_POSITION.match, (least, largest))}
     start = starts.pop()
     if starts or start is None:
         return None
     labels, _ = places_in_ids(pa.array([start.decode() + "0"]))
-    return labels.names.take(labels.codes)
+    return labels.names[labels.codes[0]].as_py()
 
 
 @kernel

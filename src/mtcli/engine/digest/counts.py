@@ -1,13 +1,14 @@
 """Counts tests by fold, slot and cell, before the folds are known."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from mtcli import limits
-from mtcli.arrays import Codes, Floats, Ints, frozen
+from mtcli.arrays import Bytes, Codes, Floats, Ints, frozen
 from mtcli.engine.bins import positions
 from mtcli.engine.digest.slots import Slots
 from mtcli.engine.folds import Folds, HashedFolds, LabelledFolds
@@ -24,6 +25,13 @@ _MOST_COUNTED = np.iinfo(np.uint32).max
 _MAGNITUDE = np.iinfo(np.int64).max
 
 
+class SlotsAndCells(NamedTuple):
+    """Of each test. The cell of one that is kept is given as 0, in which all tests are kept anyway."""
+
+    slots: NDArray[np.uint16]
+    cells: Bytes
+
+
 class SlotCoder:
     """Gives each test its code, slot × cells + cell, and picks the tests to keep."""
 
@@ -35,8 +43,20 @@ class SlotCoder:
 
     def __call__(self, keys: Keys) -> tuple[Codes, Ints]:
         """The code of each test, and the entries to keep."""
+        codes, kept = self._encoded(keys, self._slots.of(keys), len(self._grid.edges))
+        if keys.test_rows is not None:
+            codes = codes[keys.test_rows]
+        return codes, kept
+
+    def apart(self, keys: Keys) -> tuple[SlotsAndCells, Ints]:
+        """The same in three bytes for each test."""
         slots = self._slots.of(keys)
-        cells = len(self._grid.edges)
+        cells, kept = self._encoded(keys, slots, cells=0)
+        cells[kept] = 0
+        tests = slice(None) if keys.test_rows is None else keys.test_rows
+        return SlotsAndCells(slots[tests].astype(np.uint16), cells[tests].astype(np.uint8)), kept
+
+    def _encoded(self, keys: Keys, slots: Codes, cells: int) -> tuple[Codes, Ints]:
         codes = np.empty(len(slots), np.int32)
         kept = np.empty(len(slots), np.int64)
         count = _encode(
@@ -50,8 +70,6 @@ class SlotCoder:
             codes=codes,
             kept=kept,
         )
-        if keys.test_rows is not None:
-            codes = codes[keys.test_rows]
         return codes, kept[:count].copy()
 
 
@@ -159,16 +177,16 @@ class CountsByLabel:
 
 
 class CodesByGroup:
-    """The code and the group of each test, in scratch space. Counters for every group and slot would not fit."""
+    """The slot, cell and group of each test, in scratch space. Counters for every group and slot would not fit."""
 
     def __init__(self, spool: Spool) -> None:
         self._spool = spool
         self._stored: list[list[Extent]] = []
 
-    def add(self, codes: Codes, groups: Labels) -> None:
+    def add(self, codes: SlotsAndCells, groups: Labels) -> None:
         self._stored.append(self._spool.store((codes, groups.runs or groups)))
 
-    def batches(self) -> Iterator[tuple[Codes, Labels | LabelRuns]]:
+    def batches(self) -> Iterator[tuple[SlotsAndCells, Labels | LabelRuns]]:
         return (self._spool.load(extents) for extents in self._stored)
 
 

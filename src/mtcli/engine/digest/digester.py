@@ -151,11 +151,13 @@ class Digester:
         if self._has_given_up:
             return None
         keys = batch.keys
+        if isinstance(counts, CodesByGroup) and keys.group is not None:
+            apart, kept = self._coder.apart(keys)
+            counts.add(apart, subset(keys.group, keys.test_rows))
+            return BatchDigest(len(kept), self._store.keep(batch, kept), codes=None)
         codes, kept = self._coder(keys)
         if isinstance(counts, SlotCounts):
             counts.add(codes, _ONE_PLANE)
-        elif isinstance(counts, CodesByGroup) and keys.group is not None and keys.tests:
-            counts.add(codes, subset(keys.group, keys.test_rows))
         elif isinstance(counts, CountsByLabel) and keys.fold is not None and keys.tests:
             counts.add(codes, subset(keys.fold, keys.test_rows), seen)
         left_to_count = codes if self._dealt else None

@@ -19,6 +19,7 @@ from mtcli.runtime.jit import kernel
 from mtcli.runtime.merging import MergingBuffer
 from mtcli.stats.pgrid import MANTISSA_BITS
 from mtcli.tables import values
+from mtcli.tables.batch import constant
 from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.values import Labels
@@ -51,7 +52,7 @@ class PlaceReader:
 
     def read(self, batch: KeyedBatch, with_positions: bool) -> tuple[Labels, Floats | None]:
         filtered = batch.filtered()
-        labels = batch.keys.fold or _everywhere(pa.nulls(1, pa.string()), filtered.rows)
+        labels = batch.keys.fold or _everywhere(None, filtered.rows)
         positions = None
         if self.variant is not None and with_positions:
             labels, positions = places_in_ids(filtered.raw(self.variant))
@@ -68,13 +69,13 @@ class PlaceReader:
 def _chromosomes_in_ids(filtered: FilteredBatch, variant: Expression) -> Labels:
     """Decoding the ids would take as long as all the keys, and in a sorted file their bounds usually tell."""
     bounds = filtered.batch.text_range(variant.text)
-    if bounds and (chromosome := chromosome_between(*bounds)) is not None:
+    if bounds and (chromosome := chromosome_between(*bounds)):
         return _everywhere(chromosome, filtered.rows)
     return places_in_ids(filtered.raw(variant))[0]
 
 
-def _everywhere(name: pa.Array, rows: int) -> Labels:
-    return Labels(np.zeros(rows, np.int32), name)
+def _everywhere(name: str | None, rows: int) -> Labels:
+    return values.to_labels(constant(name, rows))
 
 
 def groups_in(batch: KeyedBatch, places: PlaceReader, with_positions: bool = True) -> pa.Table:

@@ -4,8 +4,9 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mtcli.arrays import Codes, Floats, Ints, frozen
+from mtcli.arrays import Bytes, Codes, Floats, Ints, frozen
 from mtcli.engine.bins import spread
 from mtcli.engine.digest.counts import CodesByGroup, WorkerCounts
 from mtcli.engine.digest.digester import Digest
@@ -128,10 +129,12 @@ def _sum_coded(job: _SumJob, digest: Digest) -> list[GroupSums] | None:
         return None
     slot_bins = np.where(places.is_unsure, _UNSURE, places.bins)
     cell_ratios = _ratios_in_units()[(digest.slots.grid.edges.view(np.int64) - 1) >> _SHIFT]
+    cell_ratios[0] = 0  # that cell stands for the kept tests
 
     def add_up(stored: WorkerCounts) -> GroupSums | None:
         assert isinstance(stored, CodesByGroup)
         sums = job.begin()
+        tally = np.zeros((*layout.shape, len(cell_ratios)), np.int64)
         for codes, labels in stored.batches():
             groups = layout.groups.find(labels.names)
             if isinstance(labels, LabelRuns):
@@ -140,20 +143,20 @@ def _sum_coded(job: _SumJob, digest: Digest) -> list[GroupSums] | None:
                 groups = spread(groups, labels)
                 lengths = np.ones(len(groups), np.int64)
             is_sure = _add_coded(
-                codes,
-                groups,
-                lengths,
+                codes.slots,
+                codes.cells,
+                groups=groups,
+                lengths=lengths,
                 folds=layout.folds.of_group,
-                kept_cells=digest.slots.kept_cells,
                 slot_bins=slot_bins,
-                tally_cells=places.cells,
                 cell_ratios=cell_ratios,
-                tally=sums.tally,
+                tally=tally,
                 rows=sums.rows,
                 ratios=sums.capped_ratios,
             )
             if not is_sure:
                 return None
+        np.add.at(sums.tally.T, places.cells[1:], tally.T[1:])
         return sums
 
     shares = parallel_map(add_up, digest.counts, digest.kept.resources.threads)
@@ -162,35 +165,33 @@ def _sum_coded(job: _SumJob, digest: Digest) -> list[GroupSums] | None:
 
 @kernel
 def _add_coded(
-    codes: Codes,
+    slots: NDArray[np.uint16],
+    cells: Bytes,
     groups: Codes,
     lengths: Ints,
     folds: Codes,
-    kept_cells: Codes,
     slot_bins: Ints,
-    tally_cells: Ints,
     cell_ratios: Ints,
     tally: Ints,
     rows: Ints,
     ratios: Ints,
 ) -> bool:
-    """Adds runs of tests, each of one group, but for those that were kept. False if a test's bin is not known."""
-    cells = len(tally_cells)
-    per_cell = 1 / cells  # dividing would take longer than all the rest
-    start = np.uint64(0)
+    """Adds runs of tests, each of one group. Returns False if the bin of a test that was not kept is not known."""
+    row = np.uint64(0)
     for run in range(len(groups)):
-        group = np.uint32(groups[run])
-        fold = np.uint32(folds[group])
-        end = start + np.uint64(lengths[run])
-        for row in range(start, end):
-            slot = np.uint32((codes[row] + 0.5) * per_cell)
-            cell = np.uint32(codes[row] - slot * cells)
-            if cell > kept_cells[slot]:
-                if slot_bins[slot] == _UNSURE:
-                    return False
-                bin_ = np.uint32(slot_bins[slot])
-                tally[fold, bin_, np.uint32(tally_cells[cell])] += 1
-                rows[group, bin_] += 1
-                ratios[group, bin_] += cell_ratios[cell]
-        start = end
+        group = groups[run]
+        end = row + np.uint64(lengths[run])
+        while row < end:  # neighbours mostly share their bin too
+            bin_ = slot_bins[slots[row]]
+            of_stratum = tally[folds[group], bin_]
+            count = ratio = 0
+            while row < end and slot_bins[slots[row]] == bin_:
+                of_stratum[cells[row]] += 1
+                count += cells[row] > 0
+                ratio += cell_ratios[cells[row]]
+                row += np.uint64(1)
+            if count and bin_ == _UNSURE:
+                return False
+            rows[group, bin_] += count
+            ratios[group, bin_] += ratio
     return True

@@ -14,7 +14,9 @@ from mtcli.stats.groups.combining import WithinGroups
 from mtcli.stats.stepup import SLACK
 
 _GROUP_BITS = limits.GROUPS.bit_length()
+_GROUP_MASK = (1 << _GROUP_BITS) - 1
 _MOST_ROUNDS = 6
+_LIKELY_CHOSEN = 0.85  # of the values that narrowing leaves
 
 
 class SmallValues:
@@ -30,9 +32,33 @@ class SmallValues:
     def add(self, q: Floats, groups: Codes | Ints, barred: Ints | Flags | int = 0) -> None:
         self._stored.add(q, groups + (np.asarray(barred, np.int64) << _GROUP_BITS))
 
-    def step_up(self, levels: Floats, without_barred: bool = False) -> WithinGroups:
-        """Exact for all that passes a group's level, if no value up to that level was left out. -1 skips a group."""
+    def simes(self, levels: Floats, without_barred: bool = False) -> Floats:
+        """Each group's p-value. It is exact up to the group's level, if no value up to that level was left out."""
         bounds, ranks = self._narrowed(levels, without_barred)
+        return self._step_up(levels, np.full(len(levels), -1.0), bounds, ranks, without_barred).simes
+
+    def count_chosen(self, levels: Floats) -> Ints:
+        """The number of each group's tests that BH chooses at its level, among those not barred. -1 skips a group."""
+        bounds, ranks = self._narrowed(levels, without_barred=True)
+        # If k values lie under level·k/n, they are all chosen, and only the larger ones need sorting.
+        likely = np.floor(_LIKELY_CHOSEN * ranks)
+        floors = np.where(levels < 0, -1.0, levels * likely / self._sizes / SLACK)
+        sure = self._count(floors, without_barred=True)
+        floors[sure < likely] = -1.0
+        sure[sure < likely] = 0
+        return np.maximum(sure, self._step_up(levels, floors, bounds, ranks, without_barred=True).chosen)
+
+    def count_up_to(self, bounds: Floats) -> Ints:
+        """The number of each group's values at or under its bound."""
+        return self._count(bounds, without_barred=False)
+
+    def close(self) -> None:
+        self._stored.close()
+
+    def _step_up(
+        self, levels: Floats, floors: Floats, bounds: Floats, ranks: Ints, without_barred: bool
+    ) -> WithinGroups:
+        """Runs the rule down from each group's bound to its floor. `ranks` counts the tests up to the bound."""
         rule = WithinGroups(self._sizes, ranks, levels)
 
         def apply(q: Floats, loads: Ints) -> Floats:
@@ -41,16 +67,10 @@ class SmallValues:
 
         with contextlib.closing(ExternalSort(self._resources)) as kept:
             for q, loads in self._under(bounds, without_barred, np.zeros_like(ranks)):
-                kept.add(q, loads)
+                is_above = q > floors.take(loads & _GROUP_MASK)
+                kept.add(q[is_above], loads[is_above])
             kept.resolve(apply, write=False)
         return rule
-
-    def count_up_to(self, bounds: Floats) -> Ints:
-        """The number of each group's values at or under its bound."""
-        return self._count(bounds, without_barred=False)
-
-    def close(self) -> None:
-        self._stored.close()
 
     def _narrowed(self, levels: Floats, without_barred: bool) -> tuple[Floats, Ints]:
         """With K of n values under a bound, none above level·K/n can pass. Each round leaves fewer to sort."""
@@ -82,7 +102,7 @@ def _keep_under(q: Floats, loads: Ints, bounds: Floats, without_barred: bool, co
     """Moves the values that are kept to the front, and returns their number."""
     kept = 0
     for entry in range(len(q)):
-        group = loads[entry] & ((1 << _GROUP_BITS) - 1)
+        group = loads[entry] & _GROUP_MASK
         barred = loads[entry] >> _GROUP_BITS
         is_kept = (q[entry] <= bounds[group]) & ((barred == 0) | (not without_barred))
         counts[group] += is_kept * max(barred, 1)
@@ -93,4 +113,4 @@ def _keep_under(q: Floats, loads: Ints, bounds: Floats, without_barred: bool, co
 
 
 def _unpacked(loads: Ints) -> tuple[Ints, Ints]:
-    return loads & ((1 << _GROUP_BITS) - 1), np.maximum(loads >> _GROUP_BITS, 1)
+    return loads & _GROUP_MASK, np.maximum(loads >> _GROUP_BITS, 1)

@@ -105,7 +105,7 @@ class _Combination:
         """`kept` holds the tests up to `bounds`."""
         p = self._bonferroni
         if self._rule.uses_simes:
-            p = kept.step_up(self._levels(p), without_barred=True).simes
+            p = kept.simes(self._levels(p), without_barred=True)
         if not self._every_group and self._rule.storey_tau is None:
             return GroupPValues(p, p)
         of_all = combining.bonferroni(self._least_of_all, self._counted.sizes)
@@ -113,7 +113,7 @@ class _Combination:
             unreported = self._counted.unreported
             groups, bins = np.nonzero((unreported > 0) & (1 / self._table <= self.bounds[:, None]))
             kept.add(1 / self._table[groups, bins], groups, unreported[groups, bins])  # p = 1
-            of_all = kept.step_up(self._levels(of_all)).simes
+            of_all = kept.simes(self._levels(of_all))
         return GroupPValues(np.where(of_all <= self._rule.largest_useful, p, of_all), of_all)
 
     def _levels(self, bonferroni: Floats) -> Floats:
@@ -145,7 +145,7 @@ def decide(
         adjusted, null_share = _adjust(p, counted, rule, rule.reshapings)
         is_rejected = adjusted <= alpha
         level = combining.member_level(alpha, int(is_rejected.sum()), len(sizes))
-        members = weighted.step_up(np.where(is_rejected, level, -1.0), without_barred=True).chosen
+        members = weighted.count_chosen(np.where(is_rejected, level, -1.0))
     baseline_adjusted, _ = _adjust(baseline_p or p, counted, rule, None)
     equal_weight_adjusted = baseline_adjusted
     if rule.unweighted_reshapings is not None:

@@ -23,7 +23,7 @@ from mtcli.study.counting import Tally, describe_stratum, grid_for
 from mtcli.study.plan import Totals
 from mtcli.study.study import Study
 
-_LARGE = 1 << 18  # groups × bins; under it, threads gain nothing
+_LARGE = 1 << 20  # groups × bins; under it, threads gain nothing
 
 
 @dataclass(frozen=True)
