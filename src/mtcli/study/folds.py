@@ -2,7 +2,6 @@
 
 import contextlib
 
-import numpy as np
 import pyarrow as pa
 
 from mtcli import limits, validate
@@ -74,7 +73,7 @@ def makes_several_folds(columns: Columns, text: str) -> bool:
     with contextlib.closing(columns.table.parts()) as parts, contextlib.suppress(RowError):
         for batch in (batch for part in parts for batch in part.batches()):
             labels = values.to_labels(FilteredBatch(batch, where).raw(fold))
-            seen.update(labels.names.take(np.unique(labels.codes)).drop_null().unique()[:2].to_pylist())
+            seen.update(labels.used_names().drop_null().unique()[:2].to_pylist())
             if len(seen) > 1:
                 return True
     return False

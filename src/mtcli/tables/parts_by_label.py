@@ -1,8 +1,11 @@
-"""Deals a table's rows, in one pass, into a table for each label. They are kept in scratch space, compressed."""
+"""Deals a table's rows into a table for each label.
+
+A file or row group with a single label is left where it is. Other rows are copied to scratch space, compressed.
+"""
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +24,8 @@ from mtcli.tables.values import Labels
 
 ROW = "mtcli_row"  # a row's number in the whole input
 _PIECE_BYTES = 300  # of a `_LabelPiece` and its label
-Labelling = Callable[[TableBatch], tuple[Ints, Labels]]  # the rows to keep, and their labels, none of them missing
+# The rows to keep, or None for all, and their labels, none of them missing.
+Labelling = Callable[[TableBatch], tuple[Ints | None, Labels]]
 
 
 class _LabelPiece(NamedTuple):
@@ -36,6 +40,19 @@ class _LabelPiece(NamedTuple):
     lines_before: int = 0  # in its file
 
 
+class _WholePart(NamedTuple):
+    """A part of the input in which all rows that are kept have one label. It still has the other rows."""
+
+    part: TablePart
+    rows: int
+    rows_before: int = 0
+    lines_before: int = 0
+
+    @property
+    def file(self) -> int:
+        return self.part.file
+
+
 class _DealtBatch(NamedTuple):
     """What a thread reports: a batch's pieces by label, a faulty row, or the share of a part that it has finished."""
 
@@ -43,7 +60,7 @@ class _DealtBatch(NamedTuple):
     share: float
     rows: int = 0
     span: int = 0
-    pieces: dict[str, _LabelPiece] | None = None
+    pieces: Mapping[str, _LabelPiece | _WholePart] | None = None
     note: str | None = None
     error: RowError | None = None
 
@@ -53,9 +70,35 @@ class SplitTable:
     """The rows of each label. A label's table is made only when it is needed, as that lists all its pieces."""
 
     table_of: Callable[[str], Table]
-    rows: dict[str, int]  # by label
-    all_rows: int  # those that were not kept too
+    sizes: Mapping[str, int]  # of each label, in any unit, in the order of the input
+    dropped_rows: int  # that were not kept, and that are in no label's table
     notes: list[str]  # on how the files had to be read
+
+
+def by_file(table: Table, written: Table, labelling: Labelling) -> SplitTable:
+    """For labels that are the same throughout each file. A file is read only as far as its first row that is kept."""
+    files = defaultdict(list)
+    dropped_rows = 0
+    for index in range(len(table.files)):
+        label, rows = _first_label(table.only_files([index]), labelling)
+        if label is None:
+            dropped_rows += rows
+        else:
+            files[label].append(index)
+    sizes = {label: sum(max(table.sources[index].size, 1) for index in files[label]) for label in files}
+    return SplitTable(lambda label: written.only_files(files[label]), sizes, dropped_rows, notes=[])
+
+
+def _first_label(table: Table, labelling: Labelling) -> tuple[str | None, int]:
+    """The label of the first row that is kept, if any is, and how many rows were read."""
+    found: set[str] = set()
+
+    def look(batch: TableBatch) -> int:
+        found.update(labelling(batch)[1].used_names().to_pylist())
+        return batch.rows
+
+    rows = sum(table.read(look, is_done=lambda: bool(found)))
+    return min(found, default=None), rows
 
 
 def split(
@@ -69,6 +112,10 @@ def split(
 
     def deal(part: TablePart) -> Iterator[_DealtBatch]:
         try:
+            file = table.files[part.file]
+            if file.is_shared and not file.slow and (whole := _as_whole(part, labelling)):
+                yield whole
+                return
             for batch in part.batches():
                 pieces = _pieces(batch, names, labelling, spool)
                 yield _DealtBatch(
@@ -79,6 +126,7 @@ def split(
         yield _DealtBatch(part.file, part.inner.share)
 
     pieces: dict[str, SpooledRecords] = defaultdict(lambda: SpooledRecords(spool, len(_LabelPiece._fields)))
+    whole_parts: dict[str, list[_WholePart]] = defaultdict(list)
     counts: Counter[str] = Counter()
     passed = [file.skipped for file in table.files]
     notes = []
@@ -88,7 +136,12 @@ def split(
         if dealt.error:
             raise dealt.error.placed(table.files[dealt.file], passed[dealt.file])
         for label, piece in (dealt.pieces or {}).items():
-            pieces[label].append(*piece._replace(file=dealt.file, rows_before=rows, lines_before=passed[dealt.file]))
+            if isinstance(piece, _WholePart):
+                whole_parts[label].append(piece._replace(rows_before=rows, lines_before=passed[dealt.file]))
+            else:
+                pieces[label].append(
+                    *piece._replace(file=dealt.file, rows_before=rows, lines_before=passed[dealt.file])
+                )
             counts[label] += piece.rows
         if dealt.note:
             notes.append(f"{table.files[dealt.file].name} {dealt.note}")
@@ -103,12 +156,29 @@ def split(
         schema = schema.append(pa.field(ROW, pa.int64()))
 
     def table_of(label: str) -> Table:
-        by_file = itertools.groupby(map(_LabelPiece._make, pieces[label]), key=lambda piece: piece.file)
+        in_order: list[_LabelPiece | _WholePart] = [*map(_LabelPiece._make, pieces[label]), *whole_parts[label]]
+        in_order.sort(key=lambda piece: piece.rows_before)
+        in_files = itertools.groupby(in_order, key=lambda piece: piece.file)
         return written.of_files(
-            [_LabelFile(table.files[file], schema, list(its_pieces), spool, resources) for file, its_pieces in by_file]
+            [_LabelFile(table.files[file], schema, list(its_pieces), spool, resources) for file, its_pieces in in_files]
         )
 
-    return SplitTable(table_of, counts, rows, list(dict.fromkeys(notes)))
+    return SplitTable(table_of, counts, rows - counts.total(), list(dict.fromkeys(notes)))
+
+
+def _as_whole(part: TablePart, labelling: Labelling) -> _DealtBatch | None:
+    """Reads only the labels of a part. None unless it has exactly one."""
+    found: set[str] = set()
+    rows = span = 0
+    for batch in part.batches():
+        found.update(labelling(batch)[1].used_names().to_pylist())
+        if len(found) > 1:
+            return None
+        rows += batch.rows
+        span += batch.span
+    if not found:
+        return None
+    return _DealtBatch(part.file, part.inner.share, rows, span, pieces={found.pop(): _WholePart(part, rows)})
 
 
 def _bytes_of(dealt: _DealtBatch) -> int:
@@ -116,13 +186,13 @@ def _bytes_of(dealt: _DealtBatch) -> int:
 
 
 def _pieces(batch: TableBatch, names: list[str], labelling: Labelling, spool: Spool) -> dict[str, _LabelPiece]:
-    rows, labels = labelling(batch)
+    kept, labels = labelling(batch)
+    rows = np.arange(batch.rows) if kept is None else kept
     if not len(rows):
         return {}
     distinct = labels.names.dictionary_encode()
     codes = distinct.indices.fill_null(0).to_numpy()[labels.codes]
-    kept = None if len(rows) == batch.rows else rows
-    records = batch.records(kept).select(names)
+    records = batch.records(None if len(rows) == batch.rows else rows).select(names)
     records = records.append_column(ROW, pa.array(rows)).append_column("mtcli_line", pa.array(batch.positions(rows)))
     if (np.diff(codes) < 0).any():
         order = np.argsort(codes, kind="stable")
@@ -141,7 +211,12 @@ class _LabelFile(File):
     """One label's rows of a file, whose name and lines they keep for messages."""
 
     def __init__(
-        self, source: File, schema: pa.Schema, pieces: list[_LabelPiece], spool: Spool, resources: Resources
+        self,
+        source: File,
+        schema: pa.Schema,
+        pieces: list[_LabelPiece | _WholePart],
+        spool: Spool,
+        resources: Resources,
     ) -> None:
         self.name = source.name
         self.unit = source.unit
@@ -152,16 +227,65 @@ class _LabelFile(File):
         self.rows = sum(piece.rows for piece in pieces)
         self._pieces = pieces
         self._spool = spool
-        self._batch_rows = rows_that_fit(resources.batch_rows // 2, sum(piece.size for piece in pieces) // self.rows)
+        stored = [piece for piece in pieces if isinstance(piece, _LabelPiece)]
+        row_bytes = sum(piece.size for piece in stored) // max(sum(piece.rows for piece in stored), 1)
+        self._batch_rows = rows_that_fit(resources.batch_rows // 2, row_bytes)
 
     def parts(self) -> Generator[Part]:
-        first = rows = 0
-        for end, piece in enumerate(self._pieces, 1):
-            rows += piece.rows
-            if rows >= self._batch_rows or end == len(self._pieces):
-                yield _LabelPart(self, self._pieces[first:end], self._spool, rows / self.rows)
-                first = end
-                rows = 0
+        waiting: list[_LabelPiece] = []
+        rows = 0
+        for piece, following in itertools.pairwise([*self._pieces, None]):
+            if isinstance(piece, _WholePart):
+                yield _PartInPlace(piece, piece.rows / self.rows)
+            elif piece is not None:
+                waiting.append(piece)
+                rows += piece.rows
+                if rows >= self._batch_rows or not isinstance(following, _LabelPiece):
+                    yield _LabelPart(self, waiting, self._spool, rows / self.rows)
+                    waiting = []
+                    rows = 0
+
+
+@dataclass(frozen=True)
+class _PartInPlace:
+    whole: _WholePart
+    share: float
+
+    def batches(self) -> Iterator[Batch]:
+        lines_before = self.whole.lines_before
+        for batch in self.whole.part.batches():
+            yield _BatchInPlace(batch, self.whole.rows_before + batch.first_row, lines_before)
+            lines_before += batch.span
+
+
+class _BatchInPlace(Batch):
+    """A batch of the input, with the column ROW."""
+
+    span = 0  # its positions count from the start of the file
+
+    def __init__(self, inner: TableBatch, rows_before: int, lines_before: int) -> None:
+        self._inner = inner
+        self._rows_before = rows_before
+        self._lines_before = lines_before
+        self.rows = inner.rows
+
+    def column(self, name: str) -> pa.Array:
+        return self.take(None, [ROW])[ROW] if name == ROW else self._inner.column(name)
+
+    def take(self, rows: Ints | None, names: Sequence[str]) -> dict[str, pa.Array]:
+        columns = self._inner.take(rows, [name for name in names if name != ROW])
+        if ROW in names:
+            columns[ROW] = pa.array(self._rows_before + (np.arange(self.rows) if rows is None else rows))
+        return columns
+
+    def decoded(self) -> dict[str, pa.Array]:
+        return self._inner.decoded()
+
+    def text_range(self, name: str) -> tuple[bytes, bytes] | None:
+        return self._inner.text_range(name)
+
+    def positions(self, rows: Ints) -> Ints:
+        return self._inner.positions(rows) + self._lines_before
 
 
 @dataclass(frozen=True)

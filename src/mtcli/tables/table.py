@@ -195,6 +195,15 @@ class Table:
         table.schema = pa.schema([field for field in self.schema if field.name not in names])
         return table
 
+    def only_files(self, indices: Sequence[int]) -> "Table":
+        """The same table without its other files."""
+        table = copy.copy(self)
+        table.files = [self.files[index] for index in indices]
+        table.sources = [self.sources[index] for index in indices]
+        table._partitions = [self._partitions[index] for index in indices]
+        table._names_in_files = [self._names_in_files[index] for index in indices]
+        return table
+
     def of_files(self, files: list[File]) -> "Table":
         """Make a table of some of these rows, from files that hold every column as it is written, and perhaps more."""
         table = copy.copy(self)
@@ -245,8 +254,13 @@ class Table:
                 for number, part in enumerate(file_parts):
                     yield replace(whole, inner=part, number=number)
 
-    def read(self, convert: Callable[[TableBatch], Item], most_rows: float = math.inf) -> list[Item]:
-        """Convert batch after batch on this thread, until `most_rows` are passed. For small tables and samples."""
+    def read(
+        self,
+        convert: Callable[[TableBatch], Item],
+        most_rows: float = math.inf,
+        is_done: Callable[[], bool] = lambda: False,
+    ) -> list[Item]:
+        """Convert batch after batch on this thread, until `most_rows` are passed or it `is_done`."""
         items: list[Item] = []
         passed = [file.skipped for file in self.files]
         with contextlib.closing(self.parts()) as parts:
@@ -256,7 +270,7 @@ class Table:
                         items.append(convert(batch))
                         passed[part.file] += batch.span
                         most_rows -= batch.rows
-                        if most_rows <= 0:
+                        if most_rows <= 0 or is_done():
                             return items
                 except RowError as error:
                     raise error.placed(self.files[part.file], passed[part.file]) from None

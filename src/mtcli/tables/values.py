@@ -37,6 +37,11 @@ class Labels:
     codes: Codes
     names: pa.Array
 
+    def used_names(self) -> pa.Array:
+        if len(self.names) == 1:
+            return self.names[: len(self.codes)]
+        return self.names.filter(np.bincount(self.codes, minlength=len(self.names)) > 0)
+
     @functools.cached_property
     def runs(self) -> "LabelRuns | None":
         """The same labels as runs, or None if the runs are too short to pay."""

@@ -1,4 +1,4 @@
-"""Reads the input once, runs the command on each part as if it stood alone, and joins the results."""
+"""Parts the input, runs the command on each part as if it stood alone, and joins the results."""
 
 import contextlib
 import gc
@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from mtcli import limits, validate
 from mtcli.arrays import Ints
-from mtcli.engine.key_columns import read_labels
+from mtcli.engine.key_columns import FileAsFold, read_labels
 from mtcli.errors import DataError, UsageError
 from mtcli.interface.declaring import Writes
 from mtcli.interface.options import INPUT_ROW, OPTIONS, Options
@@ -62,7 +62,7 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         expect({"reading": 1.0, "testing": 2.0, "writing": writing})
         name, is_a_column, split = _split(outputs, data, spool)
         written_name = name if is_a_column else outputs.prefix + _ADDED
-        labels = sorted(split.rows, key=natural_order)
+        labels = sorted(split.sizes, key=natural_order)
         first_table = split.table_of(labels[0])
         reports = _open_reports(context, labels)
         context.staging.protect(source.path for source in first_table.sources)
@@ -71,20 +71,24 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         piece_rows = context.resources.batch_rows // len(labels)
 
         parts = {}
-        done = 0
+        done = rows = 0
         for label in labels:
             part = _Part(outputs, PartColumn(written_name, label), spool, piece_rows)
             with messages.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
                 part.run(analyse, split.table_of(label), reports.get(label))
             parts[label] = part
-            done += split.rows[label]
-            progress("testing", done, done / sum(split.rows.values()))
+            done += split.sizes[label]
+            rows += part.summary["rows"]
+            progress("testing", rows, done / sum(split.sizes.values()))
 
         described = {
             label: Description(first_table, part.summary, failure=part.failure) for label, part in parts.items()
         }
-        written = of_all(context, name, described, split.all_rows - done)
-        _write_tables(outputs, parts, written)
+        written = of_all(context, name, described, split.dropped_rows)
+        # Without their numbers, rows are written part by part.
+        in_order = labels if context.command.decides_groups else split.sizes
+        _write_rows(outputs, [parts[label].rows for label in in_order], written)
+        _write_other_tables(outputs, parts)
     failed = failed_parts(described)
     failure = ""
     if failed:
@@ -150,31 +154,32 @@ def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, bool, SplitT
         outputs.reserve(columns.table, [_ADDED])
     seen: set[str] = set()
 
-    def labelling(batch: TableBatch) -> tuple[Ints, Labels]:
+    def labelling(batch: TableBatch) -> tuple[Ints | None, Labels]:
         filtered = FilteredBatch(batch, where)
         labels = read_labels(filtered, label_column, "part", np.zeros(filtered.rows))
         assert labels is not None
-        seen.update(labels.names.take(np.unique(labels.codes)[: limits.PARTS + 1]).to_pylist())
+        seen.update(labels.used_names()[: limits.PARTS + 1].to_pylist())
         if len(seen) > limits.PARTS:
             raise DataError(
                 f"--each {label_column.text} has more than {limits.PARTS:,} values, the limit. "
                 "It is for tissues or contrasts; to test genes, use mtcli genes."
             )
-        kept = np.arange(batch.rows) if filtered.kept is None else filtered.kept
-        return kept, labels
+        return filtered.kept, labels
 
-    keeps_order = not context.command.decides_groups
-    split = parts_by_label.split(
-        outputs.numbered(columns.table),
-        outputs.numbered(table),
-        labelling,
-        numbered=keeps_order,
-        spool=spool,
-        resources=context.resources,
-    )
+    if isinstance(label_column, FileAsFold) and table.sources:
+        split = parts_by_label.by_file(columns.table, table, labelling)
+    else:
+        split = parts_by_label.split(
+            outputs.numbered(columns.table),
+            outputs.numbered(table),
+            labelling,
+            numbered=not context.command.decides_groups,
+            spool=spool,
+            resources=context.resources,
+        )
     for note in split.notes:
         context.notes.warn(note)
-    if not split.rows:
+    if not split.sizes:
         hint = ". Check --where" if where else ""
         raise DataError(f"{table.name} has no rows for --each to part{hint}.")
     return label_column.text, is_a_column, split
@@ -207,8 +212,7 @@ def _open_reports(context: Context, labels: list[str]) -> dict[str, Destination]
     return reports
 
 
-def _write_tables(outputs: Outputs, parts: dict[str, _Part], written: dict[str, Any]) -> None:
-    _write_rows(outputs, [part.rows for part in parts.values()], written)
+def _write_other_tables(outputs: Outputs, parts: dict[str, _Part]) -> None:
     first = next(iter(parts.values()))
     for keyword in first.long_tables:
         stored = [part.long_tables[keyword] for part in parts.values()]

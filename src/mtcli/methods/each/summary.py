@@ -12,7 +12,7 @@ from mtcli.tables.columns import listed
 
 
 def of_all(context: Context, name: str, described: dict[str, Description], filtered: int) -> dict[str, Any]:
-    """`name` is the column whose values label the parts, and `filtered` counts the rows that --where left out."""
+    """`name` is the column whose values label the parts, and `filtered` counts the rows that no part got."""
     parts = {label: description.summary for label, description in described.items()}
     whole = _combined(list(parts.values()))
     for key, of_the_run in (("warnings", context.notes.warnings), ("notes", context.notes.notes)):
@@ -21,7 +21,7 @@ def of_all(context: Context, name: str, described: dict[str, Description], filte
             whole[key] += [f"{name} = {label}: {text}" for text in part[key] if text not in of_the_run]
     entries: list[dict[str, Any]] = [{"value": label} | part for label, part in parts.items()]
     for entry in entries:
-        filtered += int(entry.pop("filtered"))  # those of --once-per; --where came before the rows were parted
+        filtered += int(entry.pop("filtered"))
     guarantee = _guarantee(name, described)
     checksum = sum(int(part["checksum"], 16) for part in parts.values()) % 2**64
     whole |= {
