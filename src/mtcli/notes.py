@@ -92,13 +92,35 @@ class Parts:
 _PARTS: ContextVar[Parts | None] = ContextVar("parts", default=None)
 
 
-def _current_part() -> str | None:
+Message = tuple[int, str | None, str]  # what `_log` takes
+_HELD: ContextVar[list[Message] | None] = ContextVar("held", default=None)
+
+
+@contextlib.contextmanager
+def holding(messages: list[Message]) -> Iterator[None]:
+    """For a part that runs beside others: its messages wait in this list, to be told in its turn."""
+    token = _HELD.set(messages)
+    try:
+        yield
+    finally:
+        _HELD.reset(token)
+
+
+def tell_held(messages: list[Message]) -> None:
+    for message in messages:
+        _log(*message)
+
+
+def _is_in_a_part() -> bool:
     parts = _PARTS.get()
-    return parts.current if parts else None
+    return _HELD.get() is not None or (parts is not None and parts.current is not None)
 
 
 def _log(level: int, kind: str | None, text: str) -> None:
     """`kind` is None for a message that only says what is being done."""
+    if (held := _HELD.get()) is not None:
+        held.append((level, kind, text))
+        return
     parts = _PARTS.get()
     label = ""
     if parts and text in parts.said:
@@ -112,13 +134,13 @@ def _log(level: int, kind: str | None, text: str) -> None:
 
 def progress(stage: str, rows: int, share: float) -> None:
     """`share` is the part of the stage that is done, or 0 if that is unknown."""
-    if _current_part() is None:
+    if not _is_in_a_part():
         PROGRESS.debug("%s: %d rows", stage, rows, extra={"stage": stage, "rows": rows, "share": share})
 
 
 def expect(costs: dict[str, float]) -> None:
     """Announce the stages still to come, in order, with the time that each takes beside the first pass's."""
-    if _current_part() is None:
+    if not _is_in_a_part():
         STAGES.debug("stages: %s", costs, extra={"costs": costs})
 
 

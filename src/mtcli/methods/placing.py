@@ -3,6 +3,7 @@
 The input gets the column INPUT_ROW. It is hidden while columns are recognised, and no file gets it.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +14,8 @@ from mtcli.arrays import Floats
 from mtcli.interface.options import INPUT_ROW
 from mtcli.tables.output.base import Writer
 from mtcli.tables.table import TableBatch
+
+_LOCK = threading.Lock()
 
 
 class RowNumbers:
@@ -39,8 +42,9 @@ class Placement:
     def recording(self, writer: Writer, schema: pa.Schema, prefix: str, every_row: bool) -> Writer:
         """A writer that notes the results of all its rows. It passes on the discoveries, or else `every_row`."""
         added = schema.names[schema.get_field_index(INPUT_ROW) :]
-        if prefix + "padj" in added and self.padj is None:  # the parts of --each share it
-            self.padj = np.full(len(self.rejected), np.nan)
+        with _LOCK:  # the parts of --each share it, and may run side by side
+            if prefix + "padj" in added and self.padj is None:
+                self.padj = np.full(len(self.rejected), np.nan)
 
         def record(batch: pa.RecordBatch) -> pa.RecordBatch:
             places = batch[INPUT_ROW].to_numpy()

@@ -42,10 +42,10 @@ class Context:
         return bool(self.options.complete)
 
     @contextlib.contextmanager
-    def for_part(self, options: Options) -> Iterator["Context"]:
+    def for_part(self, options: Options, resources: Resources) -> Iterator["Context"]:
         """The context of one part of --each, which has its own notes and frees what it opened when it ends."""
         with contextlib.ExitStack() as cleanup:
-            yield replace(self, options=options, notes=Notes(), cleanup=cleanup)
+            yield replace(self, options=options, resources=resources, notes=Notes(), cleanup=cleanup)
 
     def open_input(self, data: Any) -> Table:
         """The table of tests, which --sep, --columns and --encoding describe."""

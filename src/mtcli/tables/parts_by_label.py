@@ -19,10 +19,12 @@ from mtcli.runtime.spool import Spool, SpooledRecords
 from mtcli.runtime.stored_rows import store_rows, unpack_rows
 from mtcli.runtime.threads import ordered_map
 from mtcli.tables.batch import Batch, File, Part, RowError, pick, rows_that_fit
+from mtcli.tables.streams import ByteSource
 from mtcli.tables.table import Table, TableBatch, TablePart
 from mtcli.tables.values import Labels
 
 ROW = "mtcli_row"  # a row's number in the whole input
+_USUAL_ROW_BYTES = 16  # in a file, compressed
 _PIECE_BYTES = 300  # of a `_LabelPiece` and its label
 # The rows to keep, or None for all, and their labels, none of them missing.
 Labelling = Callable[[TableBatch], tuple[Ints | None, Labels]]
@@ -70,7 +72,7 @@ class SplitTable:
     """The rows of each label. A label's table is made only when it is needed, as that lists all its pieces."""
 
     table_of: Callable[[str], Table]
-    sizes: Mapping[str, int]  # of each label, in any unit, in the order of the input
+    sizes: Mapping[str, int]  # about how many rows each label has, in the order of the input
     dropped_rows: int  # that were not kept, and that are in no label's table
     notes: list[str]  # on how the files had to be read
 
@@ -85,8 +87,12 @@ def by_file(table: Table, written: Table, labelling: Labelling) -> SplitTable:
             dropped_rows += rows
         else:
             files[label].append(index)
-    sizes = {label: sum(max(table.sources[index].size, 1) for index in files[label]) for label in files}
+    sizes = {label: sum(_likely_rows(table.sources[index]) for index in files[label]) for label in files}
     return SplitTable(lambda label: written.only_files(files[label]), sizes, dropped_rows, notes=[])
+
+
+def _likely_rows(source: ByteSource) -> int:
+    return source.size // _USUAL_ROW_BYTES + 1
 
 
 def _first_label(table: Table, labelling: Labelling) -> tuple[str | None, int]:

@@ -4,7 +4,7 @@ import contextlib
 import gc
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -24,8 +24,10 @@ from mtcli.methods.each import gathering
 from mtcli.methods.each.gathering import PartColumn, StoredRows
 from mtcli.methods.each.summary import failed_parts, of_all
 from mtcli.methods.outputs import Outputs
-from mtcli.notes import Parts, expect, progress
+from mtcli.notes import Message, Parts, expect, holding, progress, tell_held
+from mtcli.runtime.resources import Resources
 from mtcli.runtime.spool import Spool
+from mtcli.runtime.threads import ordered_map
 from mtcli.study import memory
 from mtcli.study.context import Context
 from mtcli.study.cut.shard_format import is_shard
@@ -41,6 +43,7 @@ from mtcli.tables.table import Table, TableBatch
 from mtcli.tables.values import Labels
 
 Analyse = Callable[[Outputs, Any], Description]
+_SMALL_PART_ROWS = 5_000_000
 _LONGEST_IN_A_FILE_NAME = 60
 _ADDED = "each"  # the column that names a row's part, without its prefix
 
@@ -70,16 +73,18 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         outputs = replace(outputs, context=context)
         piece_rows = context.resources.batch_rows // len(labels)
 
-        parts = {}
+        parts = {label: _Part(outputs, PartColumn(written_name, label), spool, piece_rows) for label in labels}
         done = rows = 0
-        for label in labels:
-            part = _Part(outputs, PartColumn(written_name, label), spool, piece_rows)
-            with messages.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
-                part.run(analyse, split.table_of(label), reports.get(label))
-            parts[label] = part
-            done += split.sizes[label]
-            rows += part.summary["rows"]
-            progress("testing", rows, done / sum(split.sizes.values()))
+        with contextlib.closing(_run_parts(context, parts, analyse, split, reports)) as running:
+            for label, part in parts.items():
+                with messages.running(f"{name} = {label}"), _naming(f"{name} = {label}"):
+                    try:
+                        next(running)
+                    finally:
+                        tell_held(part.held_messages)
+                done += split.sizes[label]
+                rows += part.summary["rows"]
+                progress("testing", rows, done / sum(split.sizes.values()))
 
         described = {
             label: Description(first_table, part.summary, failure=part.failure) for label, part in parts.items()
@@ -94,6 +99,30 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
     if failed:
         failure = f"the guarantee does not hold for {failed}"
     return Description(first_table, written, failure=failure)
+
+
+def _run_parts(
+    context: Context, parts: dict[str, "_Part"], analyse: Analyse, split: SplitTable, reports: dict[str, Destination]
+) -> Generator[None]:
+    """Takes a step as each part is done, in their order. A small part has little use for threads of its own."""
+    options = context.options
+    resources = context.resources
+    # Neither figures nor other files can be shared between threads, and --memory allows for one part.
+    must_take_turns = reports or options.join is not None or options.bed or options.snps is not None or options.memory
+    if must_take_turns or max(split.sizes.values()) > _SMALL_PART_ROWS:
+        for label, part in parts.items():
+            part.run(analyse, split.table_of(label), reports.get(label), resources)
+            yield None
+        return
+    side_by_side = min(resources.threads, len(parts))
+    share = replace(resources, threads=resources.threads // side_by_side)
+
+    def run_beside_others(label: str) -> Iterator[None]:
+        with holding(parts[label].held_messages):
+            parts[label].run(analyse, split.table_of(label), None, share)
+        yield None
+
+    yield from ordered_map(run_beside_others, parts, side_by_side, buffer_bytes=0)
 
 
 class _Part:
@@ -112,11 +141,12 @@ class _Part:
             if OPTIONS[keyword].writes is Writes.ROWS
         }
         self.short_tables: dict[str, pa.Table] = {}
+        self.held_messages: list[Message] = []
 
-    def run(self, analyse: Analyse, table: Table, report: Destination | None) -> None:
+    def run(self, analyse: Analyse, table: Table, report: Destination | None, resources: Resources) -> None:
         path = report.path if report else None
         options = replace(self._context.options, report=path)
-        with self._context.for_part(options) as context:
+        with self._context.for_part(options, resources) as context:
             outputs = Outputs(
                 context, self.rows, {**self.long_tables}, None, report, self.short_tables, placement=self._placement
             )
