@@ -65,6 +65,23 @@ def test_a_damaged_entry_is_compiled_again_and_replaced(damage, places):
     assert list(places[0].iterdir()) == [entry]
 
 
+def test_shipped_code_is_loaded_by_any_user_if_it_is_as_safe_as_the_source(places, tmp_path, monkeypatch):
+    assert not is_loaded()
+    monkeypatch.setattr(jit, "SHIPPED", places[0].rename(tmp_path / "shipped"))
+    (entry,) = jit.SHIPPED.iterdir()
+    monkeypatch.setattr(os, "getuid", lambda: 12345)  # who owns nothing, and so has no cache
+    assert is_loaded()
+    entry.chmod(0o664)
+    assert not is_loaded()
+
+
+def test_shipped_code_of_a_stranger_is_not_loaded(places, tmp_path, monkeypatch):
+    assert not is_loaded()
+    monkeypatch.setattr(jit, "SHIPPED", places[0].rename(tmp_path / "shipped"))
+    give_away(*jit.SHIPPED.iterdir())
+    assert not is_loaded()
+
+
 def test_code_with_and_without_bounds_checks_is_kept_apart(places, monkeypatch):
     for setting, was_compiled in (("0", False), ("1", False), ("1", True), ("0", True)):
         with monkeypatch.context() as patch:

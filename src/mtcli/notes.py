@@ -13,6 +13,7 @@ from mtcli.verdicts import Check, Stake, Verdict
 LOG = logging.getLogger("mtcli")
 PROGRESS = logging.getLogger("mtcli.progress")
 STAGES = logging.getLogger("mtcli.stages")
+COMPILING = logging.getLogger("mtcli.compiling")
 INVOCATION: ContextVar[str | None] = ContextVar("invocation", default=None)  # the command as it was typed
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

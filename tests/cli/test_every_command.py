@@ -54,8 +54,10 @@ def test_a_second_run_compiles_nothing(tmp_path):
     TABLE.write_parquet(tmp_path / "in.parquet")
     arguments = ["adjust", tmp_path / "in.parquet", "--method", "bonferroni", "-o", tmp_path / "out.parquet"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    cli(*arguments, env=environment)
+    for entry in (tmp_path / "cache").rglob("_sum_of_pairs-*"):
+        entry.unlink()
+    assert cli(*arguments, env=environment).stderr.count("compiling, once\n") == 1
     compiled = entries()
     assert compiled
-    cli(*arguments, env=environment)
+    assert "compiling" not in cli(*arguments, env=environment).stderr
     assert entries() == compiled

@@ -11,7 +11,7 @@ import click
 
 from mtcli.interface import headline
 from mtcli.interface.commands import COMMANDS
-from mtcli.notes import LOG, PROGRESS, STAGES, counted, level_of
+from mtcli.notes import COMPILING, LOG, PROGRESS, STAGES, counted, level_of
 from mtcli.validate import flag_of
 
 _UNEXPECTED_COST = 0.5  # of a stage that was not announced, in first passes
@@ -100,6 +100,7 @@ class _Handler(logging.Handler):
         self._interval = _BAR_SECONDS if _on_terminal() else _LOG_SECONDS
         self._shown = time.monotonic()
         self._run = RunProgress()
+        self._has_compiled = False
         self._origin: tuple[float, float] | None = None  # the time and share of the first progress that was known
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -107,8 +108,18 @@ class _Handler(logging.Handler):
             self._run.expect(vars(record)["costs"])
         elif record.name == PROGRESS.name:
             self._progress(*(vars(record)[name] for name in ("stage", "rows", "share")))
+        elif record.name == COMPILING.name:
+            self._compiling(record.getMessage())
         else:
             say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+    def _compiling(self, text: str) -> None:
+        """On a terminal it stands until the next line replaces it."""
+        if _on_terminal():
+            _write(f"{_CLEAR_LINE}{text}\r")
+        elif not self._has_compiled:
+            say(text)
+        self._has_compiled = True
 
     def _progress(self, stage: str, rows: int, share: float) -> None:
         done = self._run.update(stage, share)

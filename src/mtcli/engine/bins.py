@@ -13,7 +13,7 @@ from mtcli import limits
 from mtcli.arrays import Codes, Floats, Ints, frozen
 from mtcli.engine.key_columns import Values
 from mtcli.notes import short_number
-from mtcli.runtime.jit import STRIP, kernel
+from mtcli.runtime.jit import STRIP, bits_of, kernel, new_strip
 from mtcli.stats.weights.problem import Axis
 from mtcli.tables.paths import natural_order
 from mtcli.tables.values import Labels
@@ -27,15 +27,16 @@ def _add_bins(
     values: Floats, uppers: Floats, guesses: NDArray[np.int16], origin: int, shift: int, size: int, strata: Codes
 ) -> None:
     """Set strata ← strata·size + bin. A value's top bits look up its bin, or ~b if it must be searched from b on."""
-    steps = np.empty(STRIP, np.uint16)
+    steps = new_strip(np.uint16)
     for start in range(0, len(values), STRIP):
         strip = values[start : start + STRIP]
         out = strata[start : start + STRIP]
-        bits = strip.view(np.int64)
         for row in range(len(strip)):
-            magnitude = (bits[row] & _MAGNITUDE) - (bits[row] >= 0)  # steps are right-closed, like bins
+            magnitude = (bits_of(strip[row]) & _MAGNITUDE) - (
+                bits_of(strip[row]) >= 0
+            )  # steps are right-closed, like bins
             step = min(max((magnitude - origin) >> shift, -1) + 1, _GUESSES - 2)
-            steps[row] = (step if strip[row] == strip[row] else _GUESSES - 1) + _GUESSES * (bits[row] < 0)
+            steps[row] = (step if strip[row] == strip[row] else _GUESSES - 1) + _GUESSES * (bits_of(strip[row]) < 0)
             out[row] *= size
         for row in range(len(strip)):
             guess = guesses[steps[row]]

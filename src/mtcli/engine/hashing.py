@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mtcli.arrays import Bytes, Codes, Floats, frozen
 from mtcli.engine.key_columns import Keys, Values
-from mtcli.runtime.jit import inlined, kernel
+from mtcli.runtime.jit import bits_of, inlined, kernel
 from mtcli.tables.values import Labels
 
 Words = NDArray[np.uint64]
@@ -55,13 +55,11 @@ def combined(by_column: list[Words]) -> Words:
 @kernel
 def _sum_of_pairs(p: Floats, values: Floats) -> int:
     """Every NaN counts alike, and so do 0 and −0, so that the format of the input makes no difference."""
-    p_bits = p.view(np.uint64)
-    value_bits = values.view(np.uint64)
     total = np.uint64(0)
     for row in range(len(p)):
-        value = value_bits[row] if values[row] != 0 else np.uint64(0)
+        value = np.uint64(bits_of(values[row])) if values[row] != 0 else np.uint64(0)
         value = value if values[row] == values[row] else _MISSING
-        word = ((p_bits[row] << np.uint64(1)) ^ (value << _HALF | value >> _HALF)) + GOLDEN
+        word = ((np.uint64(bits_of(p[row])) << np.uint64(1)) ^ (value << _HALF | value >> _HALF)) + GOLDEN
         word += (word & _LOW_HALF) * (word >> _HALF)  # one short product a row, which vectorises
         total += word if p[row] == p[row] else np.uint64(0)
     return total  # type: ignore[return-value]

@@ -6,7 +6,7 @@ A value's cell is the top bits of its float, rounded up, so cells are right-clos
 import numpy as np
 
 from mtcli.arrays import Floats, Ints, frozen
-from mtcli.runtime.jit import STRIP, inlined, kernel
+from mtcli.runtime.jit import STRIP, bits_of, inlined, kernel, new_strip
 
 MOST_CELLS = 1 << 15
 _EMPTY = np.iinfo(np.int64).min
@@ -64,14 +64,13 @@ def _insert(keys: Ints, repeats: Ints, table: Ints, room: int) -> tuple[int, int
 @kernel
 def _count_in_window(values: Floats, shift: int, origin: int, window: Ints, outside: Floats) -> int:
     """Count the values whose cell's magnitude is in (origin, origin + _WINDOW). Returns how many go to `outside`."""
-    slots = np.empty(STRIP, np.uint32)
+    slots = new_strip(np.uint32)
     strays = 0
     for start in range(0, len(values), STRIP):
         strip = values[start : start + STRIP]
-        bits = strip.view(np.int64)
         for row in range(len(strip)):
-            magnitude = bits[row] & _MAGNITUDE
-            negative = bits[row] < 0
+            magnitude = bits_of(strip[row]) & _MAGNITUDE
+            negative = bits_of(strip[row]) < 0
             slot = ((magnitude + (0 if negative else (1 << shift) - 1)) >> shift) - origin
             inside = (slot > 0) & (slot < _WINDOW) & (magnitude < _INFINITY)
             slots[row] = slot + _WINDOW * negative if inside else 0

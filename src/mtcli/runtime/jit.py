@@ -17,25 +17,66 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, compiler, serialize
+from numba.core import caching, cgutils, compiler, serialize, types
+from numba.extending import intrinsic
+
+from mtcli.notes import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Hot kernels work on this many rows at a time: first the arithmetic, which vectorises, then the look-ups.
 STRIP = 1024
+# Where the container image keeps compiled code. Whoever may write here may change the source too.
+SHIPPED = Path(__file__).with_name("compiled")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
+# Kernels allocate nothing, so they need none of numba's reference counts. Those take time to compile and to run.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, to run without the GIL."""
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
+    """Compile `function` on first use, to run without the GIL. It cannot make arrays, except by `new_strip`."""
+    dispatcher = numba.njit(function, **_OPTIONS)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT hands the function back
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
-    """Mark a small helper that kernels call."""
-    return cast(Function, numba.njit(function, nogil=True, error_model="numpy", inline="always"))
+    """Mark a small helper that kernels call. LLVM inlines it, in a fraction of the time that numba would take."""
+    dispatcher = numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    if dispatcher is not function:
+        # numba would compile it again for each constant that it is called with.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda kinds, named: template(tuple(map(types.unliteral, kinds)), named)
+    return cast(Function, dispatcher)
+
+
+@intrinsic
+def new_strip(_context: Any, kind: Any) -> Any:
+    """In a kernel, an array of STRIP numbers on the stack."""
+    array_type = types.Array(kind.instance_type, 1, "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        element = context.get_data_type(array_type.dtype)
+        size = context.get_constant(types.intp, context.get_abi_sizeof(element))
+        array = context.make_array(array_type)(context, builder)
+        data = cgutils.alloca_once(builder, element, size=STRIP)
+        shape = [context.get_constant(types.intp, STRIP)]
+        context.populate_array(array, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()
+
+    return array_type(kind), generate
+
+
+@intrinsic
+def bits_of(_context: Any, _number: Any) -> Any:
+    """In a kernel, the bits of a float as an integer. A view of the array would take long to compile."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.int64))
+
+    return types.int64(types.float64), generate
 
 
 @functools.cache
@@ -55,14 +96,26 @@ def _private_folder(parent: str) -> Path | None:
     with contextlib.suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.lstat()
-        if stat.S_ISDIR(status.st_mode) and _is_ours_alone(status) and os.access(folder, os.W_OK):
+        if stat.S_ISDIR(status.st_mode) and _is_only_of(os.getuid(), status) and os.access(folder, os.W_OK):
             return folder
     return None
 
 
-def _is_ours_alone(status: os.stat_result) -> bool:
+def _is_only_of(owner: int, status: os.stat_result) -> bool:
     """Whether nobody else can write a file or folder. That matters because entries are executed."""
-    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return status.st_uid == owner and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _read_entry(path: Path, owner: int) -> bytes | None:
+    """None if it is missing, damaged, or open to others."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        # Whoever can write to the folder above ours could have swapped it since it was checked.
+        if _is_only_of(owner, os.fstat(file.fileno())):
+            checksum = file.read(_CHECKSUM_BYTES)
+            payload = file.read()
+            if hashlib.sha256(payload).digest() == checksum:
+                return payload
+    return None
 
 
 @functools.cache
@@ -84,10 +137,7 @@ class _Cache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
-    def _entry(self, signature: Any, codegen: Any) -> Path:
-        folder = cache_folder()
-        if folder is None:
-            raise FileNotFoundError
+    def _name(self, signature: Any, codegen: Any) -> str:
         checks_bounds = bool(numba.config.BOUNDSCHECK)
         built_for = (
             self._function.__module__,
@@ -97,34 +147,36 @@ class _Cache(caching.NullCache):
             sys.version,
             checks_bounds,
         )
-        digest = hashlib.sha256(_source_digest(self._function.__module__) + repr(built_for).encode())
-        return folder / f"{self._function.__name__}-{digest.hexdigest()[:32]}"
+        digest = hashlib.sha256(
+            _source_digest(__name__) + _source_digest(self._function.__module__) + repr(built_for).encode()
+        )
+        return f"{self._function.__name__}-{digest.hexdigest()[:32]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        folder = cache_folder()
         with contextlib.suppress(Exception):
-            with self._entry(sig, target_context.codegen()).open("rb") as file:
-                # Whoever can write to the folder above ours could have swapped it since it was checked.
-                if not _is_ours_alone(os.fstat(file.fileno())):
-                    return None
-                stored = file.read()
-            checksum = stored[:_CHECKSUM_BYTES]
-            payload = stored[_CHECKSUM_BYTES:]
-            if hashlib.sha256(payload).digest() == checksum:
-                # numba would first load its whole compiler, a third of a second; running needs only this.
-                numba.core.runtime.rtsys.initialize(target_context)
+            name = self._name(sig, target_context.codegen())
+            payload = _read_entry(SHIPPED / name, owner=os.stat(__file__).st_uid)
+            if payload is None and folder is not None:
+                payload = _read_entry(folder / name, owner=os.getuid())
+            if payload is not None:
+                # numba's own way would first load its whole compiler, a third of a second.
+                if b"NRT_" in payload:  # one of numba's own functions may count references
+                    numba.core.runtime.rtsys.initialize(target_context)
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+        COMPILING.debug("compiling, once" if folder else "compiling; to keep the result, set NUMBA_CACHE_DIR")
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         with contextlib.suppress(Exception):
-            if cres.library.has_dynamic_globals:
+            folder = cache_folder()
+            if folder is None or cres.library.has_dynamic_globals:
                 return
-            entry = self._entry(sig, cres.codegen)
             payload = serialize.dumps(cres._reduce())
-            handle, name = tempfile.mkstemp(dir=entry.parent)
+            handle, name = tempfile.mkstemp(dir=folder)
             try:
                 with os.fdopen(handle, "wb") as file:
                     file.write(hashlib.sha256(payload).digest() + payload)
-                os.replace(name, entry)
+                os.replace(name, folder / self._name(sig, cres.codegen))
             finally:
                 Path(name).unlink(missing_ok=True)

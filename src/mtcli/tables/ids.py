@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from mtcli.arrays import Bytes, Codes, Ints, frozen
-from mtcli.runtime.jit import inlined, kernel
+from mtcli.runtime.jit import inlined, kernel, new_strip
 from mtcli.tables.batch import pick
 
 _STRIP = 128  # ids whose memory is asked for together
@@ -60,9 +60,9 @@ def _probe(
     times, so a strip of ids asks ahead for what it will need, which lets the waits overlap.
     """
     last = numbers = len(slots) - 1
-    places = np.empty(_STRIP, np.int64)
-    tags = np.empty(_STRIP, np.int64)
-    guesses = np.empty(_STRIP, np.int64)
+    places = new_strip(np.int64)
+    tags = new_strip(np.int64)
+    guesses = new_strip(np.int64)
     for first in range(0, len(found), _STRIP):
         count = min(_STRIP, len(found) - first)
         for index in range(count):

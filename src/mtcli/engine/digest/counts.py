@@ -15,7 +15,7 @@ from mtcli.engine.folds import Folds, HashedFolds, LabelledFolds
 from mtcli.engine.key_columns import Keys
 from mtcli.engine.margins import LabelCounts
 from mtcli.engine.passes.tally import cell_lookup
-from mtcli.runtime.jit import STRIP, kernel
+from mtcli.runtime.jit import STRIP, bits_of, kernel, new_strip
 from mtcli.runtime.spool import Extent, Spool
 from mtcli.stats.pgrid import PGrid
 from mtcli.tables.values import LabelRuns, Labels
@@ -86,15 +86,16 @@ def _encode(
     kept: Ints,
 ) -> int:
     """A p-value's cell is its top bits, plus the added edges under it. Returns how many entries are kept."""
-    p_cells = np.empty(STRIP, np.int32)
+    p_cells = new_strip(np.int32)
     count = 0
     for start in range(0, len(p), STRIP):
         strip = p[start : start + STRIP]
         in_slots = slots[start : start + STRIP]
         out = codes[start : start + STRIP]
-        bits = strip.view(np.int64)
         for row in range(len(strip)):
-            p_cells[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0)  # NaN's is past every cell
+            p_cells[row] = max(
+                (((bits_of(strip[row]) & _MAGNITUDE) - 1) >> shift) - origin, 0
+            )  # NaN's is past every cell
         for edge in added_edges:
             for row in range(len(strip)):
                 p_cells[row] += strip[row] > edge

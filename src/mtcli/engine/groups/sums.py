@@ -15,7 +15,7 @@ from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.margins import count_codes
 from mtcli.engine.passes.tally import TallyJob
 from mtcli.engine.scan import Scan
-from mtcli.runtime.jit import kernel
+from mtcli.runtime.jit import bits_of, kernel
 from mtcli.runtime.threads import parallel_map
 from mtcli.stats.groups.causal import likelihood_ratio
 from mtcli.stats.pgrid import MANTISSA_BITS, PGrid
@@ -67,12 +67,11 @@ def _ratios_in_units() -> Ints:
 def _add(
     p: Floats, groups: Codes, bins: Codes, table: Ints, rows: Ints, ratios: Ints, least: Floats, largest: Floats
 ) -> None:
-    bits = p.view(np.int64)
     for row in range(len(p)):
         group = np.uint32(groups[row])
         bin_ = np.uint32(bins[row])
         rows[group, bin_] += 1
-        ratios[group, bin_] += table[np.uint64(max((bits[row] & _MAGNITUDE) - 1, 0) >> _SHIFT)]
+        ratios[group, bin_] += table[np.uint64(max((bits_of(p[row]) & _MAGNITUDE) - 1, 0) >> _SHIFT)]
         least[group, bin_] = min(least[group, bin_], p[row])
         largest[group] = max(largest[group], p[row])
 

@@ -13,7 +13,7 @@ from mtcli.engine.folds import Folds, GroupFolds, RandomFolds
 from mtcli.engine.job import Job, KeyedBatch
 from mtcli.engine.key_columns import Keys, subset
 from mtcli.engine.scan import Scan
-from mtcli.runtime.jit import STRIP, kernel
+from mtcli.runtime.jit import STRIP, bits_of, kernel, new_strip
 from mtcli.stats.pgrid import FINE_BITS, MANTISSA_BITS, PGrid
 from mtcli.stats.weights.problem import Axis
 
@@ -88,13 +88,14 @@ def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, 
     """A p-value's top bits look up its cell, or ~c if an added edge means that it must be searched from c on."""
     cells = len(edges) + 1
     no_test = len(guesses) - 1
-    steps = np.empty(STRIP, np.uint32)
+    steps = new_strip(np.uint32)
     for start in range(0, len(p), STRIP):
         strip = p[start : start + STRIP]
         strip_strata = strata[start : start + STRIP]
-        bits = strip.view(np.int64)
         for row in range(len(strip)):
-            steps[row] = max((((bits[row] & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
+            steps[row] = (
+                max((((bits_of(strip[row]) & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
+            )
         for row in range(len(strip)):
             cell = guesses[steps[row]]
             if cell < 0:

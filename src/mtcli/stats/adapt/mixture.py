@@ -110,6 +110,8 @@ def expect(candidates: CandidateZValues, log_prior: Floats, components: Componen
         classes=classes,
         odds=odds,
         sums=sums,
+        v=np.empty((len(sums), candidates.z.shape[1])),
+        scratch=np.empty((2, len(sums))),
     )
     precision, moved, squared, squared_moved, squared_excess = sums.T
     alive = squared > 1e-12 * squared.max()  # a collapsed component stays where it is
@@ -133,12 +135,13 @@ def _expect(
     classes: Floats,
     odds: Floats,
     sums: Floats,
+    v: Floats,
+    scratch: Floats,
 ) -> float:
     """v_ikb = π_k(x_i) · φ(z_ib; μ_k, τ_k² + σ_i²) · factor_ib, normalised within each test."""
     tests, columns = z.shape
-    v = np.empty((len(means), columns))
-    precisions = np.empty(len(means))
-    half_logs = np.empty(len(means))
+    precisions = scratch[0]
+    half_logs = scratch[1]
     likelihood = 0.0
     for i in range(tests):
         if i == 0 or variance[i] != variance[i - 1]:

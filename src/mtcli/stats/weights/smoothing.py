@@ -39,7 +39,9 @@ def _smooth_axis(counts: Floats, axis: Axis, width: float) -> Floats:
     pooled = counts.copy()
     reach = int(min(_REACH * width, axis.ordered - 1))
     if reach > 0:
-        _add_neighbours(counts, axis.ordered, np.exp(-0.5 * (np.arange(reach + 1) / width) ** 2), pooled)
+        taps = np.exp(-0.5 * (np.arange(reach + 1) / width) ** 2)
+        flat = (len(counts), -1)  # so that a shift by some bins is one long loop, which the compiler vectorises
+        _add_neighbours(counts.reshape(flat), axis.ordered, counts.shape[2], taps, pooled.reshape(flat))
     if axis.ordered < axis.size:
         unordered = pooled[:, axis.ordered :]
         unordered += width * counts.mean(axis=1, keepdims=True)
@@ -47,13 +49,11 @@ def _smooth_axis(counts: Floats, axis: Axis, width: float) -> Floats:
 
 
 @kernel
-def _add_neighbours(counts: Floats, ordered: int, taps: Floats, pooled: Floats) -> None:
-    """Add taps[d] times the counts d bins away, on either side, for every d ≥ 1."""
-    outer, size, inner = counts.shape
-    for block in range(outer):
-        # Flat, so that a shift by d bins is one long loop that the compiler vectorises.
-        source = counts[block].reshape(size * inner)
-        target = pooled[block].reshape(size * inner)
+def _add_neighbours(counts: Floats, ordered: int, inner: int, taps: Floats, pooled: Floats) -> None:
+    """Add taps[d] times the counts d bins away, on either side, for every d ≥ 1. A bin has `inner` counts."""
+    for block in range(len(counts)):
+        source = counts[block]
+        target = pooled[block]
         for distance in range(1, len(taps)):
             tap = taps[distance]
             overlap = (ordered - distance) * inner

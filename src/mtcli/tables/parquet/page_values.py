@@ -148,6 +148,7 @@ def copy_values(
     dictionary_starts: Ints,
     width: int,
     rows: Ints,
+    scratch: Ints,
     is_valid: Flags,
     ends: Ints,
     out: Bytes,
@@ -163,7 +164,9 @@ def copy_values(
             stop += 1
         if stop == start:
             continue
-        places = rows[start:stop] - page[FIRST_ROW]
+        places = scratch[start:stop]
+        for wanted in range(len(places)):
+            places[wanted] = rows[start + wanted] - page[FIRST_ROW]
         values = data[page[FIRST_BYTE] : page[END_BYTE]]
         if places[0] < 0 or (has_levels and len(values) < _LENGTH_BYTES):
             return ODD

@@ -93,6 +93,7 @@ class _Chunk:
             dictionary_starts=starts,
             width=self._width,
             rows=rows,
+            scratch=np.empty(len(rows), np.int64),
             is_valid=is_valid,
             ends=ends,
             out=out,
