@@ -8,6 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mtcli
+from mtcli.tables import parts_by_label
 from tests.support import cli, scan
 
 SIZES = {"liver": 3000, "T cell/CD4": 2000, "10": 1500, "9": 40}
@@ -92,6 +93,75 @@ def test_parts_may_be_files_or_joined_labels(tmp_path):
     organs = pl.DataFrame({"tissue": ["liver", "10"], "organ": ["a", "b"]})
     for found in (by_file, mtcli.ihw(two, join=organs, on="tissue", each="organ")):
         assert_frame_equal(found.table["id", "mt_padj"], expected, check_row_order=False)
+
+
+@pytest.fixture
+def copied(monkeypatch):
+    """The numbers of rows that are copied to part the input."""
+    counts = []
+    store = parts_by_label.store_rows
+    monkeypatch.setattr(
+        parts_by_label, "store_rows", lambda spool, rows: counts.append(len(rows)) or store(spool, rows)
+    )
+    return counts
+
+
+def assert_same_results(found, expected):
+    assert_frame_equal(found.table.select(expected.table.columns), expected.table, check_exact=True)
+    for key in ("rows", "tests", "filtered", "discoveries", "checksum"):
+        assert found.summary[key] == expected.summary[key]
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("ihw", {"all": True}),
+        ("adjust", {"where": "distance % 5 > 0 AND tissue <> '10'"}),
+        ("genes", {"gene_col": "gene"}),
+    ],
+)
+def test_only_row_groups_of_several_parts_are_copied(tmp_path, tiny_buffers, copied, command, options):
+    table = pl.concat([LONG[:1000], LONG[3500:], LONG[1000:3500]])
+    expected = getattr(mtcli, command)(table, each="tissue", **options)
+    table.write_parquet(tmp_path / "long.parquet", row_group_size=400)
+    tiny_buffers(150)
+    copied.clear()
+    assert_same_results(getattr(mtcli, command)(tmp_path / "long.parquet", each="tissue", **options), expected)
+    assert 0 < sum(copied) <= 4 * 400
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "csv"])
+def test_files_are_not_copied_and_keep_their_order(tmp_path, copied, suffix):
+    paths = [tmp_path / f"{number}.{suffix}" for number in (3, 1, 4, 2)]
+    for path, name in zip(paths, SIZES, strict=True):
+        getattr(LONG.filter(tissue=name), f"write_{suffix}")(path)
+    options = {"where": "distance % 5 > 0 AND gene > 2 AND tissue <> '10'", "typed": True}
+    found = mtcli.ihw(paths, each="file", **options)
+    assert not copied
+    expected = mtcli.ihw(LONG, each="tissue", **options)
+    assert found.table["id", "mt_padj"].equals(expected.table["id", "mt_padj"])
+    assert (len(found.summary["each"]), found.summary["filtered"]) == (3, expected.summary["filtered"])
+
+
+def test_parts_side_by_side_say_what_they_say_in_turn(tmp_path, cli_in_process):
+    LONG.write_parquet(tmp_path / "long.parquet")
+    told = [
+        cli_in_process("ihw", "long.parquet", "--each", "tissue", "--threads", threads).err.replace(
+            "compiling, once\n", ""
+        )
+        for threads in (1, 3)
+    ]
+    assert told[0] == told[1]
+    assert "note: tissue = 9: " in told[0]
+
+
+def test_an_error_in_a_row_group_that_was_not_copied_names_its_row(tmp_path, tiny_buffers):
+    table = LONG.clone()
+    table[3700, "pvalue"] = 7.3
+    table.write_parquet(tmp_path / "long.parquet", row_group_size=400)
+    tiny_buffers(30)
+    with pytest.raises(mtcli.DataError, match=r"for tissue = T cell/CD4: pvalue is 7.3 at .* row 3701;"):
+        mtcli.adjust(tmp_path / "long.parquet", each="tissue", threads=2)
 
 
 def test_an_error_names_the_part_and_the_line_of_the_input(tmp_path, tiny_buffers):

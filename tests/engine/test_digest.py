@@ -81,9 +81,10 @@ def compare(monkeypatch, tmp_path):
             "checks",
             "tuning",
             "null_share",
+            "chosen_variants",
         ):
             assert digested.summary.get(key) == plain.summary.get(key)
-        if command == "ihw":
+        if command != "adjust":
             assert_frame_equal(digested.weights, plain.weights, check_exact=True)
         assert digested.discoveries > 100
         return digested, sum(rows_read) // ROWS
@@ -127,6 +128,46 @@ def test_adjust_reads_the_keys_once(compare, method):
         assert np.allclose(result.table["mt_padj"], expected[expected <= 0.05], rtol=1e-12, atol=0)
 
 
+def of_genes(table):
+    """Genes of 150 variants in the order of their positions. Linked variants tie, and some p-values lie on an edge."""
+    p = pl.when(pl.col("id") % 29 == 0).then((pl.col("pvalue") * 40).ceil() / 40).otherwise("pvalue")
+    table = table.with_columns(gene=pl.format("g{}", pl.col("id") // 150), chrom=pl.col("id") // 45_000 + 1, pvalue=p)
+    variant = pl.format("chr{}_{}", "chrom", pl.col("id") * 7 % ROWS)
+    is_null = (pl.col("id") // 150 % 2 == 0) & pl.col("pvalue").is_not_null()
+    p = pl.when(is_null).then(np.random.default_rng(3).random(ROWS)).otherwise("pvalue")
+    return table.with_columns(variant_id=variant, pvalue=p).sort(pl.col("id") // 150, "distance").drop("block")
+
+
+GENES = of_genes(SCAN)
+UNTIDY_GENES = of_genes(UNTIDY).sample(fraction=1, shuffle=True, seed=0)
+
+
+@pytest.mark.parametrize("table", [GENES, UNTIDY_GENES], ids=["tidy", "untidy"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        DISTANCE | {"fold_col": "chrom", "method": "block", "combine": "bonferroni"},
+        DISTANCE | {"where": "id % 3 > 0", "alpha": 0.03, "lead": "smallest"},
+        {"categorical": "kind"},
+        {"bins": 1},
+    ],
+    ids=str,
+)
+def test_genes_reads_the_keys_once(compare, table, options):
+    assert compare("genes", table, **options)[1] <= 1
+
+
+@pytest.mark.parametrize("name", ["scan.parquet", "scan.tsv"])
+def test_the_variants_of_genes_come_from_the_digest(compare, tmp_path, name):
+    table = GENES.drop("chrom")
+    table.write_parquet(tmp_path / "scan.parquet", row_group_size=20_000)
+    table.write_csv(tmp_path / "scan.tsv", separator="\t")
+    _, passes = compare("genes", tmp_path / name, variants=tmp_path / "digested.tsv", **DISTANCE)
+    assert passes == 1
+    mtcli.genes(tmp_path / name, variants=tmp_path / "plain.tsv", all=True, **DISTANCE)
+    assert (tmp_path / "digested.tsv").read_text() == (tmp_path / "plain.tsv").read_text()
+
+
 LATE_SIGNAL = SCAN.with_columns(
     pvalue=pl.col("pvalue") ** pl.when(pl.col("id") > ROWS / 2, kind=0).then(9).otherwise(1)
 )
@@ -146,6 +187,9 @@ SHIFTED = SCAN.with_columns(pl.col("distance") // pl.when(pl.col("id") > 2 * SAM
         ("ihw", SCAN, DISTANCE | {"splits": 3}),
         ("ihw", UNTIDY, DISTANCE | {"all": True}),
         ("adjust", DENSE_AT_THE_END, {}),
+        ("genes", of_genes(SHIFTED), DISTANCE),
+        ("genes", GENES, {"covariate_col": ["distance", "score"], "bins": [5, 4]}),
+        ("genes", GENES, DISTANCE | {"storey": True}),
         ("ihw", DENSE_AT_THE_END, DISTANCE | {"tau": 1e-3}),  # only the unweighted count reaches far
         ("adjust", LATE_SIGNAL, {"method": "stratified", "group_col": "kind"}),
         ("adjust", SCAN, {"weight_col": "score"}),

@@ -228,3 +228,18 @@ def test_neighbouring_genes_are_told_by_their_first_positions():
     table = table.with_columns(distance=np.arange(40), pvalue=np.linspace(0.01, 1, 40))
     found = mtcli.genes(table.rename({"start": "rank"}), folds=4, all=True).table
     assert found.sort("rank")["mt_fold"].cast(int).to_list() == np.repeat([1, 2, 3, 4], 5).tolist()
+
+
+@pytest.mark.parametrize(
+    ("last_chromosome", "made_of"), [(4, "chromosomes"), (3, "made by a hash of the genes' names")]
+)
+def test_parquets_bounds_give_the_folds_that_the_ids_give(tmp_path, tiny_buffers, last_chromosome, made_of):
+    table = scan_of_genes().drop_nulls("pvalue")
+    chromosome = table["chrom"].clone().scatter(table["gene"].is_duplicated().arg_true()[-1], last_chromosome)
+    table = table.with_columns(variant=pl.format("chr{}_{}", chromosome, "distance")).drop("chrom")
+    table.write_parquet(tmp_path / "scan.parquet", row_group_size=100)
+    expected = mtcli.genes(table, all=True)
+    tiny_buffers(100)
+    found = mtcli.genes(tmp_path / "scan.parquet", all=True, threads=2)
+    assert found.summary["folds_made_of"] == made_of
+    assert found.table.equals(expected.table)

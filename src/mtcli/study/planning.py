@@ -17,12 +17,7 @@ from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.profiles import MATRIX_EQTL
 from mtcli.study.columns.resolving import Columns
 from mtcli.study.context import Context
-from mtcli.study.cut.counts_table import plan_with_counts
-from mtcli.study.cut.locations import plan_with_locations
 from mtcli.study.cut.shard_format import is_shard
-from mtcli.study.cut.shards import plan_with_shards
-from mtcli.study.groups import totals
-from mtcli.study.groups.advice import note_if_parts_of_genes
 from mtcli.study.groups.column import choose_group
 from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design, EveryRow, Plan, Totals
@@ -41,8 +36,15 @@ class Planners(NamedTuple):
     counts: Planner
 
 
-_BY_ROW = Planners(plan_with_shards, plan_with_locations, plan_with_counts)
-_BY_GROUP = Planners(totals.plan_with_shards, totals.plan_with_locations, totals.plan_with_counts)
+def _planners(context: Context) -> Planners:
+    """Their modules are many, and whole input needs none of them."""
+    if context.command.decides_groups:
+        from mtcli.study.groups import totals
+
+        return Planners(totals.plan_with_shards, totals.plan_with_locations, totals.plan_with_counts)
+    from mtcli.study.cut import counts_table, locations, shards
+
+    return Planners(shards.plan_with_shards, locations.plan_with_locations, counts_table.plan_with_counts)
 
 
 def plan_study(context: Context, data: Any, design: Design) -> Plan:
@@ -51,16 +53,15 @@ def plan_study(context: Context, data: Any, design: Design) -> Plan:
     source = _source_of_totals(options)
     cut = options.censored_at
     table = context.open_input(data)
-    planners = _BY_GROUP if context.command.decides_groups else _BY_ROW
 
     if any(map(is_shard, table.files)):
         if source:
             raise UsageError(f"{table.name} holds its own counts, from mtcli censor. Leave out {source}.")
-        plan = planners.shards(context, table, design, cut)
+        plan = _planners(context).shards(context, table, design, cut)
     elif options.snps is not None:
-        plan = planners.locations(context, table, design, cut)
+        plan = _planners(context).locations(context, table, design, cut)
     elif options.counts is not None:
-        plan = planners.counts(context, table, design, cut)
+        plan = _planners(context).counts(context, table, design, cut)
     elif options.tests is not None:
         plan = _plan_with_number(context, table, design, cut, options.tests)
     elif cut is not None:
@@ -141,6 +142,8 @@ def _plan_with_rows(context: Context, table: Table, design: Design) -> Plan:
     fold = columns.fold(design.fold_col)
     group = None
     if context.command.decides_groups:
+        from mtcli.study.groups.advice import note_if_parts_of_genes  # it loads the readers of location files
+
         group = choose_group(columns)
         note_if_parts_of_genes(columns, group)
     try:

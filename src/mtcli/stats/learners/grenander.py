@@ -186,7 +186,7 @@ class _Fitter:
     def mean_threshold(self, widths: Widths) -> float:
         """Estimate the weighted procedure's threshold for a test of weight 1."""
         fitted = majorants(smooth(self._whole, self._axes, widths), self._edges)
-        return self._allocate(fitted, self._part_sizes.sum(axis=0))[1]
+        return float(self._allocate(fitted, self._part_sizes.sum(axis=0))[1])
 
     def weights(self, widths: Widths, sizes: Ints) -> Floats:
         """Learn weights from all parts."""
@@ -194,7 +194,7 @@ class _Fitter:
         fitted = majorants(pooled, self._edges)
         thresholds, mean = self._allocate(fitted, sizes)
         for multiple in _NEARBY_BUDGETS:
-            thresholds += allocation.thresholds_with_mean(fitted, sizes, multiple * mean) / multiple
+            thresholds += allocation.thresholds_with_mean(fitted, sizes, multiple * float(mean)) / multiple
         return _as_weights(thresholds, pooled, sizes)
 
     def held_out_weights(self, widths: Widths) -> Floats:
@@ -202,11 +202,8 @@ class _Fitter:
         if all(map(math.isinf, widths)):
             return np.ones(self._part_sizes.shape)
         pooled = smooth(self._without_part, self._axes, widths)
-        thresholds = [
-            self._allocate(majorants(counts, self._tuning_edges), sizes)[0]
-            for counts, sizes in zip(pooled, self._part_sizes, strict=True)
-        ]
-        return _as_weights(np.array(thresholds), pooled, self._part_sizes)
+        fitted = majorants(pooled.reshape(-1, pooled.shape[-1]), self._tuning_edges)
+        return _as_weights(self._allocate(fitted, self._part_sizes)[0], pooled, self._part_sizes)
 
     def discoveries(self, held_out_weights: Floats, threshold: float) -> Floats:
         weights = _floored(held_out_weights, self._part_sizes)
@@ -218,13 +215,15 @@ class _Fitter:
         cumulative = self._parts.reshape(held_out_weights.size, -1)
         return stepup.expected_discoveries(cumulative, self._edges, held_out_weights.ravel(), inner)
 
-    def _allocate(self, fitted: Majorants, sizes: Ints | Floats) -> tuple[Floats, float]:
+    def _allocate(self, fitted: Majorants, sizes: Ints | Floats) -> tuple[Floats, Floats]:
         """Return the procedure's thresholds and their mean. If they are too strict, use a larger budget."""
         thresholds = allocation.thresholds(fitted, sizes, self._procedure)
-        mean = float((thresholds * sizes).sum() / max(sizes.sum(), 1))
-        if mean >= self._least_mean:
-            return thresholds, mean
-        return allocation.thresholds_with_mean(fitted, sizes, self._least_mean), self._least_mean
+        means = (thresholds * sizes).sum(axis=-1) / np.maximum(sizes.sum(axis=-1), 1)
+        is_too_strict = means < self._least_mean
+        if is_too_strict.any():
+            larger = allocation.thresholds_with_mean(fitted, sizes, self._least_mean)
+            thresholds = np.where(is_too_strict[..., None], larger, thresholds)
+        return thresholds, np.maximum(means, self._least_mean)
 
 
 def _ladder(axis: Axis, given: float | None) -> list[float]:

@@ -8,34 +8,54 @@ all segments steeper than some slope λ, and the same fraction of each segment w
 import numpy as np
 
 from mtcli.arrays import Floats, Ints
-from mtcli.runtime.jit import kernel
+from mtcli.runtime.jit import inlined, kernel
 from mtcli.stats.weights.grenander import Majorants
 from mtcli.stats.weights.problem import Procedure
 
 
 def thresholds(majorants: Majorants, sizes: Ints | Floats, procedure: Procedure) -> Floats:
-    """The best threshold t_g of each bin, for a fold with `sizes` tests in its bins."""
+    """The best threshold t_g of each bin, for a fold with `sizes` tests in its bins.
+
+    Several problems are solved at once if `sizes` is [problem, bin], and the majorants are in that order.
+    """
     if procedure.method == "bonferroni":
         return thresholds_with_mean(majorants, sizes, procedure.bonferroni_threshold)
-    return _solve(majorants, sizes, procedure.level, 0.0)
+    return _solve(majorants, sizes, procedure.level, mean=0.0)
 
 
 def thresholds_with_mean(majorants: Majorants, sizes: Ints | Floats, mean: float) -> Floats:
     """Problem (47): the best thresholds that average `mean` over the tests, or all at the last edge."""
-    return _solve(majorants, sizes, 0.0, mean * float(sizes.sum()))
+    return _solve(majorants, sizes, level=0.0, mean=mean)
 
 
-def _solve(majorants: Majorants, sizes: Ints | Floats, level: float, budget: float) -> Floats:
-    if len(sizes) != len(majorants.starts) - 1:
+def _solve(majorants: Majorants, sizes: Ints | Floats, level: float, mean: float) -> Floats:
+    if sizes.size != len(majorants.starts) - 1:
         raise ValueError("there must be one size for each bin")
-    result = np.empty(len(sizes))
+    by_problem = np.ascontiguousarray(sizes, np.float64).reshape(-1, sizes.shape[-1])
+    result = np.empty(by_problem.shape)
     scratch = np.empty((2, len(majorants.slopes) + 1))
     starts, lengths, slopes, end = majorants
-    _bisect(starts, lengths, slopes, np.ascontiguousarray(sizes, np.float64), level, budget, scratch, result)
-    return np.minimum(result, end)  # the lengths may add up to a rounding error more than τ
+    _bisect_each(starts, lengths, slopes, by_problem, level, mean * by_problem.sum(axis=1), scratch, result)
+    return np.minimum(result, end).reshape(sizes.shape)  # the lengths may add up to a rounding error more than τ
 
 
 @kernel
+def _bisect_each(
+    starts: Ints,
+    lengths: Floats,
+    slopes: Floats,
+    sizes: Floats,
+    level: float,
+    budgets: Floats,
+    scratch: Floats,
+    result: Floats,
+) -> None:
+    for problem in range(len(sizes)):
+        its_starts = starts[problem * sizes.shape[1] :]
+        _bisect(its_starts, lengths, slopes, sizes[problem], level, budgets[problem], scratch, result[problem])
+
+
+@inlined
 def _bisect(
     starts: Ints,
     lengths: Floats,

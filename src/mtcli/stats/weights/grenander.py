@@ -70,9 +70,11 @@ def _upper_hulls(cumulative: Floats, edges: Floats, starts: Ints, lengths: Float
 
 def counts_under(cumulative: Floats, edges: Floats, points: Floats) -> Floats:
     """Counts [fold, point] under `points` [bin, point], taking `cumulative` [fold, bin, edge] as linear in a cell."""
-    points, bins = np.minimum(points, edges[-1]), np.arange(len(points))[:, None]
+    points = np.minimum(points, edges[-1])
     cells = np.searchsorted(edges, points)
     lefts = np.append(0.0, edges[:-1])
     within = (points - lefts[cells]) / (edges - lefts)[cells]
     below = (1 - within) * (cells > 0)
-    return np.array([(own[bins, cells] * within + own[bins, cells - 1] * below).sum(axis=0) for own in cumulative])
+    places = cells + cumulative.shape[2] * np.arange(len(points))[:, None]
+    flat = cumulative.reshape(len(cumulative), -1)
+    return np.array([(own.take(places) * within + own.take(places - 1) * below).sum(axis=0) for own in flat])
