@@ -79,7 +79,7 @@ claims: $(READY)
 	$(BIN)/python -m scripts.calibration.genes $(SHARED)
 
 bench: $(READY)
-	$(BIN)/python -m scripts.bench --data $(BENCH_DATA) $(ONLY)
+	$(BIN)/python -m scripts.bench --data $(BENCH_DATA) --shared $(SHARED) $(ONLY)
 
 stream: $(READY)
 	$(BIN)/python -m scripts.stream

@@ -2,13 +2,15 @@
 
 import argparse
 import compileall
+import functools
+import shlex
 import statistics
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from scripts.bench import peers
-from scripts.bench.data import dense, frequencies, make, narrow, paired, repeated_ids, tensorqtl
+from scripts.bench.data import allpairs, copies_of, dense, frequencies, make, narrow, paired, repeated_ids, tensorqtl
 from scripts.measure import MTCLI, ROOT, Cost, hardware, markdown, measure, publish
 
 ROWS = 10**8
@@ -71,6 +73,36 @@ def reading(folder: Path) -> str:
     return markdown(_COMPARED, rows)
 
 
+def genes(folder: Path, shared: Path) -> str:
+    def case(title: str, source: Path, name: str) -> list[list[str]]:
+        return compared(title, ours("genes", source), {name: peer(name, source)})
+
+    real = shared / "data" / "studies" / "geuvadis_chr22_cis.parquet"
+    if not real.exists():
+        raise SystemExit(f"this section needs {real}")
+    copies = make(folder, copies_of(real), ROWS, "parquet")
+    others = {"DuckDB by gene": peer("DuckDB by gene", copies), "without `--each`": ours("genes", copies)}
+    rows = case("GEUVADIS × 36", copies, "DuckDB by gene")
+    rows += compared("the same, `--each tissue`", ours("genes", copies, "--each", "tissue"), others)
+    rows += case("real-shaped Parquet", make(folder, tensorqtl, ROWS, "parquet"), "DuckDB by gene")
+    for name, extension in (("gzip", "txt.gz"), ("bgzip", "txt.bgz")):
+        source = make(folder, allpairs, ROWS // 5, extension)
+        rows += case(f"GTEx's allpairs, {name}, 2·10⁷ rows", source, "decompressing")
+    return markdown(_COMPARED, rows)
+
+
+def starting(_folder: Path) -> str:
+    fixture = ROOT / "data" / "fixtures" / "eqtl.parquet"
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        report = ("--method", "block", "--report", Path(folder, "report.html"))
+        for title, command in (("`ihw`", ihw(fixture)), ("with `--method block --report`", ihw(fixture, *report))):
+            afresh = ["bash", "-c", f'NUMBA_CACHE_DIR=$(mktemp -d -p {shlex.quote(folder)}) "$@"', "-", *command]
+            run_once(command)
+            rows.append([title, *map(shown, side_by_side(afresh, command))])
+    return markdown(["command", "the first run", "later runs"], rows)
+
+
 def billion(folder: Path) -> str:
     source = make(folder, narrow, 10 * ROWS, "parquet")
     others = {"DuckDB BH": peer("DuckDB BH", source), "mtcli on one thread": ihw(source, "--threads", 1)}
@@ -105,7 +137,7 @@ def commands(folder: Path) -> str:
         ),
         ("`ihw` with random folds", "narrow, 10⁸"): ours("ihw", plain),
         ("`adjust`", "narrow, 10⁸"): ours("adjust", plain),
-        ("`genes`", "real-shaped, 10⁸"): ours("genes", scan, "--fold-col", "chrom"),
+        ("`genes --storey`", "real-shaped, 10⁸"): ours("genes", scan, "--storey"),
         ("`lfdr`", "two-sample, 10⁸"): ours("lfdr", large),
         ("`lfdr --z-col`", "two-sample, 10⁸"): ours("lfdr", large, "--z-col", "z"),
         ("`cars`", "two-sample, 10⁸"): ours("cars", large, "--t1-col", "z", "--t2-col", "covariate"),
@@ -116,23 +148,30 @@ def commands(folder: Path) -> str:
     return markdown(["command", "file, rows", "seconds", "peak MB"], rows)
 
 
-USUAL: dict[str, Callable[[Path], str]] = {"reading": reading, "commands": commands, "joining": joining}
-SECTIONS = USUAL | {"billion": billion, "against-r": against_r}
+USUAL: dict[str, Callable[[Path], str]] = {
+    "reading": reading,
+    "commands": commands,
+    "joining": joining,
+    "starting": starting,
+}
+_OTHERS = {"billion": billion, "against-r": against_r}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("names", nargs="*", metavar="SECTION", help=", ".join([*USUAL, "genes", *_OTHERS]))
     parser.add_argument("--data", type=Path, required=True, help="where inputs are made and kept")
+    parser.add_argument("--shared", type=Path, required=True, help="the folder of real data")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(SECTIONS):
+    sections = USUAL | _OTHERS | {"genes": functools.partial(genes, shared=arguments.shared)}
+    if unknown := set(arguments.names) - set(sections):
         parser.error(f"no such section: {', '.join(unknown)}")
     arguments.data.mkdir(parents=True, exist_ok=True)
     compileall.compile_dir(ROOT / "src", quiet=1)  # as pip does for every package
     for extension in ("parquet", "tsv"):  # compiles the kernels
         run_once(ihw(make(arguments.data, narrow, ROWS // 10, extension)))
     for name in arguments.names or USUAL:
-        publish("benchmark.md", name, f"{SECTIONS[name](arguments.data)}\n\n{hardware()}.")
+        publish("benchmark.md", name, f"{sections[name](arguments.data)}\n\n{hardware()}.")
 
 
 if __name__ == "__main__":

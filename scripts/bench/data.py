@@ -1,6 +1,8 @@
 """The benchmark's files. Each is made on first use, by the usual writer of its format with its defaults."""
 
 import functools
+import struct
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from xopen import xopen
 import mtcli
 
 _BLOCK = 1 << 20
+_BGZIP_BYTES = 65280
 _VARIANTS_A_GENE = 5000
 
 
@@ -56,6 +59,30 @@ def tensorqtl(rows: int) -> Iterator[pl.DataFrame]:
         )
 
 
+def allpairs(rows: int) -> Iterator[pl.DataFrame]:
+    """The same tests in the columns of GTEx's allpairs.txt.gz, with its six digits."""
+    names = {"phenotype_id": "gene_id", "start_distance": "tss_distance", "af": "maf"}
+    order = "gene_id variant_id tss_distance ma_samples ma_count maf pval_nominal slope slope_se".split()
+    for block in tensorqtl(rows):
+        yield block.rename(names).select(order).with_columns(pl.selectors.float().cast(pl.Float64).round_sig_figs(6))
+
+
+def copies_of(scan: Path) -> Callable[[int], Iterator[pl.DataFrame]]:
+    """Copies of a real scan of chromosome 22, as further genes on other chromosomes, and in turn as six tissues."""
+
+    def copies(rows: int) -> Iterator[pl.DataFrame]:
+        table = pl.read_parquet(scan)
+        count = rows // len(table)
+        for number in range(count):
+            yield table.with_columns(
+                pl.col("phenotype_id") + f"_{number}",
+                pl.col("variant_id").str.replace("^22", str(number % 22 + 1)),
+                tissue=pl.lit(f"tissue {number * 6 // count + 1}"),
+            )
+
+    return copies
+
+
 def repeated_ids(rows: int) -> Iterator[pl.DataFrame]:
     """The narrow file, with the ids of a tenth as many variants in random order."""
     for rng, block in _blocks(rows):
@@ -97,6 +124,21 @@ def _write_parquet(blocks: Iterator[pl.DataFrame], path: Path) -> None:
 
 
 def _write_text(blocks: Iterator[pl.DataFrame], path: Path) -> None:
+    texts = (block.write_csv(separator="\t", include_header=not number).encode() for number, block in enumerate(blocks))
+    if path.suffix == ".bgz":
+        texts = (
+            _bgzip_block(text[at : at + _BGZIP_BYTES]) for text in texts for at in range(0, len(text), _BGZIP_BYTES)
+        )
+        with path.open("wb") as file:
+            file.writelines(texts)
+            file.write(_bgzip_block(b""))
+        return
     with xopen(path, "wb") as file:
-        for number, block in enumerate(blocks):
-            file.write(block.write_csv(separator="\t", include_header=not number).encode())
+        file.writelines(texts)
+
+
+def _bgzip_block(text: bytes) -> bytes:
+    """A gzip member whose header states its size, as in section 4.1 of the SAM specification."""
+    packed = zlib.compress(text, level=1, wbits=-15)
+    header = struct.pack("<4BI2BH2sHH", 31, 139, 8, 4, 0, 0, 255, 6, b"BC", 2, len(packed) + 25)
+    return header + packed + struct.pack("<2I", zlib.crc32(text), len(text))

@@ -36,6 +36,18 @@ ranked = f"SELECT pvalue, row_number() OVER (ORDER BY pvalue) AS r FROM small WH
 cut = f"SELECT max(pvalue) FROM ({ranked}) WHERE pvalue <= 0.05 * r / {m}"
 duckdb.sql(f"COPY (FROM small WHERE pvalue <= ({cut})) TO '{target}'")
 """,
+    "DuckDB by gene": """
+import duckdb
+duckdb.sql(f"SET enable_progress_bar = false; SET threads = {threads}")
+best = "count(*), min(pval_nominal), arg_min(variant_id, pval_nominal)"
+duckdb.sql(f"COPY (SELECT phenotype_id, {best} FROM '{source}' GROUP BY phenotype_id) TO '{target}'")
+""",
+    "decompressing": """
+from xopen import xopen
+with xopen(source, "rb", threads=0) as file:
+    while file.read(1 << 22):
+        pass
+""",
 }
 _R = """
 paths <- commandArgs(TRUE)

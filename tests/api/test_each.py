@@ -135,7 +135,7 @@ def test_files_are_not_copied_and_keep_their_order(tmp_path, copied, suffix):
     paths = [tmp_path / f"{number}.{suffix}" for number in (3, 1, 4, 2)]
     for path, name in zip(paths, SIZES, strict=True):
         getattr(LONG.filter(tissue=name), f"write_{suffix}")(path)
-    options = {"where": "distance % 5 > 0 AND gene > 2 AND tissue <> '10'", "typed": True}
+    options = {"where": "distance % 5 > 0 AND gene > 0 AND tissue <> '10'", "typed": True}
     found = mtcli.ihw(paths, each="file", **options)
     assert not copied
     expected = mtcli.ihw(LONG, each="tissue", **options)
