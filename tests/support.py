@@ -1,9 +1,7 @@
 """Independent oracles and small helpers that many tests share."""
 
-import struct
 import subprocess
 import sys
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -53,13 +51,6 @@ def scan(rows=3000, seed=0):
             "pvalue": rng.random(rows) ** np.where(is_alt, 8, 1),
         }
     )
-
-
-def bgzip(data):
-    """One block; empty data gives the end marker."""
-    body = zlib.compress(data, wbits=-15)
-    head = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0" + struct.pack("<H", len(body) + 25)
-    return head + body + struct.pack("<II", zlib.crc32(data), len(data))
 
 
 def results(result):

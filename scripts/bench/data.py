@@ -126,19 +126,17 @@ def _write_parquet(blocks: Iterator[pl.DataFrame], path: Path) -> None:
 def _write_text(blocks: Iterator[pl.DataFrame], path: Path) -> None:
     texts = (block.write_csv(separator="\t", include_header=not number).encode() for number, block in enumerate(blocks))
     if path.suffix == ".bgz":
-        texts = (
-            _bgzip_block(text[at : at + _BGZIP_BYTES]) for text in texts for at in range(0, len(text), _BGZIP_BYTES)
-        )
+        texts = (bgzip(text[at : at + _BGZIP_BYTES]) for text in texts for at in range(0, len(text), _BGZIP_BYTES))
         with path.open("wb") as file:
             file.writelines(texts)
-            file.write(_bgzip_block(b""))
+            file.write(bgzip(b""))
         return
     with xopen(path, "wb") as file:
         file.writelines(texts)
 
 
-def _bgzip_block(text: bytes) -> bytes:
-    """A gzip member whose header states its size, as in section 4.1 of the SAM specification."""
+def bgzip(text: bytes) -> bytes:
+    """One block: a gzip member whose header states its size. Without text, it is the marker that ends a file."""
     packed = zlib.compress(text, level=1, wbits=-15)
     header = struct.pack("<4BI2BH2sHH", 31, 139, 8, 4, 0, 0, 255, 6, b"BC", 2, len(packed) + 25)
     return header + packed + struct.pack("<2I", zlib.crc32(text), len(text))

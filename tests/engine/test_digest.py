@@ -157,14 +157,14 @@ def test_genes_reads_the_keys_once(compare, table, options):
     assert compare("genes", table, **options)[1] <= 1
 
 
-@pytest.mark.parametrize("name", ["scan.parquet", "scan.tsv"])
-def test_the_variants_of_genes_come_from_the_digest(compare, tmp_path, name):
+@pytest.mark.parametrize(("name", "storey"), [("scan.parquet", False), ("scan.tsv", False), ("scan.tsv", True)])
+def test_the_variants_of_genes_come_from_the_digest(compare, tmp_path, name, storey):
     table = GENES.drop("chrom")
     table.write_parquet(tmp_path / "scan.parquet", row_group_size=20_000)
     table.write_csv(tmp_path / "scan.tsv", separator="\t")
-    _, passes = compare("genes", tmp_path / name, variants=tmp_path / "digested.tsv", **DISTANCE)
+    _, passes = compare("genes", tmp_path / name, variants=tmp_path / "digested.tsv", storey=storey, **DISTANCE)
     assert passes == 1
-    mtcli.genes(tmp_path / name, variants=tmp_path / "plain.tsv", all=True, **DISTANCE)
+    mtcli.genes(tmp_path / name, variants=tmp_path / "plain.tsv", all=True, storey=storey, **DISTANCE)
     assert (tmp_path / "digested.tsv").read_text() == (tmp_path / "plain.tsv").read_text()
 
 

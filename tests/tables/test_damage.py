@@ -8,7 +8,8 @@ import pytest
 import mtcli
 from mtcli import limits
 from mtcli.study import study
-from tests.support import bgzip, scan
+from scripts.bench.data import bgzip
+from tests.support import scan
 
 TEXT = scan().write_csv(separator="\t").encode()
 

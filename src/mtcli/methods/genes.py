@@ -112,9 +112,10 @@ def _load(outputs: Outputs, data: Any, is_block: bool) -> Study:
         priors.check_can_list(plan)
     for keyword in ("variants", "priors"):
         outputs.check_can_hold(outputs.tables.get(keyword), plan.table)
+    # --all and --storey need the large p-values exactly. Under --storey, a digest still has the rows of text to write.
     digest = None
-    if not (options.all or options.storey):  # those need the large p-values exactly
-        digest = digest_request(plan, options.alpha, exact=(), needs_every_key=False)
+    if not options.all and (not options.storey or plan.table.slow):
+        digest = digest_request(plan, options.alpha, exact=(), needs_every_key=bool(options.storey))
     study = load_study(outputs, plan, rows.added_columns(plan), digest)
     if is_block and study.tests:
         block.check_folds(plan, study.layout.folds)

@@ -1,6 +1,6 @@
 """The pass that keeps each group's small weighted p-values, and its two leading tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -128,9 +128,12 @@ class GroupCandidateJob(Job[None, _BatchCandidates]):
     bounds: Floats  # of each group's q
     unweighted_bounds: Floats | None  # of its p, if the baseline needs them
     largest_p: float  # of a test that can be chosen
-    search: LeadSearch
+    search: LeadSearch | None
     stage = "selecting"
-    needs_rows = True
+
+    @property
+    def needs_rows(self) -> bool:  # type: ignore[override]
+        return self.search is not None
 
     def begin(self) -> None:
         return None
@@ -143,15 +146,19 @@ class GroupCandidateJob(Job[None, _BatchCandidates]):
         if self.unweighted_bounds is not None:
             kept = np.flatnonzero(tests.p <= self.unweighted_bounds.take(tests.groups))
             unweighted = _SmallTests(tests.p[kept], tests.groups[kept], tests.p[kept] > self.largest_p)
-        return _BatchCandidates(weighted, unweighted, self.search.in_batch(batch, tests))
+        return _BatchCandidates(weighted, unweighted, self.search.in_batch(batch, tests) if self.search else None)
 
     def size_of(self, item: _BatchCandidates) -> int:
         return 24 * len(item.weighted.values) + (item.contenders.records.nbytes if item.contenders else 0)
 
 
-def find_candidates(scan: Scan, job: GroupCandidateJob, weighted: SmallValues, unweighted: SmallValues) -> Leads:
-    """Fills the two stores, and returns the leads."""
-    buffer = MergingBuffer(job.search.merged, lambda contenders: len(contenders.keys), _FEWEST_WAITING)
+def find_candidates(
+    scan: Scan, job: GroupCandidateJob, weighted: SmallValues, unweighted: SmallValues, with_leads: Scan | None = None
+) -> Leads:
+    """Fills the two stores, and returns the leads. `with_leads` may be a shorter scan that has them all."""
+    search = job.search
+    assert search is not None
+    buffer = MergingBuffer(search.merged, lambda contenders: len(contenders.keys), _FEWEST_WAITING)
 
     def take(item: _BatchCandidates) -> None:
         weighted.add(*item.weighted)
@@ -160,5 +167,10 @@ def find_candidates(scan: Scan, job: GroupCandidateJob, weighted: SmallValues, u
         if item.contenders is not None:
             buffer.add(item.contenders)
 
-    scan.run(job, take, lambda state: None)
-    return job.search.leads(buffer.merged()) if buffer.is_used else Leads(None, None)
+    if with_leads is None or with_leads is scan:
+        scan.run(job, take, lambda state: None)
+    else:  # the long scan is spared reading rows, which text would have to be parsed again for
+        scan.run(replace(job, search=None), take, lambda state: None)
+        only_leads = replace(job, bounds=np.full(len(job.bounds), -1.0), unweighted_bounds=None)
+        with_leads.run(only_leads, take, lambda state: None)
+    return search.leads(buffer.merged()) if buffer.is_used else Leads(None, None)

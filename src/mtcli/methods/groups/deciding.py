@@ -136,10 +136,11 @@ def decide(
         search=lead_search(study, counted, combination.lead_q),
     )
     resources = study.scan.resources
-    scan = study.scan_up_to(1.0 if every_group or rule.storey_tau else alpha)
+    with_leads = study.scan if every_group else study.scan_up_to(alpha)
+    scan = study.scan if rule.storey_tau else with_leads
     with contextlib.closing(SmallValues(sizes, resources)) as weighted:
         with contextlib.closing(SmallValues(sizes, resources)) as unweighted:
-            leads = find_candidates(scan, job, weighted, unweighted)
+            leads = find_candidates(scan, job, weighted, unweighted, with_leads)
             baseline_p = None if weights.are_equal else baseline.p_values(unweighted)
         p = combination.p_values(weighted)
         adjusted, null_share = _adjust(p, counted, rule, rule.reshapings)

@@ -23,7 +23,7 @@ from mtcli.study.counting import Tally, describe_stratum, grid_for
 from mtcli.study.plan import Totals
 from mtcli.study.study import Study
 
-_LARGE = 1 << 20  # groups × bins; under it, threads gain nothing
+_LARGE = 1 << 18  # groups × bins; under it, threads gain nothing
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ def count_groups(study: Study, alpha: float) -> GroupTally:
     assert isinstance(layout, GroupLayout)
     grid = grid_for(study, alpha)
     totals = study.plan.counting
-    sums = sum_groups(study.scan, layout, grid, alpha, study.first_pass.digest)
+    digest = None if study.plan.context.options.storey else study.first_pass.digest
+    sums = sum_groups(study.scan, layout, grid, alpha, digest)
     tests = sums.rows
     if isinstance(totals, Totals):
         assert totals.by_group is not None
