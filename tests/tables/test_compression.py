@@ -12,7 +12,8 @@ import mtcli
 from mtcli.runtime.resources import Resources
 from mtcli.tables.compression import EndMarkerCheck
 from mtcli.tables.streams import ByteSource
-from tests.support import bgzip, scan
+from scripts.bench.data import bgzip
+from tests.support import scan
 
 LINES = scan(600).write_csv(separator="\t").encode().splitlines(keepends=True)
 A, B, C = (b"".join(LINES[start : start + 201]) for start in (0, 201, 402))

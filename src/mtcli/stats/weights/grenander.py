@@ -75,6 +75,5 @@ def counts_under(cumulative: Floats, edges: Floats, points: Floats) -> Floats:
     lefts = np.append(0.0, edges[:-1])
     within = (points - lefts[cells]) / (edges - lefts)[cells]
     below = (1 - within) * (cells > 0)
-    places = cells + cumulative.shape[2] * np.arange(len(points))[:, None]
-    flat = cumulative.reshape(len(cumulative), -1)
-    return np.array([(own.take(places) * within + own.take(places - 1) * below).sum(axis=0) for own in flat])
+    places = cells + cumulative.shape[2] * np.arange(len(points))[:, None]  # in a fold's counts, flattened
+    return np.array([(own.take(places) * within + own.take(places - 1) * below).sum(axis=0) for own in cumulative])
