@@ -161,10 +161,12 @@ def test_finding_fewer_than_by_is_explained():
         "5% signal, ρ −0.9, `adjust`",
     ],
 )
+@pytest.mark.long
 def test_dependence_inside_folds_is_harmless(title):
     assert measure(replace(SETTINGS[title], replicates=40)).keeps_level
 
 
+@pytest.mark.long
 def test_an_adversary_nears_the_bound_and_breaks_only_bh():
     ours = measure(replace(SETTINGS["the adversary"], replicates=300))
     assert block.ADVERSARY_BOUND / 2 < ours.fdr < block.ADVERSARY_BOUND + 3.5 * ours.fdr_se

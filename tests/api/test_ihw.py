@@ -96,6 +96,7 @@ def test_random_folds_are_balanced_in_a_file_sorted_by_p_and_follow_the_seed():
 
 
 @pytest.mark.parametrize(("signal", "replicates"), [(False, 150), (True, 50)])
+@pytest.mark.long
 def test_the_fdr_is_controlled(signal, replicates):
     """There are enough replicates to tell a level of 0.4 without signal, and one of 0.3 with it."""
     shares = []

@@ -45,6 +45,7 @@ def test_a_test_is_rejected_at_its_weight_times_the_threshold(options):
     assert "not an FWER of 0.05" in found.guarantee
 
 
+@pytest.mark.long
 def test_the_expected_number_of_false_variants_holds_and_weights_gain():
     runs = [mtcli.ihw(gwas(seed), threshold=BAR, fold_col="chrom") for seed in range(40)]
     false = [(~run.table["is_alt"]).sum() for run in runs]

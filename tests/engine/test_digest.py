@@ -97,7 +97,7 @@ def compare(monkeypatch, tmp_path):
 DISTANCE = {"covariate_col": "distance"}
 
 
-@pytest.mark.parametrize("table", [SCAN, UNTIDY], ids=["tidy", "untidy"])
+@pytest.mark.parametrize("table", [pytest.param(SCAN, marks=pytest.mark.long), UNTIDY], ids=["tidy", "untidy"])
 @pytest.mark.parametrize(
     "options",
     [
@@ -196,6 +196,7 @@ SHIFTED = SCAN.with_columns(pl.col("distance") // pl.when(pl.col("id") > 2 * SAM
     ],
     ids=lambda each: "" if isinstance(each, pl.DataFrame) else str(each),
 )
+@pytest.mark.long
 def test_keys_are_read_again_where_the_digest_falls_short(compare, command, table, options):
     _, passes = compare(command, table, **options)
     assert passes > 1

@@ -121,6 +121,7 @@ def test_a_second_covariate_adds_what_it_knows():
 
 
 @pytest.mark.parametrize("egenes", [0, 0.5])
+@pytest.mark.long
 def test_the_fdr_of_genes_is_controlled_where_that_of_pairs_says_nothing(egenes):
     shares, from_pairs = [], []
     for seed in range(25):
