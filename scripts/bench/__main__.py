@@ -127,7 +127,7 @@ def against_r(folder: Path) -> str:
 
 
 def commands(folder: Path) -> str:
-    plain, scan = (make(folder, shape, ROWS, "parquet") for shape in (narrow, tensorqtl))
+    plain = make(folder, narrow, ROWS, "parquet")
     large, medium = (make(folder, paired, rows, "parquet") for rows in (ROWS, ROWS // 100))
     cases = {
         ("`ihw`", "narrow, 10⁶"): ihw(make(folder, narrow, ROWS // 100, "parquet")),
@@ -137,7 +137,6 @@ def commands(folder: Path) -> str:
         ),
         ("`ihw` with random folds", "narrow, 10⁸"): ours("ihw", plain),
         ("`adjust`", "narrow, 10⁸"): ours("adjust", plain),
-        ("`genes --storey`", "real-shaped, 10⁸"): ours("genes", scan, "--storey"),
         ("`lfdr`", "two-sample, 10⁸"): ours("lfdr", large),
         ("`lfdr --z-col`", "two-sample, 10⁸"): ours("lfdr", large, "--z-col", "z"),
         ("`cars`", "two-sample, 10⁸"): ours("cars", large, "--t1-col", "z", "--t2-col", "covariate"),

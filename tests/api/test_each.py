@@ -1,5 +1,6 @@
 """Under --each, each part's result is that of a run on the part alone."""
 
+import contextlib
 import json
 
 import numpy as np
@@ -8,7 +9,12 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mtcli
+from mtcli.runtime.resources import Resources
+from mtcli.runtime.spool import Spool
 from mtcli.tables import parts_by_label
+from mtcli.tables.table import open_table
+from mtcli.tables.text.dialect import TextOptions
+from mtcli.tables.values import to_labels
 from tests.support import cli, scan
 
 SIZES = {"liver": 3000, "T cell/CD4": 2000, "10": 1500, "9": 40}
@@ -128,6 +134,20 @@ def test_only_row_groups_of_several_parts_are_copied(tmp_path, tiny_buffers, cop
     copied.clear()
     assert_same_results(getattr(mtcli, command)(tmp_path / "long.parquet", each="tissue", **options), expected)
     assert 0 < sum(copied) <= 4 * 400
+
+
+def test_rows_that_were_not_copied_know_their_place(tmp_path):
+    LONG.with_row_index().write_parquet(tmp_path / "long.parquet", row_group_size=400)
+    resources = Resources(batch_rows=150)
+    with contextlib.ExitStack() as cleanup, contextlib.closing(Spool(None, 0)) as spool:
+        table = open_table(tmp_path / "long.parquet", TextOptions(), resources, cleanup)
+        split = parts_by_label.split(
+            table, table, lambda batch: (None, to_labels(batch.column("tissue"))), True, spool, resources
+        )
+        for label in SIZES:
+            rows = pl.concat(split.table_of(label).read(lambda batch: pl.DataFrame(batch.records(None))))
+            assert rows[parts_by_label.ROW].to_list() == rows["index"].to_list()
+            assert rows["tissue"].to_list() == [label] * SIZES[label]
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "csv"])

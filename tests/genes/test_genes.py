@@ -1,11 +1,15 @@
+import contextlib
 import json
 
 import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from scipy.stats import false_discovery_control
 
 import mtcli
+from mtcli.engine.groups.within import SmallValues
+from mtcli.runtime.resources import Resources
 from tests.genes.oracle import counts_of, genes_by_definition, scan_of_genes, with_weights
 from tests.support import assert_controlled
 
@@ -244,3 +248,15 @@ def test_parquets_bounds_give_the_folds_that_the_ids_give(tmp_path, tiny_buffers
     found = mtcli.genes(tmp_path / "scan.parquet", all=True, threads=2)
     assert found.summary["folds_made_of"] == made_of
     assert found.table.equals(expected.table)
+
+
+def test_variants_just_beside_the_line_of_bh_are_counted_as_scipy_counts_them():
+    """Narrowing then stops early, far above the number that is chosen."""
+    ranks = np.arange(1, 201)
+    noise = np.random.default_rng(0).uniform(0.9, 1.1, (40, len(ranks)))
+    q = 0.05 * (np.linspace(0.8, 1.3, 40)[:, None] * ranks * noise + 2) / len(ranks)
+    with contextlib.closing(SmallValues(np.full(40, len(ranks)), Resources())) as kept:
+        kept.add(q.ravel(), np.repeat(np.arange(40), len(ranks)))
+        chosen = kept.count_chosen(np.full(40, 0.05))
+    assert chosen.tolist() == (false_discovery_control(q, axis=1) <= 0.05).sum(axis=1).tolist()
+    assert chosen.min() == 0 and chosen.max() == len(ranks)
