@@ -43,7 +43,7 @@ from mtcli.tables.table import Table, TableBatch
 from mtcli.tables.values import Labels
 
 Analyse = Callable[[Outputs, Any], Description]
-_SMALL_PART_ROWS = 5_000_000
+_SMALL_PART_ROWS = 20_000_000
 _LONGEST_IN_A_FILE_NAME = 60
 _ADDED = "each"  # the column that names a row's part, without its prefix
 
