@@ -163,6 +163,15 @@ def test_files_are_not_copied_and_keep_their_order(tmp_path, copied, suffix):
     assert (len(found.summary["each"]), found.summary["filtered"]) == (3, expected.summary["filtered"])
 
 
+def test_the_report_of_one_file_does_not_replace_another(tmp_path):
+    paths = [tmp_path / "a", tmp_path / "r.a.html"]
+    for path in paths:
+        LONG.filter(tissue="10").write_csv(path)
+    with contextlib.chdir(tmp_path), pytest.raises(mtcli.UsageError, match=r"r\.a\.html"):
+        mtcli.adjust([path.name for path in paths], each="file", report="r.html")
+    assert paths[0].read_text() == paths[1].read_text()
+
+
 def test_parts_side_by_side_say_what_they_say_in_turn(tmp_path, cli_in_process):
     LONG.write_parquet(tmp_path / "long.parquet")
     told = [

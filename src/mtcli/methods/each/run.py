@@ -63,12 +63,12 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
         spool = context.cleanup.enter_context(contextlib.closing(Spool(context.resources.tmpdir, 0)))
         writing = 3.0 if outputs.every_row else 0.1
         expect({"reading": 1.0, "testing": 2.0, "writing": writing})
-        name, is_a_column, split = _split(outputs, data, spool)
+        table = context.open_input(data)
+        name, is_a_column, split = _split(outputs, table, spool)
         written_name = name if is_a_column else outputs.prefix + _ADDED
         labels = sorted(split.sizes, key=natural_order)
-        first_table = split.table_of(labels[0])
         reports = _open_reports(context, labels)
-        context.staging.protect(source.path for source in first_table.sources)
+        context.staging.protect(source.path for source in table.sources)
         context = replace(context, resources=memory.make_room(context, context.resources, memory.of_parts(len(labels))))
         outputs = replace(outputs, context=context)
         piece_rows = context.resources.batch_rows // len(labels)
@@ -86,9 +86,7 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
                 rows += part.summary["rows"]
                 progress("testing", rows, done / sum(split.sizes.values()))
 
-        described = {
-            label: Description(first_table, part.summary, failure=part.failure) for label, part in parts.items()
-        }
+        described = {label: Description(table, part.summary, failure=part.failure) for label, part in parts.items()}
         written = of_all(context, name, described, split.dropped_rows)
         # Without their numbers, rows are written part by part.
         in_order = labels if context.command.decides_groups else split.sizes
@@ -98,7 +96,7 @@ def analyse_each(outputs: Outputs, data: Any, analyse: Analyse) -> Description:
     failure = ""
     if failed:
         failure = f"the guarantee does not hold for {failed}"
-    return Description(first_table, written, failure=failure)
+    return Description(table, written, failure=failure)
 
 
 def _run_parts(
@@ -161,11 +159,10 @@ class _Part:
             gc.collect()  # figures hold cycles, which would pile up
 
 
-def _split(outputs: Outputs, data: Any, spool: Spool) -> tuple[str, bool, SplitTable]:
+def _split(outputs: Outputs, table: Table, spool: Spool) -> tuple[str, bool, SplitTable]:
     """Deals the rows into a table for each label. Also returns the labels' name, and whether it is a column's."""
     context = outputs.context
     options = context.options
-    table = context.open_input(data)
     if any(map(is_shard, table.files)):
         raise UsageError(f"{table.name} counts its tests as one study, so --each cannot part it. Make shards for each.")
     if ROW in table.schema.names:
