@@ -1,8 +1,12 @@
 """The column that says which group each test belongs to."""
 
+from dataclasses import dataclass
+
+import numpy as np
 import pyarrow as pa
 
-from mtcli.engine.key_columns import KeyReader
+from mtcli.engine.groups.index import GroupIndex
+from mtcli.engine.key_columns import KeyReader, Keys
 from mtcli.eqtl.phenotype_ids import STRAY_REPEATS
 from mtcli.errors import ColumnError, DataError
 from mtcli.study.advice import reading_options, suggested
@@ -10,6 +14,7 @@ from mtcli.study.columns.meanings import Meaning
 from mtcli.study.columns.resolving import Columns
 from mtcli.study.plan import Plan
 from mtcli.tables.columns import listed
+from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 
 
@@ -46,3 +51,15 @@ def note_pairs_are_not_genes(plan: Plan) -> None:
             f"the error rate covers pairs, not genes: among the values of {group.text} in these discoveries, a far "
             "larger share can be false. To report genes, use mtcli genes."
         )
+
+
+@dataclass(frozen=True)
+class ListedGroupGuard:
+    """Refuses a test whose group is not among `groups`. `why` ends the error."""
+
+    group: Expression
+    groups: GroupIndex
+    why: str
+
+    def __call__(self, filtered: FilteredBatch, keys: Keys) -> None:
+        filtered.refuse(self.group, (self.groups.of(keys, None) < 0) & ~np.isnan(keys.p), self.why)

@@ -1,6 +1,6 @@
 """The tests of each group of cut input: from location files, a counts table or shards."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ from mtcli.engine.bins import Bins
 from mtcli.engine.cell_counts import CellCounts
 from mtcli.engine.groups.catalogue import CATALOGUE, CatalogueMerger
 from mtcli.engine.groups.index import GroupIndex, GroupLayout
-from mtcli.engine.key_columns import KeyReader, Keys, text_of
+from mtcli.engine.key_columns import KeyReader, text_of
 from mtcli.errors import DataError
 from mtcli.study.columns.resolving import Columns
 from mtcli.study.context import Context
@@ -21,14 +21,13 @@ from mtcli.study.cut.shard_format import read_genes, read_shard
 from mtcli.study.cut.shards import open_shards
 from mtcli.study.groups.advice import note_if_listed_parts_of_genes, note_if_parts_of_genes
 from mtcli.study.groups.bins import check_size, choose_group_bins
-from mtcli.study.groups.column import check_has_groups, choose_group
+from mtcli.study.groups.column import ListedGroupGuard, check_has_groups, choose_group
 from mtcli.study.groups.folds import check_one_chromosome_each, choose_group_folds, index_of
 from mtcli.study.groups.phenotypes import group_phenotypes
 from mtcli.study.joins.adding import choose_columns
 from mtcli.study.plan import Design, Plan, Totals
 from mtcli.study.summary import StudySummary
 from mtcli.tables.columns import lookup
-from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 from mtcli.tables.table import Table
 from mtcli.verdicts import Check
@@ -188,19 +187,6 @@ def _guarded(plan: Plan, catalogue: pa.Table) -> Plan:
     totals = plan.counting
     assert reader.group is not None and isinstance(totals, Totals) and isinstance(totals.layout, GroupLayout)
     check_has_groups(plan.columns, reader, catalogue)
-    only_listed = _ListedGroup(reader.group, totals.layout.groups, totals.origin)
+    why = f", but {totals.origin} has no tests of that gene. Count every gene that was tested, under the same name."
+    only_listed = ListedGroupGuard(reader.group, totals.layout.groups, why)
     return replace(plan, reader=replace(reader, checks=(*reader.checks, only_listed)))
-
-
-@dataclass(frozen=True)
-class _ListedGroup:
-    """Refuses a row of a group that the totals do not count."""
-
-    group: Expression
-    groups: GroupIndex
-    origin: str
-
-    def __call__(self, filtered: FilteredBatch, keys: Keys) -> None:
-        unlisted = (self.groups.of(keys, None) < 0) & ~np.isnan(keys.p)
-        after = f", but {self.origin} has no tests of that gene. Count every gene that was tested, under the same name."
-        filtered.refuse(self.group, unlisted, after)

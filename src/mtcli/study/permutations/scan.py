@@ -1,6 +1,6 @@
 """Plans the reading of a scan beside its permutation table, and checks that the two belong together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,8 @@ import pyarrow as pa
 
 from mtcli.arrays import Flags, Floats
 from mtcli.engine.folds import GroupFolds
-from mtcli.engine.groups.index import GroupIndex, GroupLayout
+from mtcli.engine.groups.index import GroupLayout
 from mtcli.engine.groups.sums import GroupSums
-from mtcli.engine.key_columns import Keys
 from mtcli.errors import ColumnError, DataError
 from mtcli.notes import counted
 from mtcli.study.checks.completeness import lowest_cut_seen
@@ -20,14 +19,13 @@ from mtcli.study.columns.resolving import Columns
 from mtcli.study.context import Context
 from mtcli.study.cut.shard_format import is_shard
 from mtcli.study.cut.shards import open_shards
-from mtcli.study.groups.column import choose_group
+from mtcli.study.groups.column import ListedGroupGuard, choose_group
 from mtcli.study.joins.adding import choose_columns
 from mtcli.study.permutations.table import PermutationTable
 from mtcli.study.plan import Design, Plan, Uncounted
 from mtcli.study.study import Study
 from mtcli.study.summary import StudySummary
 from mtcli.tables.columns import lookup, plain_name
-from mtcli.tables.filtered import FilteredBatch
 from mtcli.tables.sql.expressions import Expression
 from mtcli.verdicts import Check, Verdict
 
@@ -56,7 +54,7 @@ def plan_scan(context: Context, data: Any, permuted: PermutationTable) -> Plan:
         _check_is_scan(columns)
         reader = columns.reader()
     group = group or _choose_group(columns, permuted)
-    only_listed = _ListedGene(group, permuted.genes, _why_unlisted(permuted))
+    only_listed = ListedGroupGuard(group, permuted.genes, _why_unlisted(permuted))
     reader = replace(reader, group=group, checks=(*reader.checks, only_listed))
     no_folds = GroupFolds(np.zeros(len(permuted.genes), np.int32), pa.nulls(1, pa.string()), "none")
     counting = Uncounted(GroupLayout(no_folds, (), permuted.genes), cut)
@@ -95,18 +93,6 @@ def _why_unlisted(permuted: PermutationTable) -> str:
         "significant ones. If the names differ, make them alike with an expression in --gene-col. If the gene was "
         "not permuted, leave it out with --where."
     )
-
-
-@dataclass(frozen=True)
-class _ListedGene:
-    """Refuses a test of a gene that the permutation table lacks."""
-
-    group: Expression
-    genes: GroupIndex
-    why: str
-
-    def __call__(self, filtered: FilteredBatch, keys: Keys) -> None:
-        filtered.refuse(self.group, (self.genes.of(keys, None) < 0) & ~np.isnan(keys.p), self.why)
 
 
 def check_reaches(study: Study, permuted: PermutationTable, sums: GroupSums, bounds: Floats) -> None:
