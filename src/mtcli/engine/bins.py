@@ -32,11 +32,10 @@ def _add_bins(
         strip = values[start : start + STRIP]
         out = strata[start : start + STRIP]
         for row in range(len(strip)):
-            magnitude = (bits_of(strip[row]) & _MAGNITUDE) - (
-                bits_of(strip[row]) >= 0
-            )  # steps are right-closed, like bins
+            bits = bits_of(strip[row])
+            magnitude = (bits & _MAGNITUDE) - (bits >= 0)  # steps are right-closed, like bins
             step = min(max((magnitude - origin) >> shift, -1) + 1, _GUESSES - 2)
-            steps[row] = (step if strip[row] == strip[row] else _GUESSES - 1) + _GUESSES * (bits_of(strip[row]) < 0)
+            steps[row] = (step if strip[row] == strip[row] else _GUESSES - 1) + _GUESSES * (bits < 0)
             out[row] *= size
         for row in range(len(strip)):
             guess = guesses[steps[row]]

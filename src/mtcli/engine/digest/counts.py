@@ -93,9 +93,8 @@ def _encode(
         in_slots = slots[start : start + STRIP]
         out = codes[start : start + STRIP]
         for row in range(len(strip)):
-            p_cells[row] = max(
-                (((bits_of(strip[row]) & _MAGNITUDE) - 1) >> shift) - origin, 0
-            )  # NaN's is past every cell
+            bits = bits_of(strip[row])
+            p_cells[row] = max((((bits & _MAGNITUDE) - 1) >> shift) - origin, 0)  # NaN's is past every cell
         for edge in added_edges:
             for row in range(len(strip)):
                 p_cells[row] += strip[row] > edge

@@ -24,9 +24,8 @@ from mtcli.tables.values import LabelRuns
 # Likelihood ratios are summed as integers, so that the order of the rows changes nothing. That needs a cap.
 _UNIT = 2.0**-8
 _CAP = 2.0**26
-_SHIFT = (
-    MANTISSA_BITS - 3
-)  # they are looked up by a p-value's top bits, in right-closed steps like the cells of a digest
+# They are looked up by a p-value's top bits, in right-closed steps like the cells of a digest.
+_SHIFT = MANTISSA_BITS - 3
 _UNSURE = -1  # in place of a slot's bin
 _MAGNITUDE = np.iinfo(np.int64).max
 

@@ -93,9 +93,8 @@ def _count(p: Floats, strata: Codes, edges: Floats, guesses: Codes, shift: int, 
         strip = p[start : start + STRIP]
         strip_strata = strata[start : start + STRIP]
         for row in range(len(strip)):
-            steps[row] = (
-                max((((bits_of(strip[row]) & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
-            )
+            bits = bits_of(strip[row])
+            steps[row] = max((((bits & _MAGNITUDE) - 1) >> shift) - origin, 0) if strip[row] <= 1.0 else no_test
         for row in range(len(strip)):
             cell = guesses[steps[row]]
             if cell < 0:
